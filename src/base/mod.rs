@@ -1,0 +1,38 @@
+//! What every other module needs: errors, limits, text input and vector dispatch.
+
+pub mod error;
+pub mod limits;
+pub mod names;
+pub mod simd;
+pub mod text;
+
+use sha2::{Digest, Sha256};
+
+/// The package version and a hash of the sources it was built from.
+pub const VERSION: &str = concat!(env!("CARGO_PKG_VERSION"), "+", env!("IMEXBENCH_SOURCE_HASH"));
+
+/// SHA-256 of the concatenated parts, in hexadecimal.
+pub fn sha256<P: AsRef<[u8]>>(parts: impl IntoIterator<Item = P>) -> String {
+    let mut hasher = Sha256::new();
+    parts.into_iter().for_each(|part| hasher.update(part));
+    hasher.finalize().iter().map(|byte| format!("{byte:02x}")).collect()
+}
+
+/// The largest magnitude. Unlike `f64::max`, it keeps a NaN.
+pub fn max_abs(values: impl IntoIterator<Item = f64>) -> f64 {
+    values.into_iter().fold(
+        0.0,
+        |max: f64, value| {
+            if value.abs() > max || value.is_nan() { value.abs() } else { max }
+        },
+    )
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn max_abs_keeps_nan_wherever_it_stands() {
+        assert!(super::max_abs([1.0, f64::NAN, 2.0]).is_nan());
+        assert_eq!(super::max_abs([1.0, -3.0, 2.0]), 3.0);
+    }
+}

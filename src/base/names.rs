@@ -1,0 +1,65 @@
+//! Suggestions for misspelt names, and names that are safe in a path.
+
+use super::error::Error;
+
+/// The known name closest to `name`, if one is close enough to be a typo.
+pub fn nearest<'a>(name: &str, known: &[&'a str]) -> Option<&'a str> {
+    let lower = name.to_lowercase();
+    known
+        .iter()
+        .map(|&other| (strsim::damerau_levenshtein(&lower, &other.to_lowercase()), other))
+        .filter(|&(distance, other)| {
+            distance <= (name.len().max(other.len()) / 3).max(1)
+                || (lower.len() >= 4 && other.starts_with(&lower))
+        })
+        .min_by_key(|&(distance, _)| distance)
+        .map(|(_, other)| other)
+}
+
+/// "did you mean ...?" followed by the valid names.
+pub fn hint(name: &str, known: &[&str]) -> String {
+    let choices = if known.is_empty() { "none".to_string() } else { known.join(", ") };
+    match nearest(name, known) {
+        Some(other) => format!("did you mean `{other}`? Known: {choices}"),
+        None => format!("known: {choices}"),
+    }
+}
+
+pub fn unknown(kind: &'static str, name: &str, known: &[&str]) -> Error {
+    Error::UnknownName { kind, name: name.into(), hint: hint(name, known) }
+}
+
+/// Whether a word that is no bundled name is meant as a file.
+pub fn is_path(word: &str) -> bool {
+    word.contains(['/', '\\', '.']) || std::path::Path::new(word).is_file()
+}
+
+/// A user's name reduced to characters that cannot leave a folder.
+pub fn file_stem(name: &str) -> String {
+    let safe = |c: char| if c.is_alphanumeric() || c == '-' || c == '_' { c } else { '_' };
+    name.chars().map(safe).take(50).collect()
+}
+
+/// Whether `name` can label a table row: not empty, short, and on one line.
+pub fn check_label(name: &str) -> Result<(), &'static str> {
+    if name.trim().is_empty() || name.chars().count() > 200 || name.chars().any(char::is_control) {
+        return Err("expected one line of 1 to 200 characters");
+    }
+    Ok(())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn suggests_typos_only() {
+        assert_eq!(nearest("schnackenberg", &["brusselator", "schnakenberg"]), Some("schnakenberg"));
+        assert_eq!(nearest("rosenbrock", &["peer3", "bdf2"]), None);
+    }
+
+    #[test]
+    fn stems_stay_in_their_folder() {
+        assert_eq!(file_stem("../a b/c"), "___a_b_c");
+    }
+}

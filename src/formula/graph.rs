@@ -1,0 +1,137 @@
+//! Expressions as a graph in which equal subexpressions are one node.
+
+use super::operation::{Binary, Unary, select};
+use std::collections::HashMap;
+
+/// A node of a [`Graph`]. Its operands always come before it.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+pub struct Expr(pub(super) usize);
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+pub(super) enum Node {
+    /// The bits of an `f64`.
+    Number(u64),
+    Variable(usize),
+    Unary(Unary, Expr),
+    Binary(Binary, Expr, Expr),
+    Select(Expr, Expr, Expr),
+}
+
+impl Node {
+    pub fn operands(self) -> impl Iterator<Item = Expr> {
+        let operands = match self {
+            Node::Number(_) | Node::Variable(_) => [None; 3],
+            Node::Unary(_, a) => [Some(a), None, None],
+            Node::Binary(_, a, b) => [Some(a), Some(b), None],
+            Node::Select(a, b, c) => [Some(a), Some(b), Some(c)],
+        };
+        operands.into_iter().flatten()
+    }
+}
+
+#[derive(Debug, Clone, Default)]
+pub struct Graph {
+    nodes: Vec<Node>,
+    known: HashMap<Node, Expr>,
+}
+
+impl Graph {
+    fn intern(&mut self, node: Node) -> Expr {
+        *self.known.entry(node).or_insert_with(|| {
+            self.nodes.push(node);
+            Expr(self.nodes.len() - 1)
+        })
+    }
+
+    pub(super) fn node(&self, expr: Expr) -> Node {
+        self.nodes[expr.0]
+    }
+
+    pub fn number(&mut self, value: f64) -> Expr {
+        self.intern(Node::Number(value.to_bits()))
+    }
+
+    pub fn variable(&mut self, index: usize) -> Expr {
+        self.intern(Node::Variable(index))
+    }
+
+    /// The value of an expression that is a constant.
+    pub fn value(&self, expr: Expr) -> Option<f64> {
+        match self.node(expr) {
+            Node::Number(bits) => Some(f64::from_bits(bits)),
+            _ => None,
+        }
+    }
+
+    pub fn is_zero(&self, expr: Expr) -> bool {
+        self.value(expr) == Some(0.0)
+    }
+
+    pub(super) fn unary(&mut self, operation: Unary, a: Expr) -> Expr {
+        match self.value(a) {
+            Some(x) => self.number(operation.apply(x)),
+            None => self.intern(Node::Unary(operation, a)),
+        }
+    }
+
+    /// Folds constants and drops neutral elements; nothing is reordered.
+    pub(super) fn binary(&mut self, operation: Binary, a: Expr, b: Expr) -> Expr {
+        use Binary::*;
+        match (operation, self.value(a), self.value(b)) {
+            (_, Some(x), Some(y)) => self.number(operation.apply(x, y)),
+            (Add, Some(0.0), _) | (Multiply, Some(1.0), _) | (Multiply, _, Some(0.0)) => b,
+            (Add | Subtract, _, Some(0.0)) | (Multiply | Divide | Power, _, Some(1.0)) => a,
+            (Multiply | Divide, Some(0.0), _) => a,
+            (Subtract, Some(0.0), _) => self.unary(Unary::Negate, b),
+            (Power, _, Some(0.0)) => self.number(1.0),
+            _ => self.intern(Node::Binary(operation, a, b)),
+        }
+    }
+
+    pub(super) fn select(&mut self, condition: Expr, yes: Expr, no: Expr) -> Expr {
+        match self.value(condition) {
+            Some(value) if value.is_nan() => condition,
+            Some(value) if select(value, 1.0, 0.0) == 1.0 => yes,
+            Some(_) => no,
+            None if yes == no => yes,
+            None => self.intern(Node::Select(condition, yes, no)),
+        }
+    }
+
+    /// Everything that `roots` are made of, operands first.
+    pub(super) fn reachable(&self, roots: &[Expr]) -> Vec<Expr> {
+        let mut used = vec![false; roots.iter().map(|root| root.0 + 1).max().unwrap_or(0)];
+        roots.iter().for_each(|root| used[root.0] = true);
+        for index in (0..used.len()).rev() {
+            if used[index] {
+                self.nodes[index].operands().for_each(|operand| used[operand.0] = true);
+            }
+        }
+        (0..used.len()).filter(|&index| used[index]).map(Expr).collect()
+    }
+
+    /// Whether the expression holds a variable for which `wanted` is true.
+    pub fn uses(&self, expr: Expr, wanted: impl Fn(usize) -> bool) -> bool {
+        let is_wanted = |part: &Expr| matches!(self.node(*part), Node::Variable(index) if wanted(index));
+        self.reachable(&[expr]).iter().any(is_wanted)
+    }
+
+    /// What `roots` divide by, outside conditionals: where one changes sign there is a pole.
+    pub fn denominators(&self, roots: &[Expr]) -> Vec<Expr> {
+        let (mut pending, mut found) = (roots.to_vec(), Vec::new());
+        let mut seen = vec![false; self.nodes.len()];
+        while let Some(expr) = pending.pop() {
+            let node = self.node(expr);
+            if std::mem::replace(&mut seen[expr.0], true) || matches!(node, Node::Select(..)) {
+                continue;
+            }
+            match node {
+                Node::Binary(Binary::Divide, _, b) => found.push(b),
+                Node::Binary(Binary::Power, a, b) if self.value(b).is_some_and(|n| n < 0.0) => found.push(a),
+                _ => {}
+            }
+            pending.extend(node.operands());
+        }
+        found
+    }
+}

@@ -1,0 +1,102 @@
+//! Splits a formula into numbers, names and symbols.
+
+use super::FormulaError;
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub enum Token<'a> {
+    Number(f64),
+    Name(&'a str),
+    Symbol(&'static str),
+    End,
+}
+
+/// Spellings and their meaning, longest first. Typeset forms arrive by copy and paste.
+const SYMBOLS: &[(&str, &str)] = &[
+    ("**", "^"),
+    ("<=", "<="),
+    (">=", ">="),
+    ("==", "=="),
+    ("!=", "!="),
+    ("&&", "&&"),
+    ("||", "||"),
+    ("+", "+"),
+    ("-", "-"),
+    ("*", "*"),
+    ("/", "/"),
+    ("^", "^"),
+    ("(", "("),
+    (")", ")"),
+    (",", ","),
+    ("<", "<"),
+    (">", ">"),
+    ("?", "?"),
+    (":", ":"),
+    ("−", "-"),
+    ("–", "-"),
+    ("×", "*"),
+    ("·", "*"),
+    ("⋅", "*"),
+    ("≤", "<="),
+    ("≥", ">="),
+    ("≠", "!="),
+];
+
+pub fn starts_name(c: char) -> bool {
+    c.is_alphabetic() || c == '_'
+}
+
+pub fn continues_name(c: char) -> bool {
+    starts_name(c) || c.is_ascii_digit()
+}
+
+fn prefix_len(text: &str, belongs: impl Fn(char) -> bool) -> usize {
+    text.find(|c| !belongs(c)).unwrap_or(text.len())
+}
+
+fn number_len(text: &str) -> usize {
+    let mantissa = prefix_len(text, |c| c.is_ascii_digit() || c == '.');
+    let Some(exponent) = text[mantissa..].strip_prefix(['e', 'E']) else { return mantissa };
+    let unsigned = exponent.strip_prefix(['+', '-', '−']).unwrap_or(exponent);
+    match prefix_len(unsigned, |c| c.is_ascii_digit()) {
+        0 => mantissa,
+        digits => text.len() - unsigned.len() + digits,
+    }
+}
+
+/// The tokens with their byte offsets, closed by [`Token::End`].
+pub fn tokenize(text: &str) -> Result<Vec<(usize, Token<'_>)>, FormulaError> {
+    let (mut tokens, mut offset) = (Vec::new(), 0);
+    while let Some(first) = text[offset..].chars().next() {
+        let rest = &text[offset..];
+        let fail = |message: String| FormulaError { offset, message };
+        let len = if first.is_whitespace() {
+            first.len_utf8()
+        } else if first.is_ascii_digit() || first == '.' {
+            let digits = &rest[..number_len(rest)];
+            let value = digits.replace('−', "-").parse::<f64>().ok().filter(|value| value.is_finite());
+            let value = value.ok_or_else(|| fail(format!("`{digits}` is not a finite number")))?;
+            tokens.push((offset, Token::Number(value)));
+            digits.len()
+        } else if starts_name(first) {
+            let name = &rest[..prefix_len(rest, continues_name)];
+            let token = match name {
+                "and" => Token::Symbol("&&"),
+                "or" => Token::Symbol("||"),
+                _ => Token::Name(name),
+            };
+            tokens.push((offset, token));
+            name.len()
+        } else if let Some(power) = "²³⁴".chars().position(|c| c == first) {
+            tokens.extend([(offset, Token::Symbol("^")), (offset, Token::Number(power as f64 + 2.0))]);
+            first.len_utf8()
+        } else {
+            let symbol = SYMBOLS.iter().find(|symbol| rest.starts_with(symbol.0));
+            let symbol = symbol.ok_or_else(|| fail(format!("unexpected character {first:?}")))?;
+            tokens.push((offset, Token::Symbol(symbol.1)));
+            symbol.0.len()
+        };
+        offset += len;
+    }
+    tokens.push((text.len(), Token::End));
+    Ok(tokens)
+}

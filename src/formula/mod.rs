@@ -1,0 +1,38 @@
+//! Formulas: parsed into a shared graph, differentiated, and run over blocks of cells.
+
+mod derivative;
+mod graph;
+mod lexer;
+mod operation;
+mod parser;
+mod print;
+mod program;
+#[cfg(test)]
+mod tests;
+
+pub use graph::{Expr, Graph};
+pub use parser::{Scope, is_reserved, is_valid_name};
+pub use program::{BLOCK, Program};
+
+/// Variable numbers: time, the coordinates, then the species.
+pub const T: usize = 0;
+pub const X: usize = 1;
+pub const Y: usize = 2;
+pub const FIRST_SPECIES: usize = 3;
+
+#[derive(Debug, Clone, PartialEq)]
+pub struct FormulaError {
+    /// In bytes from the start of the formula.
+    pub offset: usize,
+    pub message: String,
+}
+
+/// The value of a formula that has no variables.
+pub fn constant(text: &str, scope: &Scope) -> Result<f64, FormulaError> {
+    let mut graph = Graph::default();
+    let expr = graph.parse(text, scope)?;
+    graph
+        .value(expr)
+        .filter(|value| value.is_finite())
+        .ok_or_else(|| FormulaError { offset: 0, message: format!("`{text}` is not a finite number") })
+}

@@ -1,0 +1,102 @@
+//! The operators and functions of the formula language.
+
+/// Defines an enum of operations with their spellings, on single values and on blocks.
+macro_rules! operations {
+    ($kind:ident($($x:ident),+) { $($variant:ident [$($name:literal),+] => $value:expr,)+ }) => {
+        #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+        pub enum $kind { $($variant),+ }
+
+        impl $kind {
+            /// Every spelling; an operation's first is the one printed.
+            pub const NAMES: &[(&str, Self)] = &[$($(($name, Self::$variant)),+),+];
+
+            pub fn named(name: &str) -> Option<Self> {
+                Self::NAMES.iter().find(|entry| entry.0 == name).map(|entry| entry.1)
+            }
+
+            pub fn name(self) -> &'static str {
+                match self { $(Self::$variant => [$($name),+][0]),+ }
+            }
+
+            #[inline(always)]
+            pub fn apply(self, $($x: f64),+) -> f64 {
+                match self { $(Self::$variant => $value),+ }
+            }
+        }
+    };
+}
+
+operations!(Unary(x) {
+    Negate ["-"] => -x,
+    Sin ["sin"] => x.sin(),
+    Cos ["cos"] => x.cos(),
+    Tan ["tan"] => x.tan(),
+    Asin ["asin", "arcsin"] => x.asin(),
+    Acos ["acos", "arccos"] => x.acos(),
+    Atan ["atan", "arctan"] => x.atan(),
+    Sinh ["sinh"] => x.sinh(),
+    Cosh ["cosh"] => x.cosh(),
+    Tanh ["tanh"] => x.tanh(),
+    Sech ["sech"] => 1.0 / x.cosh(),
+    Asinh ["asinh", "arsinh", "arcsinh"] => x.asinh(),
+    Acosh ["acosh", "arcosh", "arccosh"] => x.acosh(),
+    Atanh ["atanh", "artanh", "arctanh"] => x.atanh(),
+    Exp ["exp"] => x.exp(),
+    Log ["log", "ln"] => x.ln(),
+    Log10 ["log10"] => x.log10(),
+    Log2 ["log2"] => x.log2(),
+    Sqrt ["sqrt"] => x.sqrt(),
+    Cbrt ["cbrt"] => x.cbrt(),
+    Erf ["erf"] => libm::erf(x),
+    Erfc ["erfc"] => libm::erfc(x),
+    Abs ["abs"] => x.abs(),
+    Sign ["sign"] => if x == 0.0 { 0.0 } else { x.signum() },
+    Heaviside ["heaviside"] => if x == 0.0 { 0.5 } else { x.signum() / 2.0 + 0.5 },
+    Floor ["floor"] => x.floor(),
+    Ceil ["ceil"] => x.ceil(),
+});
+
+operations!(Binary(x, y) {
+    Add ["+"] => x + y,
+    Subtract ["-"] => x - y,
+    Multiply ["*"] => x * y,
+    Divide ["/"] => x / y,
+    Power ["^", "pow"] => power(x, y),
+    Less ["<"] => truth(x < y, x, y),
+    LessEqual ["<="] => truth(x <= y, x, y),
+    Equal ["=="] => truth(x == y, x, y),
+    NotEqual ["!="] => truth(x != y, x, y),
+    And ["&&"] => select(x, truth(y != 0.0, y, y), 0.0),
+    Or ["||"] => select(x, 1.0, truth(y != 0.0, y, y)),
+    Min ["min"] => if x < y || x.is_nan() { x } else { y },
+    Max ["max"] => if x > y || x.is_nan() { x } else { y },
+    Atan2 ["atan2", "arctan2"] => x.atan2(y),
+    Mod ["mod"] => x - y * (x / y).floor(),
+});
+
+/// A comparison as 1 or 0, that does not hide a NaN.
+#[inline(always)]
+fn truth(holds: bool, x: f64, y: f64) -> f64 {
+    if x.is_nan() || y.is_nan() { f64::NAN } else { f64::from(holds) }
+}
+
+#[inline(always)]
+pub fn select(condition: f64, yes: f64, no: f64) -> f64 {
+    if condition.is_nan() {
+        condition
+    } else if condition != 0.0 {
+        yes
+    } else {
+        no
+    }
+}
+
+#[inline(always)]
+pub fn power(x: f64, exponent: f64) -> f64 {
+    match exponent {
+        2.0 => x * x,
+        3.0 => x * x * x,
+        4.0 => (x * x) * (x * x),
+        _ => x.powf(exponent),
+    }
+}

@@ -1,0 +1,232 @@
+//! Reads a formula with the precedence that mathematics gives it.
+
+use super::FormulaError;
+use super::graph::{Expr, Graph};
+use super::lexer::{Token, continues_name, starts_name, tokenize};
+use super::operation::{Binary, Unary};
+use crate::base::names;
+use std::f64::consts::{E, PI};
+
+const MAX_LENGTH: usize = 10_000;
+const MAX_NESTING: usize = 100;
+const CONDITIONALS: [&str; 3] = ["if", "ifelse", "where"];
+
+/// The names that a formula may use.
+#[derive(Debug, Clone, Default)]
+pub struct Scope {
+    pub constants: Vec<(String, f64)>,
+    pub variables: Vec<(String, usize)>,
+    /// Names that exist but may not be used here, each with the reason.
+    pub barred: Vec<(String, &'static str)>,
+}
+
+fn functions() -> Vec<&'static str> {
+    let unary = Unary::NAMES.iter().map(|entry| entry.0);
+    let binary = Binary::NAMES.iter().map(|entry| entry.0);
+    unary.chain(binary).chain(CONDITIONALS).filter(|name| is_valid_name(name)).collect()
+}
+
+pub fn is_valid_name(name: &str) -> bool {
+    name.starts_with(starts_name) && name.chars().all(continues_name)
+}
+
+/// Whether the language itself gives `name` a meaning. `e` may be redefined.
+pub fn is_reserved(name: &str) -> bool {
+    ["x", "y", "t", "pi", "π", "and", "or", "not"].contains(&name) || functions().contains(&name)
+}
+
+type Parsed = Result<Expr, FormulaError>;
+
+impl Graph {
+    pub fn parse(&mut self, text: &str, scope: &Scope) -> Parsed {
+        if text.len() > MAX_LENGTH {
+            let message = format!("the formula is longer than the limit of {MAX_LENGTH} bytes");
+            return Err(FormulaError { offset: 0, message });
+        }
+        let mut parser = Parser { graph: self, scope, tokens: tokenize(text)?, next: 0, nesting: 0 };
+        let expr = parser.conditional()?;
+        match parser.peek() {
+            Token::End => Ok(expr),
+            Token::Symbol(")") => Err(parser.error("this `)` closes nothing")),
+            Token::Symbol(",") => Err(parser.error("unexpected `,`; decimals are written with a point")),
+            _ => Err(parser.missing("an operator")),
+        }
+    }
+}
+
+struct Parser<'a> {
+    graph: &'a mut Graph,
+    scope: &'a Scope,
+    tokens: Vec<(usize, Token<'a>)>,
+    next: usize,
+    nesting: usize,
+}
+
+impl<'a> Parser<'a> {
+    fn peek(&self) -> Token<'a> {
+        self.tokens[self.next].1
+    }
+
+    fn error(&self, message: impl Into<String>) -> FormulaError {
+        FormulaError { offset: self.tokens[self.next].0, message: message.into() }
+    }
+
+    fn missing(&self, expected: &str) -> FormulaError {
+        self.error(match self.peek() {
+            Token::End => format!("expected {expected}, but the formula ends"),
+            Token::Symbol(symbol) if symbol != "(" => format!("expected {expected}, found `{symbol}`"),
+            _ => format!("expected {expected}; a product needs its `*`"),
+        })
+    }
+
+    fn take(&mut self, symbols: &[&'static str]) -> Option<&'static str> {
+        let found = symbols.iter().copied().find(|&symbol| self.peek() == Token::Symbol(symbol));
+        self.next += usize::from(found.is_some());
+        found
+    }
+
+    fn expect(&mut self, symbol: &'static str) -> Result<(), FormulaError> {
+        self.take(&[symbol]).map(drop).ok_or_else(|| self.missing(&format!("`{symbol}`")))
+    }
+
+    fn nested(&mut self, rule: fn(&mut Self) -> Parsed) -> Parsed {
+        if self.nesting == MAX_NESTING {
+            return Err(self.error(format!("nested deeper than the limit of {MAX_NESTING} levels")));
+        }
+        self.nesting += 1;
+        let expr = rule(self);
+        self.nesting -= 1;
+        expr
+    }
+
+    fn join(&mut self, symbol: &str, a: Expr, b: Expr) -> Expr {
+        match (symbol, Binary::named(symbol)) {
+            (_, Some(operation)) => self.graph.binary(operation, a, b),
+            (">", _) => self.graph.binary(Binary::Less, b, a),
+            _ => self.graph.binary(Binary::LessEqual, b, a),
+        }
+    }
+
+    fn chain(&mut self, symbols: &[&'static str], operand: fn(&mut Self) -> Parsed) -> Parsed {
+        let mut left = operand(self)?;
+        while let Some(symbol) = self.take(symbols) {
+            let right = operand(self)?;
+            left = self.join(symbol, left, right);
+        }
+        Ok(left)
+    }
+
+    fn conditional(&mut self) -> Parsed {
+        let condition = self.chain(&["||"], |parser| parser.chain(&["&&"], Self::comparison))?;
+        if self.take(&["?"]).is_none() {
+            return Ok(condition);
+        }
+        let yes = self.nested(Self::conditional)?;
+        self.expect(":")?;
+        let no = self.nested(Self::conditional)?;
+        Ok(self.graph.select(condition, yes, no))
+    }
+
+    /// `a < x < b` means `a < x and x < b`.
+    fn comparison(&mut self) -> Parsed {
+        if self.peek() == Token::Name("not") {
+            self.next += 1;
+            let (operand, zero) = (self.nested(Self::comparison)?, self.graph.number(0.0));
+            return Ok(self.join("==", operand, zero));
+        }
+        let (mut left, mut all) = (self.sum()?, None);
+        while let Some(symbol) = self.take(&["<", "<=", ">", ">=", "==", "!="]) {
+            let right = self.sum()?;
+            let holds = self.join(symbol, left, right);
+            all = Some(all.map_or(holds, |all| self.join("&&", all, holds)));
+            left = right;
+        }
+        Ok(all.unwrap_or(left))
+    }
+
+    fn sum(&mut self) -> Parsed {
+        self.chain(&["+", "-"], |parser| parser.chain(&["*", "/"], Self::signed))
+    }
+
+    /// A power binds tighter than a sign, and groups to the right.
+    fn signed(&mut self) -> Parsed {
+        if let Some(sign) = self.take(&["-", "+"]) {
+            let operand = self.nested(Self::signed)?;
+            return Ok(if sign == "-" { self.graph.unary(Unary::Negate, operand) } else { operand });
+        }
+        let base = self.atom()?;
+        if self.take(&["^"]).is_none() {
+            return Ok(base);
+        }
+        let exponent = self.nested(Self::signed)?;
+        Ok(self.join("^", base, exponent))
+    }
+
+    fn atom(&mut self) -> Parsed {
+        let (offset, token) = self.tokens[self.next];
+        if matches!(token, Token::End | Token::Symbol(_)) && token != Token::Symbol("(") {
+            return Err(self.missing("a number, a name or `(`"));
+        }
+        self.next += 1;
+        let at_start = |message| FormulaError { offset, message };
+        match token {
+            Token::Number(value) => Ok(self.graph.number(value)),
+            Token::Name(name) if self.take(&["("]).is_some() => {
+                let mut arguments = vec![self.nested(Self::conditional)?];
+                while self.take(&[","]).is_some() {
+                    arguments.push(self.nested(Self::conditional)?);
+                }
+                self.expect(")")?;
+                self.call(name, &arguments).map_err(at_start)
+            }
+            Token::Name(name) => self.name(name).map_err(at_start),
+            _ => {
+                let inner = self.nested(Self::conditional)?;
+                self.expect(")")?;
+                Ok(inner)
+            }
+        }
+    }
+
+    fn name(&mut self, name: &str) -> Result<Expr, String> {
+        let Scope { constants, variables, barred } = self.scope;
+        if let Some((_, index)) = variables.iter().find(|entry| entry.0 == name) {
+            return Ok(self.graph.variable(*index));
+        }
+        if let Some((_, reason)) = barred.iter().find(|entry| entry.0 == name) {
+            return Err(format!("`{name}` cannot be used here: {reason}"));
+        }
+        let own = constants.iter().map(|(name, value)| (name.as_str(), *value));
+        let constants = own.chain([("pi", PI), ("π", PI), ("e", E)]);
+        if let Some((_, value)) = constants.clone().find(|entry| entry.0 == name) {
+            return Ok(self.graph.number(value));
+        }
+        if functions().contains(&name) {
+            return Err(format!("`{name}` is a function; write `{name}(...)`"));
+        }
+        let variables = variables.iter().map(|entry| entry.0.as_str());
+        let known = constants.map(|entry| entry.0).filter(|&name| name != "π").chain(variables);
+        Err(format!("unknown name `{name}`; {}", names::hint(name, &known.collect::<Vec<_>>())))
+    }
+
+    fn call(&mut self, name: &str, arguments: &[Expr]) -> Result<Expr, String> {
+        let expected = match (Unary::named(name), Binary::named(name), arguments) {
+            (Some(operation), _, &[a]) => return Ok(self.graph.unary(operation, a)),
+            (Some(_), ..) => "one argument",
+            (_, Some(operation @ (Binary::Min | Binary::Max)), &[first, _, ..]) => {
+                return Ok(arguments[1..].iter().fold(first, |a, &b| self.graph.binary(operation, a, b)));
+            }
+            (_, Some(operation), &[a, b]) => return Ok(self.graph.binary(operation, a, b)),
+            (_, Some(_), _) => "two arguments",
+            (.., &[condition, yes, no]) if CONDITIONALS.contains(&name) => {
+                return Ok(self.graph.select(condition, yes, no));
+            }
+            _ if CONDITIONALS.contains(&name) => "three arguments",
+            _ if self.name(name).is_ok() => {
+                return Err(format!("`{name}` is not a function; write `{name}*(...)`"));
+            }
+            _ => return Err(format!("unknown function `{name}`; {}", names::hint(name, &functions()))),
+        };
+        Err(format!("`{name}` takes {expected}, not {}", arguments.len()))
+    }
+}

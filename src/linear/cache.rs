@@ -1,0 +1,47 @@
+//! Factorisations kept by their shift `g`, so that none is ever stale.
+
+pub struct ShiftCache<T> {
+    /// Least recently used first.
+    entries: Vec<(f64, T)>,
+    capacity: usize,
+    built: u64,
+}
+
+impl<T> Default for ShiftCache<T> {
+    fn default() -> Self {
+        Self { entries: Vec::new(), capacity: 1, built: 0 }
+    }
+}
+
+impl<T> ShiftCache<T> {
+    pub fn set_capacity(&mut self, capacity: usize) {
+        self.capacity = capacity.max(1);
+    }
+
+    /// Forgets everything: the matrix has changed.
+    pub fn clear(&mut self) {
+        self.entries.clear();
+    }
+
+    pub fn contains(&self, shift: f64) -> bool {
+        self.entries.iter().any(|entry| entry.0 == shift)
+    }
+
+    /// How many factorisations were built so far.
+    pub fn built(&self) -> u64 {
+        self.built
+    }
+
+    pub fn get_or_build<E>(&mut self, shift: f64, build: impl FnOnce() -> Result<T, E>) -> Result<&mut T, E> {
+        if let Some(index) = self.entries.iter().position(|entry| entry.0 == shift) {
+            self.entries[index..].rotate_left(1);
+        } else {
+            let excess = (self.entries.len() + 1).saturating_sub(self.capacity);
+            self.entries.drain(..excess);
+            self.entries.push((shift, build()?));
+            self.built += 1;
+        }
+        let newest = self.entries.len() - 1;
+        Ok(&mut self.entries[newest].1)
+    }
+}

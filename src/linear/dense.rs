@@ -1,0 +1,86 @@
+//! Small dense matrices: method coefficients, and the Jacobian of one cell.
+
+use crate::base::max_abs;
+use faer::Mat;
+use ndarray::{Array1, Array2};
+use num_complex::Complex64;
+
+pub type Matrix = Array2<f64>;
+pub type Vector = Array1<f64>;
+
+/// `(x_i ^ j)`, square.
+pub fn vandermonde(nodes: &Vector) -> Matrix {
+    Matrix::from_shape_fn((nodes.len(), nodes.len()), |(i, j)| nodes[i].powi(j as i32))
+}
+
+/// Solves `a x = b` in place for row-major `a`, without allocating. False if `a` is singular.
+pub fn solve_in_place(a: &mut [f64], b: &mut [f64]) -> bool {
+    let n = b.len();
+    for k in 0..n {
+        let larger = |p: usize, i: usize| if a[i * n + k].abs() > a[p * n + k].abs() { i } else { p };
+        let pivot = (k + 1..n).fold(k, larger);
+        if pivot != k {
+            (k..n).for_each(|j| a.swap(k * n + j, pivot * n + j));
+            b.swap(k, pivot);
+        }
+        if a[k * n + k] == 0.0 {
+            return false;
+        }
+        for i in k + 1..n {
+            let factor = a[i * n + k] / a[k * n + k];
+            (k + 1..n).for_each(|j| a[i * n + j] -= factor * a[k * n + j]);
+            b[i] -= factor * b[k];
+        }
+    }
+    for k in (0..n).rev() {
+        let known: f64 = (k + 1..n).map(|j| a[k * n + j] * b[j]).sum();
+        b[k] = (b[k] - known) / a[k * n + k];
+    }
+    true
+}
+
+/// `b a^-1`; NaN if `a` is singular.
+pub fn right_divide(b: &Matrix, a: &Matrix) -> Matrix {
+    let mut quotient = b.to_owned();
+    for mut row in quotient.rows_mut() {
+        let mut transposed: Vec<f64> = a.t().iter().copied().collect();
+        let mut x = row.to_vec();
+        if !solve_in_place(&mut transposed, &mut x) {
+            x.fill(f64::NAN);
+        }
+        row.assign(&Vector::from(x));
+    }
+    quotient
+}
+
+pub fn inverse(a: &Matrix) -> Matrix {
+    right_divide(&Matrix::eye(a.nrows()), a)
+}
+
+pub fn largest_entry(a: &Matrix) -> f64 {
+    max_abs(a.iter().copied())
+}
+
+pub fn euclidean_norm(x: &Vector) -> f64 {
+    x.dot(x).sqrt()
+}
+
+fn to_faer(a: &Matrix) -> Option<Mat<f64>> {
+    // The iterations behind eigenvalues overflow on huge entries.
+    (largest_entry(a) < 1e100).then(|| Mat::from_fn(a.nrows(), a.ncols(), |i, j| a[(i, j)]))
+}
+
+pub fn eigenvalues(a: &Matrix) -> Option<Vec<Complex64>> {
+    to_faer(a)?.eigenvalues().ok()
+}
+
+/// Unit vectors `p` with `p^T a = 0`, to within `tolerance`.
+pub fn left_null_space(a: &Matrix, tolerance: f64) -> Vec<Vector> {
+    let Some(svd) = to_faer(a).and_then(|a| a.svd().ok()) else {
+        return Vec::new();
+    };
+    (0..a.nrows())
+        .filter(|&k| svd.S()[k] <= tolerance)
+        .map(|k| Vector::from_shape_fn(a.nrows(), |i| svd.U()[(i, k)]))
+        .collect()
+}

@@ -1,0 +1,244 @@
+//! Eight complex FFTs at once, one per vector lane.
+//!
+//! Lengths made of 2, 3, 5 and 7 are transformed in place with no shuffle at all; the
+//! spectrum is left in digit-reversed order. Other lengths go through rustfft, lane by lane.
+
+use crate::base::simd::{LANES, Line, vectorized};
+use fearless_simd::{f64x8, prelude::*};
+use num_complex::Complex64;
+use rustfft::{Fft, FftPlanner};
+use std::{f64::consts::TAU, sync::Arc};
+
+/// Real and imaginary parts of one entry of all eight sequences.
+pub type Entry = [Line; 2];
+
+#[derive(Clone, Copy)]
+pub struct Packet<S: Simd> {
+    pub re: f64x8<S>,
+    pub im: f64x8<S>,
+}
+
+impl<S: Simd> Packet<S> {
+    #[inline(always)]
+    pub fn load(simd: S, entry: &Entry) -> Self {
+        Self { re: entry[0].get(simd), im: entry[1].get(simd) }
+    }
+
+    #[inline(always)]
+    pub fn store(self, entry: &mut Entry) {
+        entry[0].set(self.re);
+        entry[1].set(self.im);
+    }
+
+    #[inline(always)]
+    pub fn times(self, z: Complex64) -> Self {
+        Self { re: self.re.mul_sub(z.re, self.im * z.im), im: self.im.mul_add(z.re, self.re * z.im) }
+    }
+
+    /// `self + z other`.
+    #[inline(always)]
+    pub fn plus_times(self, other: Self, z: Complex64) -> Self {
+        Self {
+            re: other.re.mul_add(z.re, other.im.mul_add(-z.im, self.re)),
+            im: other.im.mul_add(z.re, other.re.mul_add(z.im, self.im)),
+        }
+    }
+
+    #[inline(always)]
+    fn plus_scaled(self, other: Self, factor: f64) -> Self {
+        Self { re: other.re.mul_add(factor, self.re), im: other.im.mul_add(factor, self.im) }
+    }
+
+    /// `(self + other, self - other)`.
+    #[inline(always)]
+    fn butterfly(self, other: Self) -> (Self, Self) {
+        (
+            Self { re: self.re + other.re, im: self.im + other.im },
+            Self { re: self.re - other.re, im: self.im - other.im },
+        )
+    }
+
+    /// `(self - i other, self + i other)`.
+    #[inline(always)]
+    fn rotated_butterfly(self, other: Self) -> (Self, Self) {
+        (
+            Self { re: self.re + other.im, im: self.im - other.re },
+            Self { re: self.re - other.im, im: self.im + other.re },
+        )
+    }
+
+    /// Exchanging the parts before and after a forward transform inverts it.
+    #[inline(always)]
+    fn exchanged_if(self, exchange: bool) -> Self {
+        if exchange { Self { re: self.im, im: self.re } } else { self }
+    }
+}
+
+struct Pass {
+    radix: usize,
+    stride: usize,
+    /// `radix` factors for each position within a stride.
+    twiddles: Vec<Complex64>,
+    /// `exp(2 pi i k / radix)`.
+    roots: [Complex64; 7],
+}
+
+enum Algorithm {
+    InPlace(Vec<Pass>),
+    General { plans: [Arc<dyn Fft<f64>>; 2], lanes: Vec<Complex64>, scratch: Vec<Complex64> },
+}
+
+pub struct LaneFft {
+    len: usize,
+    algorithm: Algorithm,
+}
+
+impl LaneFft {
+    pub fn new(len: usize) -> Self {
+        let (mut passes, mut rest) = (Vec::new(), len);
+        for radix in [4, 2, 3, 5, 7] {
+            while rest.is_multiple_of(radix) {
+                let turn = |k: usize, n: usize| Complex64::cis(TAU * k as f64 / n as f64);
+                let twiddles = (0..rest).map(|i| turn(i / radix * (i % radix), rest).conj()).collect();
+                rest /= radix;
+                let roots = std::array::from_fn(|k| turn(k, radix));
+                passes.push(Pass { radix, stride: rest, twiddles, roots });
+            }
+        }
+        if rest == 1 {
+            return Self { len, algorithm: Algorithm::InPlace(passes) };
+        }
+        let mut planner = FftPlanner::new();
+        let plans = [planner.plan_fft_forward(len), planner.plan_fft_inverse(len)];
+        let scratch_len = plans[0].get_inplace_scratch_len().max(plans[1].get_inplace_scratch_len());
+        let zeros = |n| vec![Complex64::ZERO; n];
+        let algorithm = Algorithm::General { plans, lanes: zeros(LANES * len), scratch: zeros(scratch_len) };
+        Self { len, algorithm }
+    }
+
+    /// Where `forward` leaves frequency `k`, and where `inverse` expects it.
+    pub fn position(&self, mut k: usize) -> usize {
+        let Algorithm::InPlace(passes) = &self.algorithm else { return k };
+        let mut position = 0;
+        for pass in passes {
+            position += k % pass.radix * pass.stride;
+            k /= pass.radix;
+        }
+        position
+    }
+
+    pub fn forward(&mut self, data: &mut [Entry]) {
+        self.transform::<false>(data);
+    }
+
+    /// Not normalised: after `forward` it gives the data times the length.
+    pub fn inverse(&mut self, data: &mut [Entry]) {
+        self.transform::<true>(data);
+    }
+
+    fn transform<const INVERSE: bool>(&mut self, data: &mut [Entry]) {
+        let data = &mut data[..self.len];
+        match &mut self.algorithm {
+            Algorithm::InPlace(passes) => run_passes::<INVERSE>(passes, data),
+            Algorithm::General { plans, lanes, scratch } => {
+                for (lane, sequence) in lanes.chunks_exact_mut(self.len).enumerate() {
+                    for (z, [re, im]) in sequence.iter_mut().zip(&*data) {
+                        *z = Complex64::new(re.0[lane], im.0[lane]);
+                    }
+                }
+                plans[usize::from(INVERSE)].process_with_scratch(lanes, scratch);
+                for (lane, sequence) in lanes.chunks_exact(self.len).enumerate() {
+                    for (z, [re, im]) in sequence.iter().zip(&mut *data) {
+                        (re.0[lane], im.0[lane]) = (z.re, z.im);
+                    }
+                }
+            }
+        }
+    }
+}
+
+/// Entries that fit the first-level cache with room to spare.
+const CACHED_ENTRIES: usize = 200;
+
+/// Depth first while the data exceed the cache, then pass by pass.
+fn run_passes<const INVERSE: bool>(passes: &[Pass], data: &mut [Entry]) {
+    let Some((outer, inner)) = passes.split_first() else { return };
+    let part = if data.len() > CACHED_ENTRIES { outer.stride } else { data.len() };
+    if !INVERSE {
+        outer.apply::<false>(data);
+    }
+    data.chunks_exact_mut(part).for_each(|part| run_passes::<INVERSE>(inner, part));
+    if INVERSE {
+        outer.apply::<true>(data);
+    }
+}
+
+impl Pass {
+    fn apply<const INVERSE: bool>(&self, data: &mut [Entry]) {
+        vectorized!(simd => match self.radix {
+            2 => self.sweep::<_, 2, INVERSE>(simd, data),
+            3 => self.sweep::<_, 3, INVERSE>(simd, data),
+            4 => self.sweep::<_, 4, INVERSE>(simd, data),
+            5 => self.sweep::<_, 5, INVERSE>(simd, data),
+            _ => self.sweep::<_, 7, INVERSE>(simd, data),
+        })
+    }
+
+    #[inline(always)]
+    fn sweep<S: Simd, const RADIX: usize, const INVERSE: bool>(&self, simd: S, data: &mut [Entry]) {
+        let (stride, roots) = (self.stride, self.roots);
+        let (twiddles, _) = self.twiddles.as_chunks::<RADIX>();
+        for block in data.chunks_exact_mut(RADIX * stride) {
+            for (j, twiddles) in twiddles.iter().enumerate() {
+                let mut x = [Packet::load(simd, &block[j]); RADIX];
+                for k in 0..RADIX {
+                    x[k] = Packet::load(simd, &block[j + k * stride]).exchanged_if(INVERSE);
+                }
+                if !INVERSE {
+                    small_dft(&mut x, &roots);
+                }
+                if j > 0 {
+                    for k in 1..RADIX {
+                        x[k] = x[k].times(twiddles[k]);
+                    }
+                }
+                if INVERSE {
+                    small_dft(&mut x, &roots);
+                }
+                for k in 0..RADIX {
+                    x[k].exchanged_if(INVERSE).store(&mut block[j + k * stride]);
+                }
+            }
+        }
+    }
+}
+
+#[inline(always)]
+fn small_dft<S: Simd, const RADIX: usize>(x: &mut [Packet<S>; RADIX], roots: &[Complex64; 7]) {
+    if RADIX == 2 {
+        (x[0], x[1]) = x[0].butterfly(x[1]);
+    } else if RADIX == 4 {
+        let (even_sum, even_difference) = x[0].butterfly(x[2]);
+        let (odd_sum, odd_difference) = x[1].butterfly(x[3]);
+        (x[0], x[2]) = even_sum.butterfly(odd_sum);
+        (x[1], x[3]) = even_difference.rotated_butterfly(odd_difference);
+    } else {
+        // An odd length: sums of mirrored entries meet cosines, differences meet sines.
+        let mut folded = *x;
+        for j in 1..=RADIX / 2 {
+            (folded[j], folded[RADIX - j]) = x[j].butterfly(x[RADIX - j]);
+            x[0] = x[0].butterfly(folded[j]).0;
+        }
+        for k in 1..=RADIX / 2 {
+            let first = folded[RADIX - 1];
+            let mut cosines = folded[0].plus_scaled(folded[1], roots[k].re);
+            let mut sines = Packet { re: first.re * roots[k].im, im: first.im * roots[k].im };
+            for j in 2..RADIX / 2 + 1 {
+                let root = roots[j * k % RADIX];
+                cosines = cosines.plus_scaled(folded[j], root.re);
+                sines = sines.plus_scaled(folded[RADIX - j], root.im);
+            }
+            (x[k], x[RADIX - k]) = cosines.rotated_butterfly(sines);
+        }
+    }
+}

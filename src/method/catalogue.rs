@@ -1,0 +1,98 @@
+//! The bundled methods, and lists of methods as users write them.
+
+use super::file::{self, Definition};
+use super::{Coefficients, Method, STRICT_TOLERANCE};
+use crate::base::error::{Error, Result};
+use crate::base::{limits, names, text};
+use std::{path::Path, sync::LazyLock};
+
+macro_rules! bundle {
+    ($($name:literal),+) => {
+        &[$(($name, include_str!(concat!("bundled/", $name, ".json")))),+]
+    };
+}
+
+#[rustfmt::skip]
+const BUNDLED: &[(&str, &str)] = bundle![
+    "peer2", "peer3", "peer4",
+    "peer2s", "peer3s", "peer4s", "peer2sve", "peer3sv", "peer4sv", "peer4sve",
+    "bdf1", "bdf2", "bdf3", "bdf4", "bdf5",
+    "dimsim2", "dimsim3", "dimsim4", "dimsim3-e", "dimsim4-e", "dimsim3b", "dimsim4z", "dimsim5z",
+    "ars222", "ark3", "ark4", "ark4b", "ark5",
+    "adams2", "adams3", "tvb33", "tvb55"
+];
+
+/// The methods of Lang and Hundsdorfer's paper.
+pub const PAPER: [&str; 9] =
+    ["peer2", "peer3", "peer4", "bdf2", "bdf3", "bdf4", "dimsim2", "dimsim3", "dimsim4"];
+
+static ALL: LazyLock<Vec<Method>> = LazyLock::new(|| BUNDLED.iter().map(|entry| bundled(entry.0)).collect());
+
+/// A method that is known to be bundled.
+pub fn bundled(name: &str) -> Method {
+    Method::load_with_tolerance(name, STRICT_TOLERANCE).expect("bundled methods are verified by the tests")
+}
+
+pub fn groups() -> Vec<&'static str> {
+    ["paper", "all", "adaptive"].into_iter().chain(Coefficients::FAMILIES).collect()
+}
+
+/// Whether a method belongs to a group. `dimsim` covers both kinds.
+pub fn is_member(method: &Method, group: &str) -> bool {
+    match group {
+        "all" => true,
+        "paper" => PAPER.contains(&method.name()),
+        "adaptive" => method.is_adaptive(),
+        family => method.family().starts_with(family),
+    }
+}
+
+pub fn group(name: &str) -> Option<Vec<Method>> {
+    if name == "paper" {
+        return Some(PAPER.map(bundled).into());
+    }
+    groups().contains(&name).then(|| ALL.iter().filter(|method| is_member(method, name)).cloned().collect())
+}
+
+pub fn find(name_or_path: &str) -> Result<Definition> {
+    if let Some((name, text)) = BUNDLED.iter().find(|entry| entry.0 == name_or_path) {
+        return file::parse(name, text);
+    }
+    if !names::is_path(name_or_path) {
+        return Err(names::unknown(
+            "method",
+            name_or_path,
+            &BUNDLED.iter().map(|entry| entry.0).collect::<Vec<_>>(),
+        ));
+    }
+    file::parse(name_or_path, &text::read(Path::new(name_or_path), limits::DEFINITION_FILE)?)
+}
+
+/// Expands names, groups and paths. A method that is listed twice counts once.
+pub fn resolve(words: &[String], tolerance: f64) -> Result<Vec<Method>> {
+    let mut methods = Vec::new();
+    for word in words.iter().map(|word| word.trim()) {
+        match group(word) {
+            Some(members) => methods.extend(members),
+            None => methods.push(Method::load_with_tolerance(word, tolerance)?),
+        }
+    }
+    distinct(methods)
+}
+
+/// Drops repeats, and refuses two different methods of one name.
+pub fn distinct(methods: Vec<Method>) -> Result<Vec<Method>> {
+    let mut kept: Vec<Method> = Vec::new();
+    for method in methods {
+        match kept.iter().find(|other| other.name() == method.name()) {
+            None => kept.push(method),
+            Some(other) if other.fingerprint() == method.fingerprint() => {}
+            Some(_) => {
+                let reason =
+                    format!("two different methods are named `{}`; change `name` in the file", method.name());
+                return Err(Error::argument("--methods", reason));
+            }
+        }
+    }
+    if kept.is_empty() { Err(Error::argument("--methods", "expected at least one method")) } else { Ok(kept) }
+}

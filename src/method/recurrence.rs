@@ -1,0 +1,150 @@
+//! The one form to which every family is reduced for stepping and analysis.
+
+use crate::linear::dense::{Matrix, Vector, inverse, largest_entry};
+
+/// How the stages of one step enter a later one.
+#[derive(Debug, Clone)]
+pub struct Lag {
+    pub values: Matrix,
+    pub explicit: Matrix,
+    pub implicit: Matrix,
+}
+
+impl Lag {
+    pub fn zeros(stages: usize) -> Self {
+        let zeros = Matrix::zeros((stages, stages));
+        Self { values: zeros.clone(), explicit: zeros.clone(), implicit: zeros }
+    }
+}
+
+/// `W_n = sum_k values_k W_{n-k} + dt explicit_k F0(W_{n-k}) + dt implicit_k F1(W_{n-k})`.
+///
+/// At lag 0 the matrices are strictly lower triangular, but for the diagonal of `implicit`.
+/// The last stage is the solution at the end of the step.
+#[derive(Debug, Clone)]
+pub struct Recurrence {
+    /// The stage times of `F0`, in steps from the start of the step.
+    pub explicit_nodes: Vector,
+    pub implicit_nodes: Vector,
+    pub lags: Vec<Lag>,
+    /// Replaces `lags[1].explicit` in the step that follows the starting values.
+    pub first_explicit: Option<Matrix>,
+    /// How many consecutive stage values must be given to start.
+    pub start_stages: usize,
+    /// The steps that they cover.
+    pub start_steps: usize,
+}
+
+impl Recurrence {
+    /// A method that starts from one block of stage values. Negative nodes move that block
+    /// by whole steps, so that none lies before the initial time and `dt` stays `T / N`.
+    pub fn two_step(nodes: &Vector, lags: Vec<Lag>) -> Self {
+        let earliest = nodes.iter().copied().fold(0.0, f64::min);
+        Self {
+            explicit_nodes: nodes.clone(),
+            implicit_nodes: nodes.clone(),
+            lags,
+            first_explicit: None,
+            start_stages: nodes.len(),
+            start_steps: 1 + (-earliest).ceil() as usize,
+        }
+    }
+
+    pub fn stages(&self) -> usize {
+        self.implicit_nodes.len()
+    }
+
+    /// The factor of `dt F1` in a stage's own equation; zero for an explicit stage.
+    pub fn diagonal(&self, stage: usize) -> f64 {
+        self.lags[0].implicit[(stage, stage)]
+    }
+
+    fn implicit_diagonal(&self) -> Vec<f64> {
+        self.lags[0].implicit.diag().iter().copied().filter(|&entry| entry != 0.0).collect()
+    }
+
+    pub fn solves(&self) -> usize {
+        self.implicit_diagonal().len()
+    }
+
+    /// How many different stage matrices a step needs.
+    pub fn distinct_shifts(&self) -> usize {
+        let mut diagonal = self.implicit_diagonal();
+        diagonal.sort_by(f64::total_cmp);
+        diagonal.dedup();
+        diagonal.len()
+    }
+
+    /// A typical diagonal entry: the scale on which the implicit part responds.
+    pub fn typical_diagonal(&self) -> f64 {
+        let diagonal = self.implicit_diagonal();
+        if diagonal.is_empty() {
+            return 1.0;
+        }
+        (diagonal.iter().map(|entry| entry.ln()).sum::<f64>() / diagonal.len() as f64).exp()
+    }
+
+    /// The starting stages in order, each as (stage, time in steps).
+    pub fn starting_stages(&self) -> impl Iterator<Item = (usize, f64)> {
+        let stages = self.stages();
+        (0..self.start_stages).rev().map(move |back| {
+            let stage = stages - 1 - back % stages;
+            (stage, self.start_steps as f64 - 1.0 - (back / stages) as f64 + self.implicit_nodes[stage])
+        })
+    }
+
+    /// The recurrence as it takes in the starting values.
+    pub fn first_step(&self) -> Self {
+        let mut first = self.clone();
+        if let Some(explicit) = first.first_explicit.take() {
+            first.lags[1].explicit = explicit;
+        }
+        first
+    }
+
+    /// `sum_k values_k`.
+    pub fn total_values(&self) -> Matrix {
+        self.lags.iter().fold(Matrix::zeros((self.stages(), self.stages())), |sum, lag| sum + &lag.values)
+    }
+
+    /// Makes constants exact, as stepping in increments does. Rounded coefficients would
+    /// otherwise put the principal root just outside the unit circle.
+    pub fn normalized(mut self) -> Self {
+        let (total, last) = (self.total_values(), self.stages() - 1);
+        for (stage, row) in total.rows().into_iter().enumerate() {
+            self.lags[1].values[(stage, last)] += 1.0 - row.sum();
+        }
+        self
+    }
+
+    /// The same method with no `F1` but each stage's own, where the stage equations allow
+    /// that. It has less to remember, and turns BDF back into its multistep form.
+    pub fn without_implicit_history(&self) -> Option<Self> {
+        let remembers = self.lags[1..].iter().any(|lag| largest_entry(&lag.implicit) != 0.0);
+        if remembers || self.solves() < self.stages() || self.first_explicit.is_some() {
+            return None;
+        }
+        let diagonal = Matrix::from_diag(&self.lags[0].implicit.diag());
+        let unmix = diagonal.dot(&inverse(&self.lags[0].implicit));
+        if largest_entry(&unmix) > 100.0 {
+            return None;
+        }
+        let mut reduced = self.clone();
+        for lag in &mut reduced.lags {
+            (lag.values, lag.explicit) = (unmix.dot(&lag.values), unmix.dot(&lag.explicit));
+        }
+        reduced.lags[0].values += &(Matrix::eye(self.stages()) - unmix);
+        reduced.lags[0].implicit = diagonal;
+        Some(reduced)
+    }
+
+    /// Every earlier stage that `target` uses, as (lag, stage, stages back).
+    pub fn sources(&self, target: usize) -> impl Iterator<Item = (usize, usize, usize)> + Clone + use<> {
+        let stages = self.stages();
+        let pairs =
+            (0..self.lags.len()).flat_map(move |lag| (0..stages).rev().map(move |stage| (lag, stage)));
+        pairs
+            .filter(move |&(lag, stage)| lag > 0 || stage < target)
+            .map(move |(lag, stage)| (lag, stage, lag * stages + target - stage))
+    }
+}

@@ -1,0 +1,120 @@
+//! Linear advection with a stiff exchange between two species.
+//!
+//! `u_t + alpha1 u_x = -k1 u + k2 v + s1`, `v_t = k1 u - k2 v + s2`, `u(0, t) = 1 - sin(12 t)^4`.
+
+use super::file::{BuiltIn, Sign};
+use super::system::{Model, System, exchange_jacobian};
+use crate::base::error::StageError;
+use crate::base::simd::vectorized;
+use crate::linear::sparse::Triplets;
+use crate::space::central;
+use crate::space::grid::Axis;
+use std::sync::Arc;
+
+pub const BUILT_IN: BuiltIn = BuiltIn {
+    name: "advection-reaction",
+    dimensions: 1,
+    offset: 1.0,
+    min_cells: central::MIN_NODES,
+    parameters: &[
+        ("alpha1", Sign::NonNegative),
+        ("k1", Sign::NonNegative),
+        ("k2", Sign::Positive),
+        ("s1", Sign::Any),
+        ("s2", Sign::Any),
+    ],
+    build: |setup| {
+        let [alpha1, k1, k2, s1, s2] = std::array::from_fn(|i| setup.values[i]);
+        Arc::new(AdvectionReaction { axis: setup.grid.x, alpha1, k1, k2, s1, s2 })
+    },
+};
+
+#[derive(Clone, Copy)]
+struct AdvectionReaction {
+    axis: Axis,
+    alpha1: f64,
+    k1: f64,
+    k2: f64,
+    s1: f64,
+    s2: f64,
+}
+
+impl AdvectionReaction {
+    fn exchange(&self) -> Triplets {
+        exchange_jacobian(self.axis.cells, |_| (self.k1, -self.k2))
+    }
+
+    /// The matrix of the advection term, and the column that multiplies the inflow value.
+    fn advection(&self) -> (Triplets, Triplets) {
+        let (m, scale) = (self.axis.cells, -self.alpha1 / self.axis.width());
+        let (mut matrix, mut column) = (Vec::new(), vec![0.0; m]);
+        // No row reaches further than three nodes, so every seventh can be probed at once.
+        for first in 0..7.min(m) {
+            let probe: Vec<f64> = (0..m).map(|i| f64::from(i % 7 == first)).collect();
+            central::derivative(0.0, &probe, scale, 0.0, &mut column);
+            let probed = |row: usize| (row + 10 - first) / 7 * 7 + first - 7;
+            let rows = column.iter().enumerate().filter(|entry| *entry.1 != 0.0);
+            matrix.extend(rows.map(|(row, &value)| (row, probed(row), value)));
+        }
+        central::derivative(1.0, &vec![0.0; m], scale, 0.0, &mut column);
+        (matrix, vec![(0, 0, column[0]), (1, 0, column[1])])
+    }
+}
+
+impl Model for AdvectionReaction {
+    fn initial_state(&self) -> Vec<f64> {
+        let u = self.axis.points().into_iter().map(|x| 1.0 + self.s2 * x);
+        u.clone().chain(u.map(|u| (self.k1 * u + self.s2) / self.k2)).collect()
+    }
+
+    fn system(self: Arc<Self>) -> Box<dyn System> {
+        Box::new(*self)
+    }
+
+    fn stage_solver(&self) -> String {
+        "closed form per node".into()
+    }
+
+    fn implicit_is_linear(&self) -> bool {
+        true
+    }
+
+    fn operators(&self) -> Vec<(String, Triplets)> {
+        let (advection, inflow) = self.advection();
+        vec![("implicit".into(), self.exchange()), ("advection".into(), advection), ("inflow".into(), inflow)]
+    }
+}
+
+impl System for AdvectionReaction {
+    fn explicit(&mut self, t: f64, u: &[f64], out: &mut [f64]) {
+        let m = self.axis.cells;
+        let inflow = 1.0 - (12.0 * t).sin().powi(4);
+        central::derivative(inflow, &u[..m], -self.alpha1 / self.axis.width(), self.s1, &mut out[..m]);
+        out[m..].fill(self.s2);
+    }
+
+    fn implicit(&mut self, _t: f64, state: &[f64], out: &mut [f64]) {
+        let (Self { k1, k2, .. }, m) = (*self, self.axis.cells);
+        let ((u, v), (du, dv)) = (state.split_at(m), out.split_at_mut(m));
+        vectorized!(_ => for (((du, dv), u), v) in du.iter_mut().zip(dv).zip(u).zip(v) {
+            *dv = k1 * u - k2 * v;
+            *du = -*dv;
+        })
+    }
+
+    fn solve(&mut self, _t: f64, shift: f64, w: &mut [f64], _guess: &[f64]) -> Result<(), StageError> {
+        let scale = shift / (1.0 + shift * (self.k1 + self.k2));
+        let (forward, backward) = (scale * self.k1, scale * self.k2);
+        let (u, v) = w.split_at_mut(self.axis.cells);
+        vectorized!(_ => for (u, v) in u.iter_mut().zip(v) {
+            let moved = forward * *u - backward * *v;
+            *u -= moved;
+            *v += moved;
+        });
+        Ok(())
+    }
+
+    fn implicit_jacobian(&mut self, _t: f64, _u: &[f64]) -> Triplets {
+        self.exchange()
+    }
+}

@@ -1,0 +1,40 @@
+//! The bundled problem files.
+
+use crate::base::error::Result;
+use crate::base::{limits, names, text};
+use std::path::Path;
+
+macro_rules! bundle {
+    ($($name:literal),+) => {
+        &[$(($name, include_str!(concat!("../../problems/", $name, ".toml")))),+]
+    };
+}
+
+const BUNDLED: &[(&str, &str)] = bundle![
+    "advection-reaction",
+    "adsorption-desorption",
+    "schnakenberg",
+    "brusselator",
+    "allen-cahn",
+    "gray-scott",
+    "travelling-wave",
+    "driven-boundary"
+];
+
+/// The problems of Lang and Hundsdorfer's paper, in its order.
+pub const PAPER: [&str; 3] = ["advection-reaction", "adsorption-desorption", "schnakenberg"];
+
+pub fn names() -> Vec<&'static str> {
+    BUNDLED.iter().map(|entry| entry.0).collect()
+}
+
+/// Where a problem comes from, for messages, and the text of its file.
+pub(super) fn find(name_or_path: &str) -> Result<(String, String)> {
+    if let Some((name, text)) = BUNDLED.iter().find(|entry| entry.0 == name_or_path) {
+        return Ok((format!("{name}.toml"), text.to_string()));
+    }
+    if !names::is_path(name_or_path) {
+        return Err(names::unknown("problem", name_or_path, &names()));
+    }
+    Ok((name_or_path.into(), text::read(Path::new(name_or_path), limits::DEFINITION_FILE)?))
+}

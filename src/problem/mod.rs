@@ -1,0 +1,171 @@
+//! Split systems `u' = F0(t, u) + F1(t, u)`: built in, from formulas, or from Rust.
+
+pub mod adsorption_desorption;
+mod advection_reaction;
+pub mod catalogue;
+pub mod custom;
+mod file;
+mod formulas;
+pub mod newton;
+pub mod norm;
+mod schnakenberg;
+pub mod system;
+#[cfg(test)]
+mod tests;
+
+use crate::base::error::{Error, Result};
+use crate::base::{max_abs, sha256};
+use crate::space::diffusion_solver::LinearSolver;
+use crate::space::grid::Grid;
+use indexmap::IndexMap;
+use norm::Norm;
+use std::sync::Arc;
+use system::{Model, System};
+
+/// Changes to a problem as its file defines it.
+#[derive(Debug, Clone, Default)]
+pub struct ProblemOptions {
+    pub(crate) cells: Option<Vec<usize>>,
+    pub(crate) parameters: Vec<(String, f64)>,
+    pub(crate) linear_solver: LinearSolver,
+}
+
+impl ProblemOptions {
+    /// The cells along x, or along x and y. Given one number, a 2D grid keeps its proportions.
+    pub fn grid(mut self, cells: &[usize]) -> Self {
+        self.cells = Some(cells.to_vec());
+        self
+    }
+
+    /// Sets a parameter, or `t_end`.
+    pub fn set(mut self, name: &str, value: f64) -> Self {
+        self.parameters.push((name.into(), value));
+        self
+    }
+
+    /// Chooses the solver for implicit diffusion.
+    pub fn linear_solver(mut self, solver: LinearSolver) -> Self {
+        self.linear_solver = solver;
+        self
+    }
+}
+
+/// What a problem's file says about studying it.
+#[derive(Debug, Clone)]
+pub(crate) struct StudyDefaults {
+    pub steps: Vec<usize>,
+    pub norm: Norm,
+    /// Take the first step's stage values equal to the initial state.
+    pub constant_start: bool,
+    pub divergence_limit: Option<f64>,
+}
+
+impl Default for StudyDefaults {
+    fn default() -> Self {
+        let steps = vec![100, 200, 400, 800, 1600];
+        Self { steps, norm: Norm::L2, constant_start: false, divergence_limit: None }
+    }
+}
+
+/// An initial value problem, discretised in space and split for an IMEX method.
+#[derive(Clone)]
+pub struct Problem {
+    pub(crate) name: String,
+    pub(crate) description: String,
+    pub(crate) t_end: f64,
+    pub(crate) grid: Grid,
+    pub(crate) species: Vec<String>,
+    pub(crate) parameters: IndexMap<String, f64>,
+    pub(crate) study: StudyDefaults,
+    pub(crate) linear_solver: LinearSolver,
+    /// All that determines the solution and its norm. `None` for a system written in Rust.
+    pub(crate) definition: Option<serde_json::Value>,
+    pub(crate) model: Arc<dyn Model>,
+}
+
+impl std::fmt::Debug for Problem {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        write!(formatter, "Problem({} on {} cells)", self.name, self.grid.label())
+    }
+}
+
+impl Problem {
+    /// A bundled problem by name, or a problem file by path.
+    pub fn load(name_or_path: &str) -> Result<Self> {
+        Self::load_with(name_or_path, &ProblemOptions::default())
+    }
+
+    /// Like [`Problem::load`], on another grid or with other parameters.
+    pub fn load_with(name_or_path: &str, options: &ProblemOptions) -> Result<Self> {
+        let (origin, text) = catalogue::find(name_or_path)?;
+        file::parse(&origin, &text, options)
+    }
+
+    /// The name that labels results.
+    pub fn name(&self) -> &str {
+        &self.name
+    }
+
+    /// The final time; every problem starts at zero.
+    pub fn end_time(&self) -> f64 {
+        self.t_end
+    }
+
+    /// The names of the fields that make up a state, in their order.
+    pub fn species(&self) -> &[String] {
+        &self.species
+    }
+
+    /// The shape of one field: `[m]`, or `[ny, nx]` with x running fastest.
+    pub fn shape(&self) -> Vec<usize> {
+        self.grid.shape()
+    }
+
+    /// The state at time zero: one field after the other.
+    pub fn initial_state(&self) -> Vec<f64> {
+        self.model.initial_state()
+    }
+
+    pub(crate) fn size(&self) -> usize {
+        self.grid.cells() * self.species.len()
+    }
+
+    /// A fresh workspace for one run.
+    pub(crate) fn system(&self) -> Box<dyn System> {
+        self.model.clone().system()
+    }
+
+    /// Equal for two problems exactly if one's reference serves the other.
+    pub(crate) fn fingerprint(&self) -> Option<String> {
+        self.definition.as_ref().map(|definition| sha256([definition.to_string()]))
+    }
+
+    /// A million times the order of magnitude of a typical state, and at least a million.
+    pub(crate) fn divergence_limit(&self, typical: &[f64]) -> f64 {
+        let magnitude = max_abs(typical.iter().copied()).max(1.0).log10().floor();
+        self.study.divergence_limit.unwrap_or(1e6 * 10f64.powf(magnitude)).min(f64::MAX)
+    }
+
+    /// Bytes for one run that keeps `vectors` states and `factorizations` stage matrices.
+    pub(crate) fn memory(&self, vectors: usize, factorizations: usize) -> u64 {
+        (vectors * self.size() * 8) as u64 + factorizations as u64 * self.model.factor_bytes()
+    }
+
+    /// The number of steps of length `dt`, which must divide the final time.
+    pub(crate) fn steps_of(&self, dt: f64) -> Result<usize> {
+        if !(dt.is_finite() && dt > 0.0) {
+            return Err(Error::argument("--dt", format!("{dt} is not a positive, finite step")));
+        }
+        let steps = self.t_end / dt;
+        crate::base::limits::check("number of steps", steps as u64, crate::base::limits::STEPS)?;
+        if steps.round() >= 1.0 && (steps - steps.round()).abs() <= (1e-9 * steps).min(1e-3) {
+            return Ok(steps.round() as usize);
+        }
+        let mut nearest = vec![steps.floor().max(1.0), steps.ceil().max(1.0)];
+        nearest.dedup();
+        let offers: Vec<String> =
+            nearest.iter().map(|n| format!("--steps {n} (dt = {:?})", self.t_end / n)).collect();
+        let reason = format!("{dt:?} does not divide T = {:?}; try {}", self.t_end, offers.join(" or "));
+        Err(Error::argument("--dt", reason))
+    }
+}

@@ -1,0 +1,78 @@
+//! Norms of the difference between two states.
+
+use crate::linear::combine::largest_difference;
+use crate::space::grid::Grid;
+use serde::{Deserialize, Serialize};
+
+/// A problem's headline norm.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Norm {
+    L1,
+    L2,
+    Max,
+    /// The unweighted Euclidean norm of the sum of the species.
+    TotalEuclidean,
+    /// The weighted l1 norm of the sum of the species.
+    TotalL1,
+    /// `sqrt(h sum e^2)` with the mesh width `h`, even in 2D.
+    MeshL2,
+}
+
+impl Norm {
+    pub const ALL: [(&str, Norm); 6] = [
+        ("l1", Norm::L1),
+        ("l2", Norm::L2),
+        ("max", Norm::Max),
+        ("total-euclidean", Norm::TotalEuclidean),
+        ("total-l1", Norm::TotalL1),
+        ("mesh-l2", Norm::MeshL2),
+    ];
+
+    pub fn name(self) -> &'static str {
+        Self::ALL[self as usize].0
+    }
+
+    pub fn distance(self, grid: &Grid, a: &[f64], b: &[f64]) -> f64 {
+        let cells = grid.cells();
+        let each = a.iter().zip(b).map(|(a, b)| a - b);
+        let totals = (0..cells).map(|cell| (cell..a.len()).step_by(cells).map(|i| a[i] - b[i]).sum::<f64>());
+        match self {
+            Norm::L1 => grid.cell_volume() * each.map(f64::abs).sum::<f64>(),
+            Norm::L2 => (grid.cell_volume() * each.map(|e| e * e).sum::<f64>()).sqrt(),
+            Norm::Max => largest_difference(a, b),
+            Norm::TotalEuclidean => totals.map(|e| e * e).sum::<f64>().sqrt(),
+            Norm::TotalL1 => grid.cell_volume() * totals.map(f64::abs).sum::<f64>(),
+            Norm::MeshL2 => (grid.x.width() * each.map(|e| e * e).sum::<f64>()).sqrt(),
+        }
+    }
+}
+
+/// An error in three norms, over all species; `l1` and `l2` are weighted by cell volume.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Norms {
+    /// The sum of magnitudes.
+    pub l1: f64,
+    /// The root of the sum of squares.
+    pub l2: f64,
+    /// The largest magnitude.
+    pub max: f64,
+}
+
+impl super::Problem {
+    /// The distance between two states in the headline norm.
+    pub(crate) fn distance(&self, a: &[f64], b: &[f64]) -> f64 {
+        self.study.norm.distance(&self.grid, a, b)
+    }
+
+    pub(crate) fn norms(&self, a: &[f64], b: &[f64]) -> Norms {
+        let [l1, l2, max] = [Norm::L1, Norm::L2, Norm::Max].map(|norm| norm.distance(&self.grid, a, b));
+        Norms { l1, l2, max }
+    }
+
+    /// The headline distance that rounding each value of `state` once could cause.
+    pub(crate) fn round_off(&self, state: &[f64]) -> f64 {
+        let errors: Vec<f64> = state.iter().map(|value| f64::EPSILON * value.abs()).collect();
+        self.distance(&errors, &vec![0.0; state.len()])
+    }
+}

@@ -1,0 +1,160 @@
+//! The Schnakenberg reaction-diffusion system on the unit square, with no-flux walls.
+//!
+//! `u_t = D1 Lap u + kappa (a - u + u^2 v)`, `v_t = D2 Lap v + kappa (b - u^2 v)`.
+
+use super::file::{BuiltIn, Sign};
+use super::system::{Model, POINTWISE_BLOCK, Pointwise, System, sparse_factor_bytes};
+use crate::base::error::{Counts, StageError};
+use crate::base::simd::{Aligned, vectorized};
+use crate::linear::{End, sparse::Triplets};
+use crate::space::diffusion::Diffusion;
+use crate::space::diffusion_solver::{Choice, DiffusionSolver, LinearSolver};
+use crate::space::grid::Grid;
+use std::{ops::Range, sync::Arc};
+
+pub const BUILT_IN: BuiltIn = BuiltIn {
+    name: "schnakenberg",
+    dimensions: 2,
+    offset: 0.5,
+    min_cells: 3,
+    parameters: &[
+        ("D1", Sign::NonNegative),
+        ("D2", Sign::NonNegative),
+        ("kappa", Sign::Any),
+        ("a", Sign::Any),
+        ("b", Sign::Any),
+    ],
+    build: |setup| {
+        let [d1, d2, kappa, a, b] = std::array::from_fn(|i| setup.values[i]);
+        let choice =
+            if setup.linear_solver == LinearSolver::Sparse { Choice::Sparse } else { Choice::Transform };
+        Arc::new(Schnakenberg { grid: setup.grid, diffusivities: [d1, d2], kappa, a, b, choice })
+    },
+};
+
+#[derive(Clone, Copy)]
+struct Schnakenberg {
+    grid: Grid,
+    diffusivities: [f64; 2],
+    kappa: f64,
+    a: f64,
+    b: f64,
+    choice: Choice,
+}
+
+impl Schnakenberg {
+    fn diffusion(&self) -> [Diffusion; 2] {
+        self.diffusivities
+            .map(|diffusivity| Diffusion::uniform(self.grid, [[End::Neumann; 2]; 2], diffusivity))
+    }
+
+    fn diffusion_matrix(&self) -> Triplets {
+        let mut entries = Vec::new();
+        for (operator, first) in self.diffusion().iter().zip([0, self.grid.cells()]) {
+            operator.entries(|row, column, value| entries.push((first + row, first + column, value)));
+        }
+        entries
+    }
+
+    fn react(&self, u: &[f64], v: &[f64], du: &mut [f64], dv: &mut [f64]) {
+        let Self { kappa, a, b, .. } = *self;
+        vectorized!(_ => for (((du, dv), u), v) in du.iter_mut().zip(dv).zip(u).zip(v) {
+            let production = u * u * v;
+            *du = kappa * (a - u + production);
+            *dv = kappa * (b - production);
+        })
+    }
+}
+
+impl Model for Schnakenberg {
+    fn initial_state(&self) -> Vec<f64> {
+        let (xs, sum) = (self.grid.x.points(), self.a + self.b);
+        let bump = |x: f64, y: f64| 1e-3 * (-100.0 * ((x - 1.0 / 3.0).powi(2) + (y - 0.5).powi(2))).exp();
+        let rows = self.grid.row_positions().into_iter();
+        let u = rows.flat_map(|y| xs.iter().map(move |&x| sum + bump(x, y)));
+        u.chain(std::iter::repeat_n(self.b / (sum * sum), self.grid.cells())).collect()
+    }
+
+    fn system(self: Arc<Self>) -> Box<dyn System> {
+        let diffusion = self.diffusion();
+        let solvers = diffusion.each_ref().map(|operator| DiffusionSolver::new(operator, self.choice));
+        let block = std::array::from_fn(|_| Aligned::zeros(POINTWISE_BLOCK));
+        Box::new(Workspace { model: *self, diffusion, solvers, block })
+    }
+
+    fn stage_solver(&self) -> String {
+        self.choice.name().into()
+    }
+
+    fn factor_bytes(&self) -> u64 {
+        if self.choice == Choice::Sparse { 2 * sparse_factor_bytes(&self.grid, 1, 1) } else { 0 }
+    }
+
+    fn implicit_is_linear(&self) -> bool {
+        true
+    }
+
+    fn operators(&self) -> Vec<(String, Triplets)> {
+        vec![("implicit".into(), self.diffusion_matrix())]
+    }
+}
+
+struct Workspace {
+    model: Schnakenberg,
+    diffusion: [Diffusion; 2],
+    solvers: [DiffusionSolver; 2],
+    block: [Aligned; 2],
+}
+
+impl System for Workspace {
+    fn explicit(&mut self, _t: f64, state: &[f64], out: &mut [f64]) {
+        let ((u, v), (du, dv)) = (state.split_at(state.len() / 2), out.split_at_mut(state.len() / 2));
+        self.model.react(u, v, du, dv);
+    }
+
+    fn implicit(&mut self, _t: f64, state: &[f64], out: &mut [f64]) {
+        let cells = self.model.grid.cells();
+        out.fill(0.0);
+        for ((operator, field), out) in
+            self.diffusion.iter().zip(state.chunks(cells)).zip(out.chunks_mut(cells))
+        {
+            operator.add_to(field, out);
+        }
+    }
+
+    fn solve(&mut self, _t: f64, shift: f64, w: &mut [f64], _guess: &[f64]) -> Result<(), StageError> {
+        let fields = w.chunks_mut(self.model.grid.cells());
+        self.solvers.iter_mut().zip(fields).try_for_each(|(solver, field)| solver.solve(shift, field))
+    }
+
+    fn implicit_jacobian(&mut self, _t: f64, _u: &[f64]) -> Triplets {
+        self.model.diffusion_matrix()
+    }
+
+    fn pointwise(&mut self) -> Option<&mut dyn Pointwise> {
+        Some(self)
+    }
+
+    fn keep_factorizations(&mut self, count: usize) {
+        self.solvers.iter_mut().for_each(|solver| solver.keep_factorizations(count));
+    }
+
+    fn add_work(&self, counts: &mut Counts) {
+        counts.factorizations += self.solvers[0].factorizations();
+    }
+}
+
+impl Pointwise for Workspace {
+    fn species(&self) -> usize {
+        2
+    }
+
+    fn explicit_block(&mut self, _t: f64, state: &[f64], cells: Range<usize>) {
+        let ((u, v), [du, dv]) = (state.split_at(state.len() / 2), &mut self.block);
+        self.model.react(&u[cells.clone()], &v[cells], du, dv);
+    }
+
+    fn block(&self, species: usize) -> &[f64] {
+        &self.block[species]
+    }
+}

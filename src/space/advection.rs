@@ -1,0 +1,223 @@
+//! Conservative finite differences for `-(a u)_x` along one line of cells.
+//!
+//! The flux `f = a u` is formed at cell centres, extended into ghost cells by polynomial
+//! extrapolation, and reconstructed at each face from the side that its velocity comes from.
+
+use super::weno::{self, GHOSTS};
+use crate::base::{max_abs, simd::vectorized};
+use serde::{Deserialize, Serialize};
+
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Stencil {
+    Upwind3,
+    Central4,
+    #[default]
+    Weno5,
+}
+
+impl Stencil {
+    /// Also the number of points that a boundary closure uses.
+    pub fn order(self) -> usize {
+        match self {
+            Stencil::Upwind3 => 3,
+            Stencil::Central4 => 4,
+            Stencil::Weno5 => 5,
+        }
+    }
+
+    /// The face value from the three cells on each side.
+    #[inline(always)]
+    fn face(self, [a, b, c, d, e, f]: [f64; 6], rightwards: bool) -> f64 {
+        let upwind = if rightwards { [a, b, c, d, e] } else { [f, e, d, c, b] };
+        match self {
+            Stencil::Upwind3 => (5.0 * upwind[2] + 2.0 * upwind[3] - upwind[1]) * (1.0 / 6.0),
+            Stencil::Central4 => (7.0 * (c + d) - (b + e)) * (1.0 / 12.0),
+            Stencil::Weno5 => weno::face(upwind),
+        }
+    }
+}
+
+/// What happens at one end of the line.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub enum Closure {
+    Periodic,
+    /// The boundary value of `u`, used where the flow enters.
+    Value(f64),
+    /// Nothing is carried through the outer face.
+    Wall,
+    /// The flow leaves freely; where it enters, it brings the last cell's value.
+    Open,
+}
+
+/// One line's velocities and ends.
+pub struct Flow<'a> {
+    pub at_cells: &'a [f64],
+    pub at_faces: &'a [f64],
+    pub ends: [Closure; 2],
+}
+
+/// A ghost value: a constant plus a combination of the fluxes in up to five cells.
+#[derive(Clone, Copy, Default)]
+struct Ghost {
+    constant: f64,
+    terms: [(usize, f64); 5],
+}
+
+/// Extrapolation weights for each ghost cell, nearest first.
+type Weights = [Vec<f64>; GHOSTS];
+
+fn extrapolation(nodes: impl Iterator<Item = f64> + Clone) -> Weights {
+    std::array::from_fn(|ghost| {
+        let at = -0.5 - ghost as f64;
+        let others = |node: f64| nodes.clone().filter(move |&other| other != node);
+        nodes.clone().map(|node| others(node).map(|x| (at - x) / (node - x)).product()).collect()
+    })
+}
+
+pub struct Advection {
+    stencil: Stencil,
+    width: f64,
+    /// Through the boundary value (first weight) and the nearest cells.
+    inflow: Weights,
+    outflow: Weights,
+    linear: Weights,
+    constant: Weights,
+    padded: Vec<f64>,
+    fluxes: Vec<f64>,
+}
+
+impl Advection {
+    pub fn new(stencil: Stencil, cells: usize, width: f64) -> Self {
+        let centres = |count: usize| (0..count).map(|i| i as f64 + 0.5);
+        Self {
+            stencil,
+            width,
+            inflow: extrapolation(std::iter::once(0.0).chain(centres(stencil.order() - 1))),
+            outflow: extrapolation(centres(stencil.order())),
+            linear: extrapolation(centres(2)),
+            constant: extrapolation(centres(1)),
+            padded: vec![0.0; cells + 2 * GHOSTS],
+            fluxes: vec![0.0; cells + 1],
+        }
+    }
+
+    /// The rule for position `index` of the padded line, if that is a ghost cell.
+    fn ghost(&self, flow: &Flow, index: usize) -> Option<Ghost> {
+        let n = flow.at_cells.len();
+        let (side, depth) = match index {
+            _ if index < GHOSTS => (0, GHOSTS - 1 - index),
+            _ => (1, index.checked_sub(n + GHOSTS)?),
+        };
+        let inward = |k: usize| if side == 0 { k } else { n - 1 - k };
+        let velocity = flow.at_faces[side * n];
+        let enters = if side == 0 { velocity > 0.0 } else { velocity < 0.0 };
+        let mut ghost = Ghost::default();
+        let weights = match flow.ends[side] {
+            Closure::Periodic => {
+                ghost.terms[0] = (inward(n - 1 - depth), 1.0);
+                return Some(ghost);
+            }
+            Closure::Value(value) if enters || velocity == 0.0 => {
+                ghost.constant = self.inflow[depth][0] * velocity * value;
+                &self.inflow[depth][1..]
+            }
+            Closure::Open if enters => &self.constant[depth],
+            Closure::Value(_) | Closure::Open => &self.outflow[depth],
+            Closure::Wall => &self.linear[depth],
+        };
+        for (k, (term, &weight)) in ghost.terms.iter_mut().zip(weights).enumerate() {
+            *term = (inward(k), weight);
+        }
+        Some(ghost)
+    }
+
+    fn pad(&mut self, flow: &Flow, u: &[f64]) {
+        let n = u.len();
+        for ((flux, a), u) in self.padded[GHOSTS..].iter_mut().zip(flow.at_cells).zip(u) {
+            *flux = a * u;
+        }
+        for index in (0..GHOSTS).chain(n + GHOSTS..n + 2 * GHOSTS) {
+            let ghost = self.ghost(flow, index).unwrap_or_default();
+            let cells = ghost.terms.iter().map(|&(cell, weight)| weight * self.padded[GHOSTS + cell]);
+            self.padded[index] = ghost.constant + cells.sum::<f64>();
+        }
+    }
+
+    /// `out -= (a u)_x`.
+    pub fn add_to(&mut self, flow: &Flow, u: &[f64], out: &mut [f64]) {
+        let n = u.len();
+        self.pad(flow, u);
+        let (padded, fluxes) = (&self.padded, &mut self.fluxes[..]);
+        vectorized!(_ => match self.stencil {
+            Stencil::Upwind3 => reconstruct(Stencil::Upwind3, padded, flow.at_faces, fluxes),
+            Stencil::Central4 => reconstruct(Stencil::Central4, padded, flow.at_faces, fluxes),
+            Stencil::Weno5 => reconstruct(Stencil::Weno5, padded, flow.at_faces, fluxes),
+        });
+        for side in 0..2 {
+            match flow.ends[side] {
+                Closure::Wall => fluxes[side * n] = 0.0,
+                Closure::Periodic => fluxes[n] = fluxes[0],
+                _ => {}
+            }
+        }
+        let scale = 1.0 / self.width;
+        for ((out, left), right) in out.iter_mut().zip(&*fluxes).zip(&fluxes[1..]) {
+            *out += scale * (left - right);
+        }
+    }
+
+    /// Reports the Jacobian of [`Self::add_to`] as `(row, column, value)`.
+    pub fn jacobian(&mut self, flow: &Flow, u: &[f64], mut entry: impl FnMut(usize, usize, f64)) {
+        let n = u.len();
+        self.pad(flow, u);
+        for face in 0..=n {
+            if (face == 0 || face == n) && flow.ends[face / n] == Closure::Wall {
+                continue;
+            }
+            let window = std::array::from_fn(|k| self.padded[face + k]);
+            for (k, slope) in self.face_slopes(window, flow.at_faces[face] >= 0.0).enumerate() {
+                let ghost = self.ghost(flow, face + k);
+                let own = [((face + k).wrapping_sub(GHOSTS), 1.0)];
+                let terms = ghost.as_ref().map_or(&own[..], |ghost| &ghost.terms);
+                for &(cell, weight) in terms.iter().filter(|term| term.1 != 0.0) {
+                    let value = slope * weight * flow.at_cells[cell] / self.width;
+                    if face > 0 {
+                        entry(face - 1, cell, -value);
+                    }
+                    if face < n {
+                        entry(face, cell, value);
+                    }
+                }
+            }
+        }
+    }
+
+    /// The derivatives of one face value, by central differences on the scale of the data.
+    fn face_slopes(&self, window: [f64; 6], rightwards: bool) -> impl Iterator<Item = f64> + use<> {
+        let stencil = self.stencil;
+        let centred = window.map(|value| value - window[2]);
+        let step = match stencil {
+            Stencil::Weno5 => 1e-6 * (max_abs(centred) + 1e-6),
+            _ => 1.0 + max_abs(centred),
+        };
+        (0..6).map(move |k| {
+            let moved = |by: f64| {
+                let mut window = centred;
+                window[k] += by;
+                stencil.face(window, rightwards)
+            };
+            (moved(step) - moved(-step)) / (2.0 * step)
+        })
+    }
+}
+
+#[inline(always)]
+fn reconstruct(stencil: Stencil, padded: &[f64], velocities: &[f64], fluxes: &mut [f64]) {
+    let n = fluxes.len();
+    let (velocities, p) = (&velocities[..n], &padded[..n + 5]);
+    for i in 0..n {
+        let window = [p[i], p[i + 1], p[i + 2], p[i + 3], p[i + 4], p[i + 5]];
+        fluxes[i] = stencil.face(window, velocities[i] >= 0.0);
+    }
+}
