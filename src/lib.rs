@@ -1,13 +1,68 @@
-#![allow(dead_code)]
+//! Benchmarks for implicit-explicit (IMEX) time integrators on stiff PDEs.
+//!
+//! A [`Problem`] is a split system `u' = F0(t, u) + F1(t, u)`: bundled, read from a file of
+//! formulas, or your own [`SplitSystem`]. A [`Method`] is a set of verified coefficients.
+//! [`solve`] runs one on the other, a [`Study`] measures errors and orders against a reference
+//! solution, and [`Stability`] analyses a method on the linear test equation.
+//!
+//! ```
+//! use imexbench::{Method, Problem, SplitSystem, Study};
+//!
+//! /// u' = cos(t) u - 50 u^3, with the cubic term implicit.
+//! struct Damped;
+//!
+//! impl SplitSystem for Damped {
+//!     fn initial_state(&self) -> Vec<f64> {
+//!         vec![0.2]
+//!     }
+//!     fn end_time(&self) -> f64 {
+//!         2.0
+//!     }
+//!     fn explicit(&self, t: f64, u: &[f64], out: &mut [f64]) {
+//!         out[0] = t.cos() * u[0];
+//!     }
+//!     fn implicit(&self, _t: f64, u: &[f64], out: &mut [f64]) {
+//!         out[0] = -50.0 * u[0].powi(3);
+//!     }
+//! }
+//!
+//! let problem = Problem::from_system("damped", Damped)?;
+//! let results = Study::new(problem).methods([Method::load("peer3")?]).steps(&[200, 400]).run()?;
+//! assert!((results.fitted_order("peer3").unwrap() - 3.0).abs() < 0.1);
+//! # Ok::<(), imexbench::Error>(())
+//! ```
+
+#![deny(unsafe_code)]
+#![warn(missing_docs)]
+
 mod base;
+mod cli;
 mod formula;
 mod integrate;
 mod linear;
 mod method;
 mod problem;
+mod report;
 mod space;
+mod stability;
+mod store;
+mod study;
 #[cfg(test)]
 mod testing;
-pub use integrate::*;
+
+pub use base::error::{Counts, Error, FailureCause, Result, RunFailure, StageError};
+pub use integrate::{RunOptions, Solution, Splitting, solve};
 pub use method::Method;
-pub use problem::*;
+pub use problem::custom::{SplitSystem, StageSolver};
+pub use problem::norm::Norms;
+pub use problem::{Problem, ProblemOptions};
+pub use space::diffusion_solver::LinearSolver;
+pub use stability::Stability;
+pub use study::Study;
+pub use study::record::{ReferenceInfo, Results, RunRecord, Status};
+
+/// For this package's own program and benchmarks. Not part of the API: it may change at any time.
+#[doc(hidden)]
+pub mod unstable {
+    pub use crate::cli::main;
+}

@@ -145,6 +145,8 @@ pub struct RunFailure {
     pub stage: usize,
     /// The work done until then.
     pub counts: Counts,
+    /// The wall time until then.
+    pub seconds: f64,
 }
 
 /// The work of one run.

@@ -2,7 +2,7 @@
 
 use super::error::{Error, Result};
 use super::limits;
-use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE};
+use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 use std::{fs::File, io::Read, path::Path};
 
 /// Reads at most `limit` bytes; a longer file is refused.
@@ -37,6 +37,11 @@ pub fn decode(bytes: &[u8]) -> Result<String, String> {
     }
     let text = text.trim_start_matches('\u{feff}').trim_end_matches(['\u{1a}', '\0']);
     Ok(text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace('\r', "\n"))
+}
+
+/// For tables of numbers, where a legacy code page can affect labels only.
+pub fn decode_labels_loosely(bytes: &[u8]) -> String {
+    decode(bytes).or_else(|_| decode(WINDOWS_1252.decode(bytes).0.as_bytes())).unwrap_or_default()
 }
 
 /// Line and column, both from 1, of a byte offset.

@@ -16,7 +16,6 @@ use crate::base::limits;
 use crate::method::{Method, catalogue};
 use crate::problem::Problem;
 use serde::{Deserialize, Serialize};
-use std::time::Instant;
 
 /// How the right-hand side `F = F0 + F1` is divided between the two parts of a method.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
@@ -56,19 +55,11 @@ pub struct RunOptions {
     pub(crate) splitting: Splitting,
     /// Overrides a problem's constant start; references need the true solution.
     pub(crate) accurate_start: bool,
-    /// By default it follows from the initial state.
-    pub(crate) divergence_limit: Option<f64>,
 }
 
 impl RunOptions {
     pub(crate) fn new(control: Control) -> Self {
-        Self {
-            control,
-            save_at: Vec::new(),
-            splitting: Splitting::Imex,
-            accurate_start: false,
-            divergence_limit: None,
-        }
+        Self { control, save_at: Vec::new(), splitting: Splitting::Imex, accurate_start: false }
     }
 
     /// Constant steps of `T / steps`. The starting values count as the steps that they cover.
@@ -184,7 +175,6 @@ pub(crate) fn solve_checked(
     options: &RunOptions,
     progress: &mut dyn FnMut(f64),
 ) -> Result<Solution, crate::base::error::RunFailure> {
-    let clock = Instant::now();
     let mut run = run::Run::new(problem, method, options, progress);
     let (state, steps) = match options.control {
         Control::Steps(steps) if run.relinearizes() => (history::integrate(&mut run, steps)?, steps),
@@ -193,5 +183,11 @@ pub(crate) fn solve_checked(
     };
     run.reached(problem.t_end, f64::INFINITY, &state)?;
     let counts = run.total_counts();
-    Ok(Solution { state, snapshots: run.snapshots, steps, counts, seconds: clock.elapsed().as_secs_f64() })
+    Ok(Solution {
+        state,
+        snapshots: run.snapshots,
+        steps,
+        counts,
+        seconds: run.clock.elapsed().as_secs_f64(),
+    })
 }

@@ -8,6 +8,7 @@ use crate::linear::combine::is_bounded;
 use crate::method::Method;
 use crate::problem::Problem;
 use crate::problem::system::System;
+use std::time::Instant;
 
 /// A stage's time, its step (from 1; 0 in the start) and its index in the step (from 0).
 #[derive(Debug, Clone, Copy)]
@@ -29,6 +30,7 @@ pub struct Run<'a> {
     pub snapshots: Vec<(f64, Vec<f64>)>,
     progress: &'a mut dyn FnMut(f64),
     reported: f64,
+    pub clock: Instant,
 }
 
 impl<'a> Run<'a> {
@@ -38,6 +40,7 @@ impl<'a> Run<'a> {
         options: &'a RunOptions,
         progress: &'a mut dyn FnMut(f64),
     ) -> Self {
+        let clock = Instant::now();
         let initial = problem.initial_state();
         let linearized = (options.effective_splitting(problem) != Splitting::Imex)
             .then(|| Linearized::new(problem.system(), &initial));
@@ -47,12 +50,13 @@ impl<'a> Run<'a> {
             options,
             original: problem.system(),
             linearized,
-            limit: options.divergence_limit.unwrap_or_else(|| problem.divergence_limit(&initial)),
+            limit: problem.divergence_limit(&initial),
             initial,
             counts: Counts::default(),
             snapshots: Vec::new(),
             progress,
             reported: 0.0,
+            clock,
         };
         run.system().keep_factorizations(method.recurrence.distinct_shifts());
         run
@@ -85,6 +89,7 @@ impl<'a> Run<'a> {
             step: place.step,
             stage: place.stage + 1,
             counts: self.total_counts(),
+            seconds: self.clock.elapsed().as_secs_f64(),
         }
     }
 

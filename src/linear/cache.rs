@@ -23,10 +23,6 @@ impl<T> ShiftCache<T> {
         self.entries.clear();
     }
 
-    pub fn contains(&self, shift: f64) -> bool {
-        self.entries.iter().any(|entry| entry.0 == shift)
-    }
-
     /// How many factorisations were built so far.
     pub fn built(&self) -> u64 {
         self.built

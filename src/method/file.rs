@@ -27,7 +27,7 @@ pub struct Definition {
     pub coefficients: Coefficients,
     /// Every coefficient in the file.
     pub numbers: Vec<f64>,
-    document: Value,
+    pub document: Value,
 }
 
 type Reader = fn(&Fields) -> Result<Coefficients>;

@@ -16,6 +16,7 @@ pub mod verify;
 
 use crate::base::error::Result;
 use crate::base::sha256;
+use crate::linear::dense::{Matrix, Vector};
 use file::Definition;
 use recurrence::Recurrence;
 use verify::Verification;
@@ -56,6 +57,24 @@ impl Coefficients {
             Self::Ark(ark) => ark.recurrence(),
             Self::Multistep(multistep) => multistep.recurrence(),
         }
+    }
+
+    /// The nodes, the implicit matrix and `S2` or `beta`, in the families that extrapolate `F0`.
+    pub fn extrapolation(&self) -> Option<(&Vector, &Matrix, &Matrix)> {
+        match self {
+            Self::ExtrapolatedDimsim(dimsim) => Some((&dimsim.c, &dimsim.a, &dimsim.beta)),
+            _ => self.as_peer().map(|peer| (&peer.c, &peer.r, &peer.s2)),
+        }
+    }
+
+    pub fn with_extrapolation(&self, matrix: Matrix) -> Self {
+        let mut changed = self.clone();
+        match &mut changed {
+            Self::Peer(peer) | Self::Bdf(peer) => peer.s2 = matrix,
+            Self::ExtrapolatedDimsim(dimsim) => dimsim.beta = matrix,
+            _ => {}
+        }
+        changed
     }
 
     pub fn as_peer(&self) -> Option<&peer::Peer> {

@@ -1,1 +1,167 @@
+use super::catalogue::{bundled, find};
+use super::*;
+use crate::Error;
+use crate::testing::{all_methods, damaged, seeded};
+use proptest::prelude::*;
+use serde_json::{Value, json};
 
+fn edited(name: &str, edit: impl FnOnce(&mut Value)) -> String {
+    let mut document = find(name).unwrap().document;
+    edit(&mut document);
+    document.to_string()
+}
+
+fn failed_condition(text: &str) -> (String, f64) {
+    match Method::from_json(text) {
+        Err(Error::FailedCondition { condition, residual, .. }) => (condition, residual),
+        other => panic!("expected a failed condition, got {:?}", other.map(|method| method.verification)),
+    }
+}
+
+#[test]
+fn every_bundled_method_has_exactly_its_declared_order() {
+    for method in all_methods() {
+        let found = &method.verification;
+        assert!(found.residual <= 1e-12 && found.zero_stable, "{}: {found:?}", method.name());
+        assert_eq!(Some(found.order), found.declared_order, "{}", method.name());
+        let undeclared = Method::from_json(&edited(method.name(), |it| it["order"] = Value::Null)).unwrap();
+        assert_eq!(undeclared.order(), method.order());
+    }
+}
+
+#[test]
+fn stage_orders_are_computed() {
+    let expected =
+        [("peer2", 2), ("peer3", 2), ("peer4", 3), ("bdf4", 4), ("dimsim4", 4), ("peer4sv", 4), ("ark4", 1)];
+    for (name, stage_order) in expected {
+        assert_eq!(bundled(name).verification.stage_order, stage_order, "{name}");
+    }
+    assert_eq!(bundled("ark4").verification.implicit_stage_order, 2);
+}
+
+#[test]
+fn only_methods_that_keep_their_order_are_adaptive() {
+    let names: Vec<String> =
+        Method::group("adaptive").unwrap().iter().map(|method| method.name().into()).collect();
+    assert_eq!(names, ["peer3sv", "peer4sv", "ark3", "ark4", "ark4b", "ark5"]);
+}
+
+#[test]
+fn any_entry_of_r_moved_by_1e_8_is_refused() {
+    for (name, stages) in [("peer3", 3), ("peer4", 4), ("peer3s", 3)] {
+        for (i, j) in (0..stages).flat_map(|i| (0..=i).map(move |j| (i, j))) {
+            let text = edited(name, |it| it["R"][i][j] = json!(it["R"][i][j].as_f64().unwrap() + 1e-8));
+            let (condition, residual) = failed_condition(&text);
+            assert!(condition.contains("superconvergence") && residual < 1e-6, "{name} {i} {j}: {condition}");
+        }
+    }
+}
+
+#[test]
+fn a_typo_is_refused_in_every_family() {
+    for (name, pointer, words) in [
+        ("peer2", "/R/1/0", "d_1"),
+        ("bdf3", "/a/2", "pre-consistency"),
+        ("dimsim3", "/v/1", "pre-consistency"),
+        ("dimsim3b", "/v/0", "pre-consistency"),
+        ("ark4", "/explicit/A/3/1", "c_E = A_E e"),
+        ("ark4", "/implicit/b/2", "b_I . e = 1"),
+        ("adams3", "/b_explicit/1", "d_1 = 0 (explicit"),
+    ] {
+        let text = edited(name, |it| {
+            let entry = it.pointer_mut(pointer).unwrap();
+            *entry = json!(format!("{} + 1e-8", entry.to_string().trim_matches('"')));
+        });
+        let (condition, residual) = failed_condition(&text);
+        assert!(
+            condition.contains(words) && (1e-9..1e-7).contains(&residual),
+            "{name}: {condition} {residual}"
+        );
+    }
+}
+
+#[test]
+fn coupling_conditions_are_checked() {
+    // Heun's and the implicit midpoint rule's nodes do not fit each other's weights.
+    let pair = json!({
+        "name": "pair", "family": "ark", "order": 2,
+        "explicit": { "A": [[0, 0], [1, 0]], "b": [0.5, 0.5] },
+        "implicit": { "A": [[0, 0], [0, 0.5]], "b": [0, 1] },
+    });
+    assert!(failed_condition(&pair.to_string()).0.starts_with("b_I . c_E = 1/2"));
+}
+
+#[test]
+fn zero_instability_is_refused() {
+    let multistep = |a: Value, b: f64| {
+        json!({ "name": "m", "family": "multistep", "order": 1, "a": a, "b_explicit": [b, 0], "b_implicit": [b, 0, 0] }).to_string()
+    };
+    assert!(failed_condition(&multistep(json!([3, -2]), -1.0)).0.contains("modulus 2.0"));
+    assert!(failed_condition(&multistep(json!([2, -1]), 0.0)).0.contains("defective"));
+    assert!(Method::from_json(&multistep(json!([0, 1]), 2.0)).is_ok());
+}
+
+fn round(value: &mut Value) {
+    match value {
+        Value::Array(items) => items.iter_mut().for_each(round),
+        Value::Object(fields) => fields.values_mut().for_each(round),
+        Value::Number(number) if number.is_f64() => {
+            *value = json!((number.as_f64().unwrap() * 1e8).round() / 1e8)
+        }
+        _ => {}
+    }
+}
+
+#[test]
+fn eight_digit_coefficients_run_under_a_tolerance() {
+    for name in ["peer4", "peer4s", "ark5"] {
+        let definition = file::parse(name, &edited(name, round)).unwrap();
+        let refusal = Method::new(definition.clone(), STRICT_TOLERANCE).unwrap_err().to_string();
+        assert!(refusal.contains("digits") && refusal.contains("--coefficient-tolerance"), "{refusal}");
+        let method = Method::new(definition, 1e-7).unwrap();
+        assert_eq!(method.order(), bundled(name).order());
+        assert!((7..=9).contains(&method.verification.digits), "{name}");
+    }
+}
+
+#[test]
+fn malformed_files_name_the_field() {
+    for (pointer, value, words) in [
+        ("/R/1", json!([1, 2]), "field `R`: row 2: expected 3 entries"),
+        ("/c/1", json!(1), "field `c`: nodes 2 and 3"),
+        ("/R/0/2", json!(0.5), "field `R`: row 1, column 3"),
+        ("/S2/1/1", json!(0.5), "strictly lower"),
+        ("/R/0/0", json!("1/0"), "not a finite number"),
+        ("/family", json!("pear"), "did you mean `peer`"),
+        ("/format", json!(2), "upgrade"),
+    ] {
+        let message =
+            file::parse("my.json", &edited("peer3", |it| *it.pointer_mut(pointer).unwrap() = value))
+                .unwrap_err()
+                .to_string();
+        assert!(message.starts_with("my.json: ") && message.contains(words), "{message}");
+    }
+    let text = find("peer3").unwrap().to_json();
+    for (from, to, words) in [
+        ("\"S2\"", "\"s2\"", "did you mean `S2`"),
+        ("\"family\"", "\"famly\"", "did you mean `family`"),
+        ("\"S2\"", "\"R\"", "twice"),
+    ] {
+        assert!(Method::from_json(&text.replace(from, to)).unwrap_err().to_string().contains(words));
+    }
+}
+
+proptest! {
+    #![proptest_config(seeded(1500))]
+
+    #[test]
+    fn damaged_files_are_refused_or_verified(
+        bytes in prop::sample::select(&["peer2", "peer3sv", "bdf3", "dimsim2", "dimsim3b", "ark3", "tvb33"][..])
+            .prop_flat_map(|name| damaged(find(name).unwrap().to_json().into_bytes()))
+    ) {
+        match Method::from_json(&String::from_utf8_lossy(&bytes)) {
+            Ok(method) => prop_assert!(method.order() >= 1 && method.verification.residual < 1e-9),
+            Err(error) => prop_assert!(error.to_string().contains("method")),
+        }
+    }
+}

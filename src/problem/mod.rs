@@ -140,9 +140,9 @@ impl Problem {
         self.definition.as_ref().map(|definition| sha256([definition.to_string()]))
     }
 
-    /// A million times the order of magnitude of a typical state, and at least a million.
-    pub(crate) fn divergence_limit(&self, typical: &[f64]) -> f64 {
-        let magnitude = max_abs(typical.iter().copied()).max(1.0).log10().floor();
+    /// A million times the order of magnitude of the initial state, and at least a million.
+    pub(crate) fn divergence_limit(&self, initial: &[f64]) -> f64 {
+        let magnitude = max_abs(initial.iter().copied()).max(1.0).log10().floor();
         self.study.divergence_limit.unwrap_or(1e6 * 10f64.powf(magnitude)).min(f64::MAX)
     }
 

@@ -1,0 +1,160 @@
+//! `methods`, `methods check` and `problems`.
+
+use super::Passed;
+use super::console::Console;
+use super::options::{CoefficientTolerance, number};
+use crate::base::error::Result;
+use crate::method::{Method, catalogue, verify};
+use crate::problem::{self, Problem};
+use crate::report::escape::plain;
+use crate::report::table::{Cell, Table};
+use crate::stability::alpha_of;
+use crate::study::record::ProblemInfo;
+use clap::{Args, Subcommand};
+use rayon::prelude::*;
+use serde_json::json;
+
+#[derive(Args)]
+pub struct Methods {
+    #[command(subcommand)]
+    action: Option<Action>,
+    /// Only this family or group
+    #[arg(long, visible_alias = "group", value_name = "NAME", default_value = "all")]
+    family: String,
+    /// Only this order
+    #[arg(long, value_name = "P")]
+    order: Option<usize>,
+    /// Only methods whose implicit part has at least this angle, in degrees
+    #[arg(long, value_name = "B", value_parser = number)]
+    min_angle: Option<f64>,
+    /// Only methods that can take a tolerance
+    #[arg(long)]
+    adaptive: bool,
+}
+
+#[derive(Subcommand)]
+enum Action {
+    /// Compute a method's order from its coefficients; exit with 1 if a condition fails
+    Check {
+        /// A bundled method or a method file
+        method: String,
+        #[command(flatten)]
+        tolerance: CoefficientTolerance,
+    },
+}
+
+/// The authors and year of the first source.
+fn short_source(source: &str) -> String {
+    let first = source.split(';').next().unwrap_or("");
+    let after_authors = first.find(" & ").unwrap_or(0);
+    match (first[after_authors..].find(", "), first.rfind(" (")) {
+        (Some(title), Some(year)) => format!("{}{}", &first[..after_authors + title], &first[year..]),
+        _ => first.into(),
+    }
+}
+
+impl Methods {
+    pub fn run(self, console: &Console) -> Result<Passed> {
+        if let Some(Action::Check { method, tolerance }) = self.action {
+            return check(&method, tolerance.value, console);
+        }
+        let mut methods = Method::group(&self.family)?;
+        methods.retain(|method| {
+            self.order.is_none_or(|order| order == method.order()) && (method.is_adaptive() || !self.adaptive)
+        });
+        let listed: Vec<(&Method, Option<f64>)> = methods
+            .par_iter()
+            .map(|method| (method, alpha_of(method)))
+            .filter(|entry| entry.1 >= self.min_angle)
+            .collect();
+        let row = |&(method, alpha): &(&Method, Option<f64>)| {
+            let counts =
+                [method.order(), method.verification.stage_order, method.stages(), method.solves_per_step()]
+                    .map(Cell::count);
+            let rest = [
+                Cell::fixed(alpha, 1),
+                Cell::text(if method.is_adaptive() { "yes" } else { "no" }),
+                Cell::Text(short_source(&method.definition.source)),
+            ];
+            [&[method.name(), method.family()].map(Cell::text)[..], &counts, &rest].concat()
+        };
+        let entry = |&(method, alpha): &(&Method, Option<f64>)| {
+            json!({
+                "name": method.name(), "family": method.family(), "order": method.order(), "stage_order": method.verification.stage_order,
+                "stages": method.stages(), "solves_per_step": method.solves_per_step(), "alpha_deg": alpha, "adaptive": method.is_adaptive(),
+                "source": method.definition.source, "provenance": method.definition.provenance, "definition": method.definition.document,
+            })
+        };
+        let table = Table::new(
+            &["name", "family", "order", "stage order", "stages", "solves", "alpha", "adaptive", "source"],
+            listed.iter().map(row),
+        );
+        console
+            .answer(&json!({ "methods": Vec::from_iter(listed.iter().map(entry)) }), &table.terminal())
+            .map(|()| true)
+    }
+}
+
+fn check(name_or_path: &str, tolerance: f64, console: &Console) -> Result<Passed> {
+    let definition = catalogue::find(name_or_path)?;
+    let found = verify::verify(&definition, tolerance);
+    let family = definition.coefficients.family();
+    let mut lines = vec![
+        format!("{} ({family})", definition.name),
+        format!(
+            "order: {}{}",
+            found.order,
+            found.declared_order.map_or(String::new(), |order| format!(" (declared {order})"))
+        ),
+        format!("stage order: {} (implicit part: {})", found.stage_order, found.implicit_stage_order),
+        format!("zero-stable: {}", if found.zero_stable { "yes" } else { "no" }),
+        format!(
+            "conditions: {}, largest residual {:.1e} (about {} digits)",
+            found.conditions, found.residual, found.digits
+        ),
+        format!(
+            "step-size control: {}",
+            found
+                .estimator_order
+                .map_or("no".into(), |order| format!("yes, by an estimate of order {order}"))
+        ),
+    ];
+    let notes = [("source", &definition.source), ("provenance", &definition.provenance)];
+    lines.extend(
+        notes.iter().filter(|note| !note.1.is_empty()).map(|(label, note)| format!("{label}: {note}")),
+    );
+    let outcome = found.require(&definition.name);
+    lines.push(outcome.as_ref().map_or_else(|error| format!("FAILED: {error}"), |()| "passed".into()));
+    let mut answer = json!(found);
+    (answer["name"], answer["family"], answer["passed"]) =
+        (json!(definition.name), json!(family), json!(outcome.is_ok()));
+    console
+        .answer(&answer, &String::from_iter(lines.iter().map(|line| plain(line) + "\n")))
+        .map(|()| outcome.is_ok())
+}
+
+pub fn problems(console: &Console) -> Result<Passed> {
+    let problems: Vec<Problem> =
+        problem::catalogue::names().into_iter().map(Problem::load).collect::<Result<_>>()?;
+    let row = |problem: &Problem| {
+        [
+            &problem.name,
+            &problem.grid.label(),
+            &problem.t_end.to_string(),
+            &problem.species.join(", "),
+            &problem.description,
+        ]
+        .map(Cell::text)
+        .into()
+    };
+    let entry = |problem: &Problem| {
+        let mut entry = json!(ProblemInfo::of(problem));
+        (entry["description"], entry["species"], entry["steps"]) =
+            (json!(problem.description), json!(problem.species), json!(problem.study.steps));
+        entry
+    };
+    let table = Table::new(&["name", "grid", "T", "species", "description"], problems.iter().map(row));
+    console
+        .answer(&json!({ "problems": Vec::from_iter(problems.iter().map(entry)) }), &table.terminal())
+        .map(|()| true)
+}

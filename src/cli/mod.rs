@@ -1,0 +1,72 @@
+//! The command line: arguments in, library calls out.
+
+mod arguments;
+mod catalogues;
+mod console;
+mod convergence;
+mod exchange;
+mod options;
+mod reference;
+mod reproduce;
+mod solve;
+mod stability;
+mod work_precision;
+
+use crate::base::error::{Error, Result};
+use crate::base::limits;
+use arguments::{Cli, Command};
+use clap::{CommandFactory, Parser};
+use console::Console;
+use std::process::ExitCode;
+
+/// Whether a command that ran to its end found what it should.
+type Passed = bool;
+
+/// Runs the program. Exit status: 0 done; 1 a check or a single run failed; 2 bad input.
+pub fn main() -> ExitCode {
+    let cli = Cli::parse();
+    let console = Console::new(cli.json, cli.out);
+    match set_threads(cli.threads).and_then(|()| dispatch(cli.command, &console)) {
+        Ok(true) => ExitCode::SUCCESS,
+        Ok(false) => ExitCode::from(1),
+        Err(error) => {
+            console.fail(&error);
+            ExitCode::from(if matches!(error, Error::Run(_) | Error::NoReference { .. }) { 1 } else { 2 })
+        }
+    }
+}
+
+fn set_threads(threads: Option<usize>) -> Result<()> {
+    let Some(threads) = threads else { return Ok(()) };
+    limits::check("number of threads", threads as u64, limits::THREADS)?;
+    if threads == 0 {
+        return Err(Error::argument("--threads", "expected at least 1"));
+    }
+    let pool = rayon::ThreadPoolBuilder::new().num_threads(threads);
+    pool.build_global().map_err(|error| Error::argument("--threads", error.to_string()))
+}
+
+fn dispatch(command: Command, console: &Console) -> Result<Passed> {
+    match command {
+        Command::Convergence(command) => command.run(console),
+        Command::Solve(command) => command.run(console),
+        Command::Reference(command) => command.run(console),
+        Command::Refine(command) => command.run(console),
+        Command::WorkPrecision(command) => command.run(console),
+        Command::Stability(command) => command.run(console),
+        Command::Optimize(command) => command.run(console),
+        Command::Reproduce(command) => command.run(console),
+        Command::Methods(command) => command.run(console),
+        Command::Problems => catalogues::problems(console),
+        Command::Export(command) => command.run(console),
+        Command::Score(command) => command.run(console),
+        Command::Merge(command) => command.run(console),
+        Command::Compare(command) => command.run(console),
+        Command::Completions { shell } => {
+            let mut script = Vec::new();
+            clap_complete::generate(shell, &mut Cli::command(), "imexbench", &mut script);
+            let script = String::from_utf8_lossy(&script);
+            console.answer(&serde_json::json!({ "script": script }), &script).map(|()| true)
+        }
+    }
+}

@@ -1,0 +1,153 @@
+//! `solve`.
+
+use super::Passed;
+use super::console::Console;
+use super::options::{CoefficientTolerance, ProblemArguments, count, number};
+use crate::base::error::{FailureCause, Result};
+use crate::base::limits;
+use crate::integrate::{Control, RunOptions, Solution, Splitting, solve_checked};
+use crate::method::Method;
+use crate::problem::Problem;
+use crate::report::{escape, field};
+use crate::store::hdf5::Attribute;
+use crate::store::{atomic, state_file};
+use crate::study::Observer;
+use crate::study::record::{Environment, ProblemInfo, Status};
+use crate::study::reference::Reference;
+use clap::{ArgGroup, Args};
+use serde_json::json;
+use std::path::{Path, PathBuf};
+
+#[derive(Args)]
+#[command(group(ArgGroup::new("control").required(true).args(["steps", "dt", "rtol"])))]
+pub struct Solve {
+    #[command(flatten)]
+    problem: ProblemArguments,
+    /// A bundled method (see `imexbench methods`) or a method file
+    #[arg(long)]
+    method: String,
+    #[command(flatten)]
+    tolerance: CoefficientTolerance,
+    /// The number of constant steps
+    #[arg(long, value_name = "N", value_parser = count, allow_negative_numbers = true)]
+    steps: Option<usize>,
+    /// A constant step size, which must divide the final time
+    #[arg(long, value_name = "X", value_parser = number, allow_hyphen_values = true)]
+    dt: Option<f64>,
+    /// Choose the steps from this relative tolerance
+    #[arg(long, value_name = "X", value_parser = number, allow_hyphen_values = true)]
+    rtol: Option<f64>,
+    /// The absolute tolerance [default: the relative one]
+    #[arg(long, value_name = "X", value_parser = number, conflicts_with_all = ["steps", "dt"], allow_hyphen_values = true)]
+    atol: Option<f64>,
+    /// Also keep the state at these times
+    #[arg(long, value_name = "T,T", value_delimiter = ',', value_parser = number, allow_hyphen_values = true)]
+    save_at: Vec<f64>,
+    /// What the implicit part of the method is given
+    #[arg(long, value_enum, default_value_t)]
+    splitting: Splitting,
+    /// The HDF5 file; the picture goes beside it [default: in the --out folder]
+    #[arg(long, value_name = "F.h5")]
+    output: Option<PathBuf>,
+}
+
+impl Solve {
+    pub fn run(self, console: &Console) -> Result<Passed> {
+        let (problem, method) = (self.problem.load()?, self.tolerance.load(&self.method)?);
+        let control = match (self.rtol, self.dt) {
+            (Some(rtol), _) => Control::Tolerance { rtol, atol: self.atol.unwrap_or(rtol) },
+            (_, Some(dt)) => Control::Steps(problem.steps_of(dt)?),
+            _ => Control::Steps(self.steps.unwrap_or(0)),
+        };
+        let options = RunOptions::new(control).save_at(&self.save_at).splitting(self.splitting);
+        options.check(&problem, &method)?;
+        limits::jobs_that_fit(
+            problem.memory(2 * options.save_at.len(), 0),
+            options.memory(&problem, &method),
+        )?;
+        let output = self
+            .output
+            .unwrap_or_else(|| console.stem(&format!("{}-{}", problem.name, method.name()), ".h5"));
+        atomic::check_file(&output)?;
+        let label = format!("{} with {control}", method.name());
+        console.begin(&label);
+        let mut done = 0.0;
+        let outcome = solve_checked(&problem, &method, &options, &mut |fraction| {
+            console.advance(fraction - std::mem::replace(&mut done, fraction))
+        });
+        let mut answer = json!({ "problem": ProblemInfo::of(&problem), "method": method.name(), "environment": Environment::current() });
+        let solution = match outcome {
+            Ok(solution) => solution,
+            Err(failure) => {
+                answer["status"] = json!(if failure.cause == FailureCause::Diverged {
+                    Status::Diverged
+                } else {
+                    Status::SolverFailed
+                });
+                (answer["failure"], answer["time"], answer["counts"]) =
+                    (json!(failure.to_string()), json!(failure.time), json!(failure.counts));
+                return console.answer(&answer, "").and(Err(failure.into()));
+            }
+        };
+        save(&problem, &method, &options, &solution, &output).map(|()| console.wrote(&output))?;
+        let earlier = solution
+            .snapshots
+            .iter()
+            .filter(|snapshot| snapshot.0 < problem.t_end)
+            .map(|(time, state)| (*time, &state[..]));
+        let states: Vec<_> = earlier.chain([(problem.t_end, &solution.state[..])]).collect();
+        let is_picture = output.extension().is_some_and(|extension| extension == "png" || extension == "svg");
+        console.write_figure(
+            &if is_picture { output.clone() } else { output.with_extension("") },
+            &field::figure(&problem, &label, &states),
+        )?;
+        let counts = solution.counts;
+        let mut text = format!(
+            "{}: {} steps ({} rejected), {} implicit solves, {} factorisations, {:.3} s\n",
+            escape::plain(&format!("{}, {label}", problem.name)),
+            solution.steps,
+            counts.rejected_steps,
+            counts.implicit_solves,
+            counts.factorizations,
+            solution.seconds
+        );
+        let embedded = Reference::embedded(&problem, output.parent())?.map(|reference| reference.state);
+        for (key, words, truth) in [
+            ("error", "the reference", embedded),
+            ("error_against_exact", "the exact solution", problem.model.exact(problem.t_end)),
+        ] {
+            let error = truth.map(|truth| problem.distance(&solution.state, &truth));
+            text.extend(error.map(|error| format!("Error against {words}: {error:.3e}\n")));
+            answer[key] = json!(error);
+        }
+        (answer["status"], answer["steps"], answer["counts"]) =
+            (json!(Status::Ok), json!(solution.steps), json!(counts));
+        (answer["time"], answer["seconds"], answer["output"]) =
+            (json!(problem.t_end), json!(solution.seconds), json!(output.display().to_string()));
+        console.answer(&answer, &text).map(|()| true)
+    }
+}
+
+fn save(
+    problem: &Problem,
+    method: &Method,
+    options: &RunOptions,
+    solution: &Solution,
+    path: &Path,
+) -> Result<()> {
+    let mut file = state_file::describe(problem, "solution", problem.t_end, &solution.state);
+    file.set_text("method", method.name());
+    file.set_text("method_definition", &method.definition.document);
+    file.set_text("splitting", json!(options.splitting).as_str().unwrap_or_default());
+    file.set("steps", Attribute::Integer(solution.steps as i64));
+    if let Control::Tolerance { rtol, atol } = options.control {
+        file.set("rtol", Attribute::Number(rtol));
+        file.set("atol", Attribute::Number(atol));
+    }
+    if !solution.snapshots.is_empty() {
+        let (times, states): (Vec<f64>, Vec<&[f64]>) =
+            solution.snapshots.iter().map(|(time, state)| (*time, &state[..])).unzip();
+        state_file::add_states(&mut file, problem, "snapshots/", Some(&times), &states);
+    }
+    file.write(path)
+}

@@ -1,0 +1,149 @@
+//! `stability` and `optimize`.
+
+use super::Passed;
+use super::console::Console;
+use super::options::{CoefficientTolerance, MethodList, count, number};
+use crate::base::error::{Error, Result};
+use crate::base::{limits, names};
+use crate::method::Method;
+use crate::report::stability as report;
+use crate::report::table::{Cell, Table};
+use crate::stability::optimize::{Objective, Score};
+use crate::stability::{self, PAPER_ANGLES};
+use crate::store::atomic;
+use crate::study::Observer;
+use clap::Args;
+use rayon::prelude::*;
+use serde_json::json;
+use std::path::PathBuf;
+
+#[derive(Args)]
+pub struct Stability {
+    #[command(flatten)]
+    methods: MethodList,
+    /// Angles of further joint regions, in degrees [default: 75,60,45,30,15,0]
+    #[arg(long, visible_alias = "beta", value_name = "B,B", value_delimiter = ',', value_parser = number, allow_negative_numbers = true)]
+    angles: Vec<f64>,
+}
+
+impl Stability {
+    pub fn run(self, console: &Console) -> Result<Passed> {
+        let methods = self.methods.load_or("paper")?;
+        self.angles.iter().try_for_each(|&angle| stability::check_angle(angle))?;
+        console.check_out()?;
+        let angles = if self.angles.is_empty() { &PAPER_ANGLES[..] } else { &self.angles };
+        let analyses: Vec<_> =
+            methods.par_iter().map(|method| stability::Stability::with_angles(method, angles)).collect();
+        let (table, joint) = (report::table(&analyses), report::joint_table(&analyses));
+        let (stem, answer) = (console.out.join("stability"), json!({ "methods": analyses }));
+        console.write_data(&stem, &answer, &table)?;
+        console.write(stem.with_extension("tex"), table.latex(&report::LATEX_HEADER))?;
+        console.write(console.out.join("stability-angles.csv"), joint.csv())?;
+        let figures = [
+            ("stability-regions", report::regions_figure(&analyses)),
+            ("stability-sizes", report::sizes_figure(&analyses)),
+        ];
+        figures
+            .par_iter()
+            .try_for_each(|(name, figure)| console.write_figure(&console.out.join(name), figure))?;
+        let requested =
+            if self.angles.is_empty() { String::new() } else { format!("\n{}", joint.terminal()) };
+        let titles = [
+            "method",
+            "alpha",
+            "damping",
+            "|S_alpha|",
+            "+-",
+            "x_max",
+            "|S_E|",
+            "+-",
+            "x_max",
+            "c_im",
+            "c_ex",
+        ];
+        console.answer(&answer, &(table.titled(&titles).terminal() + &requested)).map(|()| true)
+    }
+}
+
+#[derive(Args)]
+pub struct Optimize {
+    /// A peer, bdf or dimsim-extrapolated method, by name or as a file
+    method: String,
+    #[command(flatten)]
+    tolerance: CoefficientTolerance,
+    /// The method file to write [default: in the --out folder]
+    #[arg(long, value_name = "F.json")]
+    output: Option<PathBuf>,
+    /// The new method's name [default: the old one with "-optimized"]
+    #[arg(long)]
+    name: Option<String>,
+    /// The angle of the joint region to enlarge, in degrees [default: the method's alpha]
+    #[arg(long, value_name = "B", value_parser = number, allow_negative_numbers = true)]
+    angle: Option<f64>,
+    /// The weight of |c_ex - c0| in the objective [default: 1.5 * 10^s]
+    #[arg(long, value_name = "X", value_parser = number, allow_negative_numbers = true)]
+    penalty: Option<f64>,
+    /// Searches to run in parallel; all but the first start at random
+    #[arg(long, value_name = "N", value_parser = count, default_value = "1")]
+    starts: usize,
+    /// The seed of the random starts
+    #[arg(long, value_name = "N", default_value = "0")]
+    seed: u64,
+}
+
+impl Optimize {
+    pub fn run(self, console: &Console) -> Result<Passed> {
+        let method = self.tolerance.load(&self.method)?;
+        let objective = Objective::new(&method, self.angle, self.penalty)?;
+        limits::check("number of starts", self.starts as u64, 100_000)?;
+        let name = self.name.unwrap_or_else(|| format!("{}-optimized", method.name()));
+        names::check_label(&name).map_err(|reason| Error::argument("--name", reason))?;
+        let output = self.output.unwrap_or_else(|| console.stem(&name, ".json"));
+        atomic::check_file(&output)?;
+        console.begin("searching");
+        let after = objective.search(self.starts, self.seed, &|fraction| console.advance(fraction));
+        let options = [
+            self.angle.map(|angle| format!(" --angle {angle}")),
+            self.penalty.map(|weight| format!(" --penalty {weight}")),
+        ];
+        let provenance = format!(
+            "Extrapolation matrix found by `imexbench optimize {} --starts {} --seed {}{}`. The other coefficients are those of {0}: {}",
+            method.name(),
+            self.starts,
+            self.seed,
+            String::from_iter(options.into_iter().flatten()),
+            method.definition.provenance
+        );
+        let definition = method.definition.with_extrapolation(
+            &name,
+            &objective.matrix(&after.parameters),
+            provenance.trim_end_matches([':', ' ']),
+        )?;
+        console.write(output.clone(), Method::new(definition, self.tolerance.value)?.definition.to_json())?;
+        let (before, start) = (objective.score(&objective.given), objective.score(&objective.start));
+        let row = |(label, score): (&str, &Score)| {
+            let numbers = [score.objective, score.area, score.x_max].map(|value| Cell::fixed(value, 3));
+            [&[Cell::text(label)], &numbers[..], &[Cell::scientific(score.c_ex, 4)]].concat()
+        };
+        let rows = [
+            ("before: the method as given", &before),
+            ("start: most recent values", &start),
+            ("after", &after),
+        ];
+        let Objective { angle_deg, weight, c0, .. } = objective;
+        let text = format!(
+            "Objective: -|S_beta| + {weight} |c_ex - c0|, with beta = {angle_deg:.2} degrees and c0 = {c0:.4e}\n\n{}{}",
+            Table::new(&["", "objective", "|S_beta|", "x_max", "c_ex"], rows.map(row)).terminal(),
+            if after.objective > before.objective {
+                "\nThe search did not beat the given method; more --starts may.\n"
+            } else {
+                ""
+            }
+        );
+        let answer = json!({
+            "method": method.name(), "name": name, "output": output.display().to_string(), "angle_deg": angle_deg,
+            "penalty": weight, "c0": c0, "before": before, "start": start, "after": after,
+        });
+        console.answer(&answer, &text).map(|()| true)
+    }
+}

@@ -1,0 +1,81 @@
+//! `work-precision`.
+
+use super::Passed;
+use super::console::Console;
+use super::options::{StudyArguments, count, number};
+use crate::base::error::Result;
+use crate::base::limits;
+use crate::report::convergence::full_table;
+use crate::report::work_precision as report;
+use crate::study::work_precision::{self, cheapest};
+use clap::Args;
+
+const DEFAULT_TOLERANCES: [f64; 6] = [1e-3, 1e-4, 1e-5, 1e-6, 1e-7, 1e-8];
+
+#[derive(Args)]
+pub struct WorkPrecision {
+    #[command(flatten)]
+    study: StudyArguments,
+    /// Tolerances for the adaptive methods [default: 1e-3 to 1e-8, unless steps are given]
+    #[arg(long, value_name = "X,X", value_delimiter = ',', value_parser = number)]
+    rtol: Vec<f64>,
+    /// The absolute tolerance [default: each relative one]
+    #[arg(long, value_name = "X", value_parser = number)]
+    atol: Option<f64>,
+    /// How often each run is timed; the least time counts
+    #[arg(long, value_name = "N", value_parser = count, default_value = "3")]
+    repeats: usize,
+}
+
+impl WorkPrecision {
+    pub fn run(self, console: &Console) -> Result<Passed> {
+        limits::check("number of repeats", self.repeats as u64, 1000)?;
+        let tolerances_only = !self.rtol.is_empty() && !self.study.has_steps();
+        let mut study = self.study.study(if tolerances_only { "adaptive" } else { "paper" })?;
+        if tolerances_only {
+            study.steps.clear();
+        }
+        let mut rtols = if self.rtol.is_empty() && !self.study.has_steps() {
+            DEFAULT_TOLERANCES.into()
+        } else {
+            self.rtol
+        };
+        rtols.sort_by(|a, b| b.total_cmp(a));
+        rtols.dedup();
+        console.check_out()?;
+        let tolerances = rtols.iter().map(|&rtol| (rtol, self.atol.unwrap_or(rtol))).collect();
+        let results =
+            work_precision::WorkPrecision { study, tolerances, repeats: self.repeats }.run(console)?;
+        let (winners, table) = (cheapest(&results), full_table(&results.runs));
+        let mut answer = serde_json::json!(results);
+        (answer["repeats"], answer["cheapest"]) = (self.repeats.into(), serde_json::json!(winners));
+        console.write_data(&console.stem(&results.problem.name, "-work-precision"), &answer, &table)?;
+        for (suffix, figure) in
+            ["-work-precision-time", "-work-precision-solves"].into_iter().zip(report::figures(&results))
+        {
+            console.write_figure(&console.stem(&results.problem.name, suffix), &figure)?;
+        }
+        let runs = table.select(&[
+            "method",
+            "steps",
+            "rtol",
+            "status",
+            "error",
+            "seconds",
+            "implicit_solves",
+            "starting_solves",
+            "rejected_steps",
+        ]);
+        let conclusion = if winners.is_empty() {
+            "No run reached the final time.\n".into()
+        } else {
+            report::answer(&winners).terminal()
+        };
+        console
+            .answer(
+                &answer,
+                &format!("{}\nThe cheapest method for each accuracy:\n\n{conclusion}", runs.terminal()),
+            )
+            .map(|()| true)
+    }
+}

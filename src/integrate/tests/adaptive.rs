@@ -1,0 +1,126 @@
+use super::*;
+use crate::integrate::{adaptive, run::Run};
+use crate::method::catalogue::bundled;
+use crate::study::order::slope;
+use crate::testing::{final_state, on_grid};
+
+/// The error after `steps` steps that are alternately `ratio` times longer and shorter.
+fn alternating_error(method: &Method, steps: usize, ratio: f64) -> f64 {
+    let (problem, options, mut progress) = (coupled(), RunOptions::steps(steps), |_| {});
+    let mut run = Run::new(&problem, method, &options, &mut progress);
+    let peer = method.definition.coefficients.as_peer().unwrap();
+    let start_steps = 1.0 - peer.c.iter().copied().fold(0.0, f64::min);
+    let mut dt = T_END / (start_steps + (steps / 2) as f64 * (1.0 + ratio));
+    let (mut history, mut t) = adaptive::start(&mut run, dt).unwrap();
+    for step in 0..steps {
+        let change = if step % 2 == 0 { ratio } else { 1.0 / ratio };
+        dt *= change;
+        history.attempt(&mut run, &peer.recurrence(change), step, (t, dt)).unwrap();
+        history.accept();
+        t += dt;
+    }
+    largest_difference(history.solution(1), &exact(t))
+}
+
+#[test]
+fn variable_step_peer_methods_keep_their_order_under_alternating_steps() {
+    assert_orders(&["peer3sv", "peer4sv"].map(bundled), asymptotic_steps, |method, steps| {
+        alternating_error(method, steps, 1.3)
+    });
+}
+
+/// The slope of error against tolerance, for each adaptive method.
+fn assert_proportional(problem: &Problem, truth: &[f64], tolerances: &[f64]) {
+    for method in Method::group("adaptive").unwrap() {
+        let run = |&rtol: &f64| {
+            (
+                rtol,
+                problem.distance(
+                    &solve(problem, &method, &RunOptions::tolerances(rtol, rtol)).unwrap().state,
+                    truth,
+                ),
+            )
+        };
+        let points: Vec<(f64, f64)> = tolerances.iter().map(run).collect();
+        // An estimate of order s controls a Peer method of order s + 1.
+        let expected = method.order() as f64 / method.verification.estimator_order.unwrap() as f64;
+        let ratio = slope(&points) / expected;
+        assert!(
+            (0.6..1.4).contains(&ratio),
+            "{} on {}: {ratio:.2} from {points:?}",
+            method.name(),
+            problem.name
+        );
+    }
+}
+
+#[test]
+fn the_error_follows_the_tolerance() {
+    assert_proportional(&coupled(), &exact(T_END), &[1e-4, 1e-5, 1e-6, 1e-7, 1e-8]);
+}
+
+#[test]
+fn the_error_follows_the_tolerance_on_the_three_problems() {
+    for (name, cells, steps, tolerances) in [
+        ("advection-reaction", 100, 10_000, [1e-6, 1e-7, 1e-8, 1e-9]),
+        ("adsorption-desorption", 50, 200_000, [1e-5, 1e-6, 1e-7, 1e-8]),
+        ("schnakenberg", 24, 6400, [1e-5, 1e-6, 1e-7, 1e-8]),
+    ] {
+        let problem = on_grid(name, &[cells]);
+        assert_proportional(&problem, &final_state(&problem, "bdf5", steps), &tolerances);
+    }
+}
+
+#[test]
+fn runs_land_on_the_final_time_at_any_scale() {
+    for method in Method::group("adaptive").unwrap() {
+        let steps = [1.0, 1e-9].map(|scale| {
+            let problem = ode(
+                &[0.0, 1.0],
+                scale,
+                move |_, _, out| out[0] = 1.0 / scale,
+                move |_, u, out| out[1] = -3.0 * u[1] / scale,
+            );
+            let solution =
+                solve(&problem, &method, &RunOptions::tolerances(1e-7, 1e-7).save_at(&[0.37 * scale]))
+                    .unwrap();
+            assert!((solution.state[0] - 1.0).abs() < 1e-12, "{}", method.name());
+            assert!(largest_difference(&solution.snapshots[0].1, &[0.37, (-1.11f64).exp()]) < 1e-6);
+            solution.steps
+        });
+        assert_eq!(steps[0], steps[1], "{}", method.name());
+    }
+}
+
+#[test]
+fn a_sudden_pulse_causes_rejections_not_errors() {
+    let problem =
+        ode(&[0.0], 1.0, |t, _, out| out[0] = 100.0 / (1.0 + (100.0 * (t - 0.6)).powi(2)), |_, _, _| {});
+    for method in Method::group("adaptive").unwrap() {
+        let solution = solve(&problem, &method, &RunOptions::tolerances(1e-7, 1e-7)).unwrap();
+        assert!((solution.state[0] - 40f64.atan() - 60f64.atan()).abs() < 1e-4, "{}", method.name());
+        assert!(solution.counts.rejected_steps > 0, "{}", method.name());
+    }
+}
+
+#[test]
+fn most_steps_reuse_a_factorisation() {
+    for method in Method::group("adaptive").unwrap() {
+        let solution =
+            solve(&on_grid("schnakenberg", &[16]), &method, &RunOptions::tolerances(1e-8, 1e-8)).unwrap();
+        assert!(
+            3 * solution.counts.factorizations < solution.steps as u64,
+            "{}: {solution:?}",
+            method.name()
+        );
+    }
+}
+
+#[test]
+fn a_constant_step_method_names_those_that_take_a_tolerance() {
+    let refusal =
+        solve(&coupled(), &bundled("peer3"), &RunOptions::tolerances(1e-6, 1e-6)).unwrap_err().to_string();
+    assert!(
+        refusal.contains("constant steps only") && refusal.contains("peer3sv") && refusal.contains("ark4")
+    );
+}

@@ -1,0 +1,83 @@
+mod adaptive;
+mod orders;
+mod pitfalls;
+
+use crate::linear::combine::largest_difference;
+use crate::testing::ode;
+use crate::{Method, Problem, RunOptions, solve};
+use serde_json::json;
+
+const T_END: f64 = 2.0;
+
+fn exact(t: f64) -> [f64; 2] {
+    [1.0 + (3.0 * t).sin(), (0.8 * t).exp() * (2.0 * t).cos()]
+}
+
+/// Non-stiff and nonlinear, with unequal, time-dependent parts that do not commute.
+/// A forcing, shared between the parts, makes [`exact`] the solution.
+fn coupled() -> Problem {
+    let explicit = |t: f64, u: &[f64]| [-0.5 * u[1] * u[0] * t.cos(), 0.3 * u[0].sin()];
+    let implicit = |t: f64, u: &[f64]| [-u[0] + 0.2 * u[1], -0.1 * (1.0 + t) * u[1].powi(3) + 0.4 * u[0]];
+    let forcing = move |t: f64, k: usize| {
+        let slope =
+            [3.0 * (3.0 * t).cos(), (0.8 * t).exp() * (0.8 * (2.0 * t).cos() - 2.0 * (2.0 * t).sin())];
+        slope[k] - explicit(t, &exact(t))[k] - implicit(t, &exact(t))[k]
+    };
+    ode(
+        &exact(0.0),
+        T_END,
+        move |t, u, out| (0..2).for_each(|k| out[k] = explicit(t, u)[k] + 0.7 * forcing(t, k)),
+        move |t, u, out| (0..2).for_each(|k| out[k] = implicit(t, u)[k] + 0.3 * forcing(t, k)),
+    )
+}
+
+/// The bundled methods, and shapes that none of them has.
+fn varied_methods() -> Vec<Method> {
+    let gamma = "1 - 1/sqrt(2)";
+    let own = [
+        json!({ "name": "unequal-diagonal", "family": "peer", "c": [-0.4, 0.3, 1], "P": [[0, 0, 1], [0, 0, 1], [0, 0, 1]],
+                "Q": "from-order-conditions", "R": [[0.3, 0, 0], [0.1, 0.5, 0], [0.2, 0.1, 0.7]], "S2": [[0, 0, 0], [1, 0, 0], [0, 1, 0]] }),
+        json!({ "name": "explicit-stage", "family": "peer", "c": [0.5, 1], "P": [[0, 1], [0, 1]],
+                "Q": "from-order-conditions", "R": [[0, 0], [0.1, 0.5]], "S2": [[0, 0], [1, 0]] }),
+        json!({ "name": "different-nodes", "family": "ark", "order": 2,
+                "explicit": { "A": [[0, 0], [1, 0]], "b": [0.5, 0.5] },
+                "implicit": { "A": [[gamma, 0], ["sqrt(2) - 1", gamma]], "b": [0.5, 0.5] } }),
+        json!({ "name": "theta", "family": "multistep", "order": 1, "a": [1], "b_explicit": [1], "b_implicit": [0.7, 0.3] }),
+        json!({ "name": "one-stage-ark", "family": "ark", "explicit": { "A": [[0]], "b": [1] }, "implicit": { "A": [[1]], "b": [1] } }),
+    ];
+    crate::testing::all_methods()
+        .into_iter()
+        .chain(own.iter().map(|it| Method::from_json(&it.to_string()).unwrap()))
+        .collect()
+}
+
+fn error(problem: &Problem, method: &Method, options: &RunOptions, exact: &[f64]) -> f64 {
+    largest_difference(&solve(problem, method, options).unwrap().state, exact)
+}
+
+/// Steps at which a method's error is asymptotic and still above round-off.
+fn asymptotic_steps(method: &Method) -> usize {
+    match (method.family(), method.order()) {
+        (_, ..=3) => 1600,
+        ("multistep", _) => 800,
+        ("bdf" | "ark", 5) => 120,
+        (_, 4) => 600,
+        _ => 300,
+    }
+}
+
+/// Fails with every method whose order, from `steps` to twice as many, is off on either side.
+fn assert_orders(
+    methods: &[Method],
+    steps: impl Fn(&Method) -> usize,
+    error: impl Fn(&Method, usize) -> f64,
+) {
+    let mut wrong = Vec::new();
+    for method in methods {
+        let (coarse, fine) = (error(method, steps(method)), error(method, 2 * steps(method)));
+        let order = (coarse / fine).log2();
+        let is_right = (order - method.order() as f64).abs() < 0.25;
+        wrong.extend((!is_right).then(|| format!("{} {order:.2} ({fine:.1e})", method.name())));
+    }
+    assert!(wrong.is_empty(), "{wrong:?}");
+}

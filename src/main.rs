@@ -1,0 +1,5 @@
+//! The `imexbench` program.
+
+fn main() -> std::process::ExitCode {
+    imexbench::unstable::main()
+}

@@ -1,0 +1,270 @@
+//! The table and the figure of a convergence study, and of a grid refinement.
+
+use super::axis::Axis;
+use super::canvas::{Anchor, Point};
+use super::chart::{Figure, Item, Panel};
+use super::style::{self, BLUE, FAINT, GREY, Style};
+use super::table::{Cell, Table};
+use crate::integrate::Splitting;
+use crate::study::record::{ProblemInfo, Results, RunRecord, Status};
+use crate::study::spatial::GridRecord;
+
+/// With more lines than this, each family gets a panel of its own.
+const CROWDED: usize = 12;
+
+/// Every field of every run.
+pub fn full_table(runs: &[RunRecord]) -> Table {
+    let row = |run: &RunRecord| {
+        let norms = run.norms.map_or([None; 3], |norms| [norms.l1, norms.l2, norms.max].map(Some));
+        let counts = &run.counts;
+        let work = [
+            counts.implicit_solves,
+            counts.explicit_evaluations,
+            counts.implicit_evaluations,
+            counts.starting_solves,
+            counts.factorizations,
+            counts.newton_iterations,
+            counts.rejected_steps,
+        ];
+        let note = run.failure.clone().or(run.near_reference.then(|| "near the reference's error".into()));
+        let mut row = vec![
+            Cell::text(&run.method),
+            Cell::count(run.steps),
+            Cell::scientific(run.dt, 2),
+            Cell::scientific(run.scaled_dt, 2),
+        ];
+        row.extend([Cell::scientific(run.rtol, 0), Cell::text(run.status), Cell::scientific(run.error, 3)]);
+        row.extend(norms.map(|norm| Cell::scientific(norm, 2)));
+        row.extend([Cell::fixed(run.order, 2), Cell::text(run.near_reference), Cell::fixed(run.seconds, 3)]);
+        row.extend(work.map(Cell::count));
+        row.push(Cell::text(note.unwrap_or_default()));
+        row
+    };
+    let header = [
+        "method",
+        "steps",
+        "dt",
+        "scaled_dt",
+        "rtol",
+        "status",
+        "error",
+        "l1",
+        "l2",
+        "max",
+        "order",
+        "near_reference",
+        "seconds",
+        "implicit_solves",
+        "explicit_evaluations",
+        "implicit_evaluations",
+        "starting_solves",
+        "factorizations",
+        "newton_iterations",
+        "rejected_steps",
+        "note",
+    ];
+    Table::new(&header, runs.iter().map(row))
+}
+
+/// Methods down, steps across: each error with its order.
+pub fn summary_table(results: &Results) -> Table {
+    let titles: Vec<String> = results.steps.iter().map(|steps| format!("N = {steps}")).collect();
+    let header: Vec<&str> = ["method"]
+        .into_iter()
+        .chain(titles.iter().map(String::as_str))
+        .chain(["fitted order", "seconds"])
+        .collect();
+    let entry = |run: &RunRecord| match (run.error, run.order) {
+        (None, _) => run.status.to_string(),
+        (Some(error), _) if run.near_reference => format!("{error:.3e} (*)"),
+        (Some(error), Some(order)) => format!("{error:.3e} ({order:.2})"),
+        (Some(error), None) => format!("{error:.3e}"),
+    };
+    let rows = results.methods.iter().map(|info| {
+        let runs = results.runs_of(&info.name);
+        let cells = results.steps.iter().map(|&steps| {
+            runs.clone().find(|run| run.steps == steps).map_or(Cell::Empty, |run| Cell::Text(entry(run)))
+        });
+        let totals = [
+            Cell::fixed(info.fitted_order, 2),
+            Cell::fixed(runs.clone().map(|run| run.seconds).sum::<f64>().abs(), 2),
+        ];
+        [Cell::text(&info.name)].into_iter().chain(cells).chain(totals).collect()
+    });
+    Table::new(&header, rows)
+}
+
+pub fn problem_line(problem: &ProblemInfo) -> String {
+    format!("{} on {} cells, T = {}", problem.name, problem.grid, problem.t_end)
+}
+
+/// The terminal's account of a study.
+pub fn summary(results: &Results) -> String {
+    let reference = &results.reference;
+    let mut text = format!(
+        "{}; stage solver: {}\nError in the {} norm, with the observed order in brackets\n\n{}\nReference: {} with {} steps ({}), error estimate {:.1e}\n",
+        super::escape::plain(&problem_line(&results.problem)),
+        results.problem.stage_solver,
+        results.problem.norm,
+        summary_table(results).terminal(),
+        reference.method,
+        reference.steps,
+        reference.origin,
+        reference.error_estimate
+    );
+    if results.runs.iter().any(|run| run.near_reference) {
+        text += "(*) within ten times that estimate, so left out of the orders\n";
+    }
+    if let Some(error) = results.spatial_error {
+        text += &format!("Spatial error against the exact solution: {error:.3e}\n");
+    }
+    text
+}
+
+/// One line of a figure.
+pub struct Curve<'a> {
+    pub label: String,
+    pub family: &'a str,
+    pub order: usize,
+    pub runs: Vec<&'a RunRecord>,
+}
+
+pub fn curves(results: &Results) -> Vec<Curve<'_>> {
+    let mut curves = Vec::new();
+    for info in &results.methods {
+        for (adaptive, suffix) in [(false, ""), (true, " adaptive")] {
+            let runs: Vec<_> =
+                results.runs_of(&info.name).filter(|run| run.rtol.is_some() == adaptive).collect();
+            let curve = Curve {
+                label: format!("{}{suffix}", info.name),
+                family: &info.family,
+                order: info.order,
+                runs,
+            };
+            curves.extend((!curve.runs.is_empty()).then_some(curve));
+        }
+    }
+    curves
+}
+
+/// Error against a quantity of each run: one panel, or one per family with the others in grey.
+pub fn error_panels(
+    results: &Results,
+    curves: &[Curve],
+    x_label: &str,
+    x_of: fn(&RunRecord) -> f64,
+    size: Point,
+) -> Vec<Panel> {
+    let point = |run: &RunRecord| Some((x_of(run), run.error.filter(|&error| error > 0.0)?));
+    let points = curves.iter().flat_map(|curve| &curve.runs).filter_map(|run| point(run));
+    let x = Axis::log(x_label, points.clone().map(|point| point.0));
+    let y = Axis::log(format!("error ({} norm)", results.problem.norm), points.map(|point| point.1));
+    let styles = style::for_methods(curves.iter().map(|curve| (curve.family, curve.order)));
+    let heading = |curve: &Curve| if curves.len() > CROWDED { style::family(curve.family).0 } else { "" };
+    let lines = |curve: &Curve, style: Style| {
+        let unbroken = curve.runs.split(|run| point(run).is_none());
+        unbroken
+            .map(|runs| Item::Series(runs.iter().filter_map(|run| point(run)).collect(), style))
+            .collect::<Vec<_>>()
+    };
+    let panel = |title: &str| {
+        let mut panel = Panel::new(
+            title,
+            x.clone(),
+            y.clone(),
+            if curves.len() > CROWDED { (400.0, 340.0) } else { size },
+        );
+        let others = curves.iter().filter(|curve| heading(curve) != title);
+        panel.items.extend(others.flat_map(|curve| lines(curve, Style::line(FAINT, 0.9))));
+        let floor = results.reference.error_estimate;
+        panel.items.push(Item::Series(
+            vec![(x.range.0, floor), (x.range.1, floor)],
+            Style { dashes: "1 3", ..Style::line(GREY, 1.0) },
+        ));
+        for (curve, &style) in curves.iter().zip(&styles).filter(|entry| heading(entry.0) == title) {
+            panel.items.extend(lines(curve, style));
+            let flagged = curve.runs.iter().filter(|run| run.near_reference).filter_map(|run| point(run));
+            panel
+                .items
+                .extend(flagged.map(|point| Item::Series(vec![point], Style { hollow: true, ..style })));
+            let failed = curve.runs.iter().filter(|run| run.status != Status::Ok).count();
+            panel.legend.push((
+                curve.label.clone() + &if failed > 0 { format!(" ({failed} failed)") } else { String::new() },
+                style,
+            ));
+        }
+        panel
+    };
+    indexmap::IndexSet::<_>::from_iter(curves.iter().map(heading)).into_iter().map(panel).collect()
+}
+
+pub fn subtitle(results: &Results) -> String {
+    let splitting = match results.splitting {
+        Splitting::Imex => "",
+        Splitting::LinearlyImplicit => "; linearly implicit",
+        Splitting::FrozenJacobian => "; frozen Jacobian",
+    };
+    let flagged =
+        if results.runs.iter().any(|run| run.near_reference) { "; hollow markers are near it" } else { "" };
+    format!("reference error {:.1e}{flagged}{splitting}", results.reference.error_estimate)
+}
+
+/// A fan of lines with the given slopes, in the lower right corner.
+fn add_slope_guides(panel: &mut Panel, orders: impl Iterator<Item = usize>) {
+    let orders: std::collections::BTreeSet<usize> = orders.filter(|&order| order > 0).collect();
+    let Some(&steepest) = orders.last() else { return };
+    let decades = |axis: &Axis| (axis.range.1 / axis.range.0).log10();
+    let (wide, tall) = (decades(&panel.x), decades(&panel.y));
+    let run = (0.2 * wide).min(0.24 * tall / steepest as f64);
+    let start = (panel.x.range.1 / 10f64.powf(run + 0.06 * wide), panel.y.range.0 * 10f64.powf(0.04 * tall));
+    for order in orders {
+        let end = (start.0 * 10f64.powf(run), start.1 * 10f64.powf(run * order as f64));
+        panel.items.push(Item::Series(vec![start, end], Style::line(GREY, 1.0).dashed()));
+        panel.items.push(Item::Label(
+            (end.0 * 10f64.powf(0.012 * wide), end.1),
+            order.to_string(),
+            Anchor::Start,
+        ));
+    }
+    panel.legend.push(("slopes".into(), Style::line(GREY, 1.0).dashed()));
+}
+
+pub fn figure(results: &Results) -> Figure {
+    let curves = curves(results);
+    let mut panels = error_panels(
+        results,
+        &curves,
+        "scaled step size (Δt per implicit solve)",
+        |run| run.scaled_dt,
+        (500.0, 430.0),
+    );
+    panels.iter_mut().for_each(|panel| add_slope_guides(panel, curves.iter().map(|curve| curve.order)));
+    Figure::new(problem_line(&results.problem), subtitle(results), 2, panels)
+}
+
+pub fn refinement_table(records: &[GridRecord]) -> Table {
+    let row = |record: &GridRecord| {
+        let errors = [record.h, record.error, record.norms.l1, record.norms.l2, record.norms.max]
+            .map(|value| Cell::scientific(value, 3));
+        [
+            &[Cell::text(&record.grid)],
+            &errors[..],
+            &[Cell::fixed(record.order, 2), Cell::scientific(record.time_error, 1)],
+        ]
+        .concat()
+    };
+    Table::new(&["grid", "h", "error", "l1", "l2", "max", "order", "time_error"], records.iter().map(row))
+}
+
+pub fn refinement_figure(problem: &ProblemInfo, records: &[GridRecord]) -> Figure {
+    let x = Axis::log("mesh width h", records.iter().map(|record| record.h));
+    let y = Axis::log(format!("error ({} norm)", problem.norm), records.iter().map(|record| record.error));
+    let mut panel = Panel::new("", x, y, (420.0, 340.0));
+    let points = records.iter().map(|record| (record.h, record.error)).collect();
+    panel.items.push(Item::Series(points, Style { marker: Some(2), ..Style::line(BLUE, 1.5) }));
+    add_slope_guides(
+        &mut panel,
+        records.iter().rev().find_map(|record| record.order).map(|order| order.round() as usize).into_iter(),
+    );
+    Figure::new(format!("{}: spatial error", problem.name), "against the exact solution", 1, vec![panel])
+}

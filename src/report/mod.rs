@@ -1,0 +1,16 @@
+//! Tables, figures and the HTML report.
+
+mod axis;
+mod canvas;
+mod chart;
+pub mod convergence;
+pub mod escape;
+pub mod field;
+mod html;
+pub mod paper;
+pub mod stability;
+mod style;
+pub mod table;
+pub mod work_precision;
+
+pub use chart::Figure;

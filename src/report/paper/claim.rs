@@ -1,0 +1,59 @@
+//! A statement of the paper beside what we compute.
+
+use crate::report::table::{Cell, Table};
+use serde::Serialize;
+
+#[derive(Debug, Clone, Serialize)]
+pub struct Claim {
+    pub subject: String,
+    /// As printed, or in our words.
+    pub paper: String,
+    pub computed: String,
+    /// The rule by which the verdict is reached.
+    pub criterion: String,
+    pub agrees: bool,
+}
+
+impl Claim {
+    pub fn new(subject: &str, paper: &str, computed: String, criterion: &str, agrees: bool) -> Self {
+        Self { subject: subject.into(), paper: paper.into(), computed, criterion: criterion.into(), agrees }
+    }
+
+    fn value(subject: &str, printed: &str, computed: f64, criterion: String, agrees: bool) -> Self {
+        let decimals = printed_decimals(printed) + 1;
+        let shown = if printed.contains('e') {
+            format!("{computed:.decimals$e}")
+        } else {
+            format!("{computed:.decimals$}")
+        };
+        Self::new(subject, printed, shown, &criterion, agrees)
+    }
+
+    /// A printed number that ours should round to.
+    pub fn digits(subject: &str, printed: &str, computed: f64) -> Self {
+        let exponent = printed.split_once('e').and_then(|parts| parts.1.parse().ok()).unwrap_or(0);
+        let half_unit = 0.5 * 10f64.powi(exponent - printed_decimals(printed) as i32);
+        let agrees = printed.parse::<f64>().is_ok_and(|paper| (computed - paper).abs() <= half_unit);
+        Self::value(subject, printed, computed, "all printed digits".into(), agrees)
+    }
+
+    /// A printed number that is itself an approximation.
+    pub fn within(subject: &str, printed: &str, computed: f64, percent: f64) -> Self {
+        let agrees = printed
+            .parse::<f64>()
+            .is_ok_and(|paper| (computed - paper).abs() <= 0.01 * percent * paper.abs());
+        Self::value(subject, printed, computed, format!("within {percent}%"), agrees)
+    }
+}
+
+fn printed_decimals(printed: &str) -> usize {
+    printed.split_once('.').map_or(0, |parts| parts.1.chars().take_while(char::is_ascii_digit).count())
+}
+
+pub fn table<'a>(claims: impl IntoIterator<Item = &'a Claim>) -> Table {
+    let row = |claim: &Claim| {
+        let verdict = if claim.agrees { "agrees" } else { "differs" };
+        [&claim.subject, &claim.paper, &claim.computed, &claim.criterion, verdict].map(Cell::text).into()
+    };
+    Table::new(&["Subject", "Paper", "Computed", "Criterion", "Verdict"], claims.into_iter().map(row))
+}

@@ -1,0 +1,251 @@
+//! The whole paper, computed anew and set beside what it prints.
+
+mod claim;
+mod experiment_claims;
+mod method_claims;
+
+pub use claim::{Claim, table as claims_table};
+
+use super::html::Page;
+use super::{Figure, convergence, stability};
+use crate::base::error::Result;
+use crate::method::catalogue::{self, bundled};
+use crate::problem::norm::Norm;
+use crate::problem::{Problem, ProblemOptions};
+use crate::stability::{PAPER_ANGLES, Stability, peer2};
+use crate::study::record::{Environment, Results};
+use crate::study::{Observer, Study, spatial};
+use rayon::prelude::*;
+use serde::Serialize;
+use std::path::Path;
+
+struct Setup {
+    problem: &'static str,
+    /// The cells of a quick run, and by how much it divides the steps to keep the CFL number.
+    quick: (usize, usize),
+    /// How much finer the grid for the spatial error is.
+    refinement: usize,
+    /// Steps on both grids for the spatial error, as multiples of the study's fewest.
+    spatial_steps: [usize; 2],
+    spatial_norm: Norm,
+    claims: fn(&Results, f64) -> Vec<Claim>,
+}
+
+const EXPERIMENTS: [Setup; 3] = [
+    Setup {
+        problem: "advection-reaction",
+        quick: (100, 4),
+        refinement: 8,
+        spatial_steps: [8, 8],
+        spatial_norm: Norm::TotalL1,
+        claims: experiment_claims::advection_reaction,
+    },
+    Setup {
+        problem: "adsorption-desorption",
+        quick: (200, 4),
+        refinement: 4,
+        spatial_steps: [4, 8],
+        spatial_norm: Norm::TotalL1,
+        claims: experiment_claims::adsorption_desorption,
+    },
+    // Equal steps on both grids, so that the errors in time cancel.
+    Setup {
+        problem: "schnakenberg",
+        quick: (48, 1),
+        refinement: 3,
+        spatial_steps: [4, 4],
+        spatial_norm: Norm::MeshL2,
+        claims: experiment_claims::schnakenberg,
+    },
+];
+
+#[derive(Serialize)]
+pub struct Section {
+    pub title: String,
+    pub claims: Vec<Claim>,
+    #[serde(skip)]
+    notes: Vec<String>,
+    #[serde(skip)]
+    table: Option<super::table::Table>,
+    /// File stem, caption and figure.
+    #[serde(skip)]
+    pub figures: Vec<(String, String, Figure)>,
+}
+
+#[derive(Serialize)]
+pub struct SpatialError {
+    problem: String,
+    grid: String,
+    against: String,
+    norm: &'static str,
+    error: f64,
+}
+
+#[derive(Serialize)]
+pub struct Reproduction {
+    pub quick: bool,
+    pub sections: Vec<Section>,
+    spatial_errors: Vec<SpatialError>,
+    environment: Environment,
+}
+
+impl Section {
+    fn new(title: &str, claims: Vec<Claim>) -> Self {
+        Self { title: title.into(), claims, notes: Vec::new(), table: None, figures: Vec::new() }
+    }
+
+    fn with_figure(mut self, stem: &str, caption: &str, figure: Figure) -> Self {
+        self.figures.push((stem.into(), caption.into(), figure));
+        self
+    }
+}
+
+fn method_sections() -> Result<Vec<Section>> {
+    let methods: Vec<Stability> = catalogue::PAPER
+        .par_iter()
+        .map(|name| Stability::with_angles(&bundled(name), &PAPER_ANGLES))
+        .collect();
+    let optimum = peer2::optimum();
+    let regions = [("μ = μ*", optimum.mu), ("μ = μ* + 1/10", optimum.mu + 0.1)]
+        .map(|(label, mu)| (label.to_string(), peer2::explicit_region(mu)));
+    let pinched = stability::explicit_figure("Explicit regions of the two-stage family", &regions);
+    let table_2 = Section {
+        table: Some(stability::table(&methods)),
+        ..Section::new("Table 2: regions and error constants", method_claims::table_2(&methods))
+    };
+    Ok(vec![
+        Section::new("Table 1: the BDF methods", method_claims::table_1(&methods)),
+        Section::new("Construction of the Peer methods", method_claims::construction(&optimum)?).with_figure(
+            "peer2-explicit",
+            "Figure 1. At μ* the region pinches off on the real axis.",
+            pinched,
+        ),
+        table_2,
+        Section::new("Stability compared", method_claims::comparison(&methods))
+            .with_figure(
+                "stability-regions",
+                "Figure 2. The joint regions of the nine methods.",
+                stability::regions_figure(&methods),
+            )
+            .with_figure(
+                "stability-sizes",
+                "Figure 3. Their areas, and their reach along the real axis.",
+                stability::sizes_figure(&methods),
+            ),
+    ])
+}
+
+impl Setup {
+    fn run(
+        &self,
+        figure_number: usize,
+        quick: bool,
+        runs: (&Path, bool),
+        observer: &dyn Observer,
+    ) -> Result<(Section, SpatialError)> {
+        let full = Problem::load(self.problem)?;
+        let (cells, divisor) = if quick { self.quick } else { (full.grid.x.cells, 1) };
+        let on_grid =
+            |cells: usize| Problem::load_with(self.problem, &ProblemOptions::default().grid(&[cells]));
+        let (coarse, fine) = (on_grid(cells)?, on_grid(self.refinement * cells)?);
+        let steps: Vec<usize> = full.study.steps.iter().map(|steps| steps / divisor).collect();
+        let study = Study {
+            runs_folder: Some(runs.0.into()),
+            fresh: runs.1,
+            ..Study::new(coarse.clone()).steps(&steps)
+        };
+        let results = study.run_observed(observer)?;
+        let spatial_steps = self.spatial_steps.map(|factor| factor * steps[0]);
+        let error = spatial::against_finer_grid(
+            [&coarse, &fine],
+            &bundled("bdf4"),
+            spatial_steps,
+            self.spatial_norm,
+            observer,
+        )?;
+        let (grid, against, norm) = (coarse.grid.label(), fine.grid.label(), self.spatial_norm.name());
+        let notes = vec![
+            format!(
+                "Errors at the final time in the {} norm, with the observed order in brackets; {}.",
+                results.problem.norm,
+                convergence::subtitle(&results)
+            ),
+            format!("Spatial error: {error:.2e} in the {norm} norm, on {grid} cells against {against}."),
+        ];
+        let section = Section {
+            notes,
+            table: Some(convergence::summary_table(&results)),
+            ..Section::new(self.problem, (self.claims)(&results, error))
+        };
+        let caption = format!("Figure {figure_number}. Error against the step size per implicit solve.");
+        let spatial_error = SpatialError { problem: self.problem.into(), grid, against, norm, error };
+        Ok((section.with_figure(self.problem, &caption, convergence::figure(&results)), spatial_error))
+    }
+}
+
+pub const QUICK_NOTICE: &str = "Quick run on small grids: the three experiments are not the paper's, and their verdicts are only indicative.";
+
+impl Reproduction {
+    /// Finished runs are kept in `runs_folder`, and reused unless `fresh`.
+    pub fn compute(quick: bool, runs_folder: &Path, fresh: bool, observer: &dyn Observer) -> Result<Self> {
+        let (mut sections, mut spatial_errors) = (method_sections()?, Vec::new());
+        for (figure_number, setup) in (4..).zip(&EXPERIMENTS) {
+            let (section, spatial_error) = setup.run(figure_number, quick, (runs_folder, fresh), observer)?;
+            sections.push(section);
+            spatial_errors.push(spatial_error);
+        }
+        Ok(Self { quick, sections, spatial_errors, environment: Environment::current() })
+    }
+
+    /// The claims that differ, each subject with its section's problem where it has one.
+    pub fn differences(&self) -> Vec<Claim> {
+        let differing = |section: &Section| {
+            let prefix = if EXPERIMENTS.iter().any(|setup| setup.problem == section.title) {
+                format!("{}: ", section.title)
+            } else {
+                String::new()
+            };
+            let claims = section.claims.iter().filter(|claim| !claim.agrees);
+            claims
+                .map(|claim| Claim { subject: format!("{prefix}{}", claim.subject), ..claim.clone() })
+                .collect::<Vec<_>>()
+        };
+        self.sections.iter().flat_map(differing).collect()
+    }
+
+    pub fn tally(&self) -> String {
+        let total: usize = self.sections.iter().map(|section| section.claims.len()).sum();
+        format!(
+            "{} of {total} values and claims agree with the paper. These differ:",
+            total - self.differences().len()
+        )
+    }
+
+    pub fn html(&self) -> String {
+        let mut page = Page::new("IMEX-Peer methods: the paper, recomputed");
+        page.paragraph(
+            "J. Lang and W. Hundsdorfer, Extrapolation-based implicit-explicit Peer methods with optimised stability regions (2017). \
+             The column \"Paper\" holds what it prints or claims. Everything else is computed, and each verdict follows from the criterion beside it.",
+        );
+        page.paragraph(
+            "The paper prints neither the DIMSIM coefficients nor c and R of peer3 and peer4. Ours were partly recalled by a language model \
+             and then verified numerically; the command \"imexbench methods check\" gives each method's provenance.",
+        );
+        if self.quick {
+            page.warning(QUICK_NOTICE);
+        }
+        page.heading("Summary");
+        page.paragraph(&self.tally());
+        page.table(&claims_table(&self.differences()));
+        for section in &self.sections {
+            page.heading(&section.title);
+            section.figures.iter().for_each(|(_, caption, figure)| page.figure(figure, caption));
+            section.notes.iter().for_each(|note| page.paragraph(note));
+            section.table.iter().for_each(|table| page.table(table));
+            page.table(&claims_table(&section.claims));
+        }
+        let Environment { version, cpu, threads, .. } = &self.environment;
+        page.paragraph(&format!("Computed by imexbench {version} on {cpu} with {threads} threads."));
+        page.finish()
+    }
+}

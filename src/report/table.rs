@@ -1,0 +1,160 @@
+//! One table, written for a terminal, a spreadsheet, LaTeX or HTML.
+
+use super::escape;
+use comfy_table::{CellAlignment, presets};
+
+#[derive(Debug, Clone)]
+pub enum Cell {
+    Empty,
+    Text(String),
+    /// The value, which CSV keeps in full, and how it is shown elsewhere.
+    Number(f64, String),
+}
+
+impl Cell {
+    pub fn text(text: impl ToString) -> Self {
+        Self::Text(text.to_string())
+    }
+
+    pub fn count(count: impl TryInto<u64>) -> Self {
+        count.try_into().map_or(Self::Empty, |count| Self::Number(count as f64, count.to_string()))
+    }
+
+    pub fn fixed(value: impl Into<Option<f64>>, decimals: usize) -> Self {
+        value.into().map_or(Self::Empty, |value| Self::Number(value, format!("{value:.decimals$}")))
+    }
+
+    pub fn scientific(value: impl Into<Option<f64>>, decimals: usize) -> Self {
+        value.into().map_or(Self::Empty, |value| Self::Number(value, format!("{value:.decimals$e}")))
+    }
+
+    pub fn shown(&self) -> String {
+        match self {
+            Self::Empty => "-".into(),
+            Self::Text(text) | Self::Number(_, text) => escape::plain(text),
+        }
+    }
+}
+
+#[derive(Debug, Clone, Default)]
+pub struct Table {
+    header: Vec<String>,
+    rows: Vec<Vec<Cell>>,
+}
+
+impl Table {
+    pub fn new(header: &[&str], rows: impl IntoIterator<Item = Vec<Cell>>) -> Self {
+        Self {
+            header: header.iter().map(|title| title.to_string()).collect(),
+            rows: rows.into_iter().collect(),
+        }
+    }
+
+    fn is_numeric(&self, column: usize) -> bool {
+        self.rows.iter().any(|row| matches!(row[column], Cell::Number(..)))
+    }
+
+    /// The same rows under other titles.
+    pub fn titled(&self, titles: &[&str]) -> Self {
+        Self::new(titles, self.rows.clone())
+    }
+
+    /// Only the named columns.
+    pub fn select(&self, titles: &[&str]) -> Self {
+        let columns: Vec<usize> =
+            titles.iter().filter_map(|title| self.header.iter().position(|own| own == title)).collect();
+        Self::new(
+            titles,
+            self.rows.iter().map(|row| columns.iter().map(|&column| row[column].clone()).collect()),
+        )
+    }
+
+    pub fn terminal(&self) -> String {
+        let mut table = comfy_table::Table::new();
+        table.load_style(presets::NOTHING).set_header(&self.header);
+        table.add_rows(self.rows.iter().map(|row| row.iter().map(Cell::shown).collect::<Vec<_>>()));
+        for (index, column) in table.column_iter_mut().enumerate() {
+            column.set_padding((0, 2));
+            if self.is_numeric(index) {
+                column.set_cell_alignment(CellAlignment::Right);
+            }
+        }
+        let text = table.trim_fmt();
+        let (header, body) = text.split_once('\n').unwrap_or((&text, ""));
+        format!("{header}\n{}\n{body}\n", "-".repeat(header.chars().count()))
+    }
+
+    pub fn csv(&self) -> Vec<u8> {
+        let mut writer = csv::Writer::from_writer(Vec::new());
+        let field = |cell: &Cell| match cell {
+            Cell::Empty => String::new(),
+            Cell::Text(text) => escape::spreadsheet(text),
+            Cell::Number(value, _) => format!("{value:?}").trim_end_matches(".0").into(),
+        };
+        let rows = self.rows.iter().map(|row| row.iter().map(field).collect());
+        for record in std::iter::once(self.header.clone()).chain(rows) {
+            writer.write_record(&record).expect("every row has the header's length");
+        }
+        writer.into_inner().unwrap_or_default()
+    }
+
+    /// `header` is LaTeX already.
+    pub fn latex(&self, header: &[&str]) -> String {
+        let cell = |cell: &Cell| match cell {
+            Cell::Empty => "--".into(),
+            Cell::Text(text) => escape::latex(text),
+            Cell::Number(_, shown) => match shown.split_once('e') {
+                Some((mantissa, exponent)) => format!("${mantissa} \\cdot 10^{{{exponent}}}$"),
+                None => format!("${shown}$"),
+            },
+        };
+        let alignment: String =
+            (0..header.len()).map(|column| if self.is_numeric(column) { 'r' } else { 'l' }).collect();
+        let rows: String = self
+            .rows
+            .iter()
+            .map(|row| row.iter().map(cell).collect::<Vec<_>>().join(" & ") + " \\\\\n")
+            .collect();
+        format!(
+            "\\begin{{tabular}}{{{alignment}}}\n\\hline\n{} \\\\\n\\hline\n{rows}\\hline\n\\end{{tabular}}\n",
+            header.join(" & ")
+        )
+    }
+
+    /// `class_of` may give a row a CSS class, from its last cell.
+    pub fn html(&self, class_of: impl Fn(&str) -> &'static str) -> String {
+        let line = |tag: &str, cells: Vec<String>| {
+            let class = class_of(cells.last().map_or("", String::as_str));
+            let cell = |(column, text): (usize, &String)| {
+                format!(
+                    "<{tag}{}>{}</{tag}>",
+                    if self.is_numeric(column) { " class=\"number\"" } else { "" },
+                    escape::xml(text)
+                )
+            };
+            format!("<tr class=\"{class}\">{}</tr>\n", cells.iter().enumerate().map(cell).collect::<String>())
+        };
+        let rows: String =
+            self.rows.iter().map(|row| line("td", row.iter().map(Cell::shown).collect())).collect();
+        format!("<div class=\"scroll\"><table>\n{}{rows}</table></div>\n", line("th", self.header.clone()))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn text_stays_text_in_every_format() {
+        let table =
+            Table::new(&["name", "x"], [vec![Cell::text("=<b>&_\\,\"\u{1b}"), Cell::scientific(-0.0125, 1)]]);
+        assert_eq!(String::from_utf8(table.csv()).unwrap(), "name,x\n\"'=<b>&_\\,\"\" \",-0.0125\n");
+        assert!(
+            table
+                .latex(&["a", "b"])
+                .contains(r#"=\textless{}b\textgreater{}\&\_\textbackslash{},"  & $-1.3 \cdot 10^{-2}$"#)
+        );
+        assert!(!table.html(|_| "").contains("<b>"));
+        assert!(!table.terminal().contains('\u{1b}'));
+    }
+}

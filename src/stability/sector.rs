@@ -1,0 +1,53 @@
+//! Stability for every `z1` in a sector around the negative real axis.
+//!
+//! By the maximum principle the sector's two rays decide.
+
+use super::polynomial::{Section, StabilityPolynomial};
+use super::scan;
+use num_complex::Complex64;
+use std::{cell::Cell, f64::consts::FRAC_PI_2};
+
+pub struct Sector {
+    /// The upper ray's direction.
+    direction: Complex64,
+    /// Signed distances from the origin: negative on the lower ray.
+    samples: Vec<f64>,
+    /// Where the last instability was found; a neighbouring `z0` usually fails there too.
+    suspect: Cell<f64>,
+}
+
+impl Sector {
+    pub fn new(polynomial: &StabilityPolynomial, degrees: f64, samples_per_ray: usize) -> Self {
+        let near = (1..samples_per_ray).map(|k| 0.7 * (FRAC_PI_2 * k as f64 / samples_per_ray as f64).tan());
+        let far = [2.0, 8.0, 60.0, 1e3, 1e5].map(|factor| factor * samples_per_ray as f64);
+        let ray = near.chain(far).map(|distance| distance * polynomial.implicit_scale);
+        let lower = ray.clone().rev().map(|distance| -distance).filter(|_| degrees > 0.0);
+        let direction = Complex64::new(-(90.0 - degrees).to_radians().sin(), degrees.to_radians().sin());
+        // At angle zero the rays coincide; one mirrored sample still brackets a dip at the origin.
+        let mirrored = ray.clone().take(usize::from(degrees == 0.0)).map(|distance| -distance);
+        Self {
+            direction,
+            samples: lower.chain(mirrored).chain([0.0]).chain(ray).collect(),
+            suspect: Cell::new(0.0),
+        }
+    }
+
+    pub fn is_stable(&self, section: &Section) -> bool {
+        let margin =
+            |at: f64| section.margin(Complex64::new(self.direction.re * at.abs(), self.direction.im * at));
+        if margin(self.suspect.get()) <= 0.0 {
+            return false;
+        }
+        scan::first_unstable(&self.samples, margin).inspect(|found| self.suspect.set(found.1)).is_none()
+    }
+}
+
+/// The widest sector, in degrees, in which the implicit part is stable.
+pub fn alpha(polynomial: &StabilityPolynomial) -> Option<f64> {
+    let implicit = polynomial.section(Complex64::ZERO);
+    let is_stable = |degrees: f64| Sector::new(polynomial, degrees, 400).is_stable(&implicit);
+    if is_stable(90.0) {
+        return Some(90.0);
+    }
+    is_stable(0.0).then(|| scan::bisect((0.0, 90.0), 30, is_stable).0)
+}

@@ -1,0 +1,138 @@
+use super::optimize::Objective;
+use super::*;
+use crate::method::catalogue::bundled;
+use crate::testing::{all_methods, ode};
+use num_complex::Complex64;
+use std::f64::consts::PI;
+
+fn assert_close(found: f64, expected: f64, tolerance: f64) {
+    assert!((found - expected).abs() <= tolerance, "{found} against {expected}");
+}
+
+#[test]
+fn table_2_agrees_within_one_percent_but_for_one_cell() {
+    for (name, printed) in [
+        ("bdf2", [90.0, 6.28, -2.67, 6.98, -2.67, 7.05e-2, 2.11e-1]),
+        ("bdf3", [86.0, 7.27, -2.86, 9.65, -2.86, 8.93e-3, 3.57e-2]),
+        ("bdf4", [73.4, 7.30, -2.84, 9.92, -2.84, 8.91e-4, 4.45e-3]),
+        ("peer2", [90.0, 7.44, -4.86, 8.53, -5.22, 7.05e-2, 2.78e-1]),
+        ("peer3", [86.1, 8.28, -3.07, 10.68, -3.07, 8.20e-3, 3.58e-2]),
+        // The paper prints 4.64 for the area; an independent implementation finds 4.52.
+        ("peer4", [83.2, 4.52, -3.57, 9.36, -3.57, 3.43e-4, 4.27e-3]),
+    ] {
+        let it = Stability::of(&bundled(name));
+        let ours = [
+            it.alpha_deg,
+            it.area_alpha,
+            it.x_max_alpha,
+            Some(it.area_explicit),
+            Some(it.x_max_explicit),
+            it.c_im,
+            it.c_ex,
+        ];
+        ours.iter()
+            .zip(printed)
+            .for_each(|(ours, printed)| assert_close(ours.unwrap(), printed, 0.01 * f64::abs(printed)));
+    }
+}
+
+#[test]
+fn error_estimates_cover_areas_that_are_known_exactly() {
+    for (name, exact) in [("bdf1", PI), ("bdf2", 2.0 * PI)] {
+        let (area, error) = Stability::joint_area(&bundled(name), 90.0).unwrap();
+        assert!(error < 1e-3);
+        assert_close(area, exact, error);
+    }
+}
+
+#[test]
+fn damping_at_infinity_is_the_largest_root_of_sigma() {
+    for (name, expected) in [("peer4", 0.0), ("ark4", 0.0), ("adams2", 1.0 / 3.0)] {
+        assert_close(Stability::of(&bundled(name)).damping_at_infinity.unwrap(), expected, 1e-9);
+    }
+    let theta = |weights: &str| {
+        let text = format!(
+            r#"{{ "name": "theta", "family": "multistep", "a": [1], "b_explicit": [1], "b_implicit": {weights} }}"#
+        );
+        let it = Stability::of(&Method::from_json(&text).unwrap());
+        (it.alpha_deg, it.damping_at_infinity.map(|damping| (1e6 * damping).round() / 1e6))
+    };
+    assert_eq!(
+        [theta("[0.5, 0.5]"), theta("[0.25, 0.75]"), theta("[0, 1]")],
+        [(Some(90.0), Some(1.0)), (None, Some(3.0)), (None, None)]
+    );
+}
+
+#[test]
+fn the_two_stage_optimum_is_recovered() {
+    let optimum = peer2::optimum();
+    assert_close(optimum.mu, 10.0 - 4.0 * 5f64.sqrt(), 1e-6);
+    assert_close(optimum.interval, 5.38, 0.005);
+    assert_close(optimum.pinch, -2.54, 0.005);
+}
+
+#[test]
+fn a_region_is_followed_through_its_pinch_and_into_two_pieces() {
+    let pinch = 10.0 - 4.0 * 5f64.sqrt();
+    let [split, pinched, whole] = [pinch - 0.01, pinch, pinch + 0.01].map(peer2::explicit_region);
+    assert_eq!((split.boundary.len(), whole.boundary.len()), (2, 1));
+    assert!(split.x_max < -5.38 && split.x_unbroken > -2.54);
+    assert!(split.area < pinched.area && pinched.area < whole.area);
+    assert_close(pinched.area, 0.5 * (split.area + whole.area), 0.02);
+}
+
+#[test]
+fn both_values_of_c0_are_recovered() {
+    for (name, c0, half_unit) in [("peer3", 4.1081e-2, 5e-7), ("peer4", 4.2632e-3, 5e-8)] {
+        assert_close(Objective::new(&bundled(name), None, None).unwrap().c0, c0, half_unit);
+    }
+}
+
+/// Whether a run of unit steps on the test equation stays bounded.
+fn run_is_stable(method: &Method, z0: Complex64, z1: Complex64) -> bool {
+    let part = |z: Complex64| {
+        move |_: f64, u: &[f64], out: &mut [f64]| {
+            (out[0], out[1]) = (z.re * u[0] - z.im * u[1], z.im * u[0] + z.re * u[1])
+        }
+    };
+    crate::solve(&ode(&[1.0, 0.0], 3000.0, part(z0), part(z1)), method, &crate::RunOptions::steps(3000))
+        .is_ok()
+}
+
+#[test]
+fn the_analysis_predicts_what_the_stepper_does() {
+    for method in all_methods() {
+        let polynomial = polynomial_of(&method);
+        for z1 in [Complex64::ZERO, Complex64::new(-0.3, 0.4)] {
+            let direction = Complex64::new(-0.9, 0.3);
+            let is_stable = |radius: f64| polynomial.section(radius * direction).margin(z1) > 0.0;
+            let outside = (1..).map(|k| 0.02 * f64::from(k)).find(|&radius| !is_stable(radius)).unwrap();
+            let edge = scan::bisect((outside - 0.02, outside), 20, is_stable).0;
+            assert!(run_is_stable(&method, 0.95 * edge * direction, z1), "{}", method.name());
+            assert!(!run_is_stable(&method, 1.05 * edge * direction, z1), "{}", method.name());
+        }
+    }
+}
+
+#[test]
+fn the_search_does_at_least_as_well_as_the_published_methods() {
+    ["peer3", "peer4"].par_iter().for_each(|name| {
+        let method = bundled(name);
+        let objective = Objective::new(&method, None, None).unwrap();
+        let published = objective.score(&objective.given).objective;
+        assert!(objective.search(1, 0, &|_| {}).objective <= published, "{name}");
+        let bundled = Objective::new(&bundled(&format!("{name}-opt")), None, None).unwrap().given;
+        assert!(objective.score(&bundled).objective < published - 1.0, "{name}");
+    });
+}
+
+#[test]
+fn the_search_keeps_superconvergence() {
+    let method = bundled("peer3s");
+    let objective = Objective::new(&method, Some(0.0), Some(0.0)).unwrap();
+    let found = objective.search(1, 0, &|_| {});
+    let definition =
+        method.definition.with_extrapolation("new", &objective.matrix(&found.parameters), "").unwrap();
+    assert_eq!(Method::new(definition, 1e-12).unwrap().order(), 4);
+    assert!(found.area > objective.score(&objective.given).area);
+}

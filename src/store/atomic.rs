@@ -1,0 +1,52 @@
+//! Writes that leave either the old file or the whole new one.
+
+use crate::base::error::{Error, Result};
+use std::{fs, io, path::Path};
+use tempfile::NamedTempFile;
+
+fn folder_of(path: &Path) -> &Path {
+    path.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."))
+}
+
+fn temporary_in(folder: &Path) -> io::Result<NamedTempFile> {
+    fs::create_dir_all(folder)?;
+    let mut builder = tempfile::Builder::new();
+    #[cfg(unix)]
+    builder.permissions(std::os::unix::fs::PermissionsExt::from_mode(0o666));
+    builder.prefix(".imexbench-").suffix(".partial").tempfile_in(folder)
+}
+
+/// Creates a folder and proves that data can be written to it, before any work is done.
+pub fn check_folder(folder: &Path) -> Result<()> {
+    let probe = || fs::write(temporary_in(folder)?.path(), b"probe");
+    probe().map_err(Error::io("write to the folder", folder))
+}
+
+/// Like [`check_folder`], for a file that is to be written later.
+pub fn check_file(path: &Path) -> Result<()> {
+    let is_folder = path.file_name().is_none() || path.to_string_lossy().ends_with(std::path::is_separator);
+    if is_folder || fs::metadata(path).is_ok_and(|meta| !meta.is_file()) {
+        return Err(Error::io("write", path)(io::Error::other("it is not a regular file")));
+    }
+    check_folder(folder_of(path))
+}
+
+/// Lets `fill` write a temporary file, which then replaces `path`.
+pub fn replace(path: &Path, fill: impl FnOnce(&Path) -> io::Result<()>) -> Result<()> {
+    // Writing through a link keeps the link.
+    let target = fs::canonicalize(path).unwrap_or(path.into());
+    let write = || {
+        let temporary = temporary_in(folder_of(&target))?.into_temp_path();
+        fill(&temporary)?;
+        fs::OpenOptions::new().write(true).open(&temporary)?.sync_all()?;
+        temporary.persist(&target).map_err(|error| error.error)
+    };
+    if fs::metadata(&target).is_ok_and(|meta| !meta.is_file()) {
+        return check_file(path);
+    }
+    write().map_err(Error::io("write", path))
+}
+
+pub fn write(path: &Path, contents: impl AsRef<[u8]>) -> Result<()> {
+    replace(path, |temporary| fs::write(temporary, contents))
+}

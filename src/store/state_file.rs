@@ -1,0 +1,97 @@
+//! The layout that solution, reference and export files share.
+
+use super::hdf5::{Attribute, Container};
+use super::{Array, shape_text};
+use crate::base::VERSION;
+use crate::base::error::{Error, Result};
+use crate::problem::Problem;
+use serde_json::Value;
+use std::path::Path;
+
+pub const FORMAT: i64 = 1;
+
+/// The attributes, the coordinates, and `state` at `time` as one dataset per species.
+pub fn describe(problem: &Problem, kind: &str, time: f64, state: &[f64]) -> Container {
+    let mut file = Container::default();
+    file.set("format", Attribute::Integer(FORMAT));
+    file.set("time", Attribute::Number(time));
+    file.set_text("kind", kind);
+    file.set_text("name", &problem.name);
+    file.set_text("problem", problem.definition.clone().unwrap_or_default());
+    file.set_text("species", problem.species.join(","));
+    file.set_text("version", VERSION);
+    for (name, axis) in ["x", "y"].into_iter().zip(problem.grid.axes()) {
+        file.datasets.insert(name.into(), Array::vector(axis.points()));
+    }
+    add_states(&mut file, problem, "", None, &[state]);
+    file
+}
+
+/// Adds `<prefix><species>`. With `times` the states are stacked, and `<prefix>t` is added.
+pub fn add_states(
+    file: &mut Container,
+    problem: &Problem,
+    prefix: &str,
+    times: Option<&[f64]>,
+    states: &[&[f64]],
+) {
+    let cells = problem.grid.cells();
+    let shape: Vec<usize> = times.map(|times| times.len()).into_iter().chain(problem.shape()).collect();
+    for (index, species) in problem.species.iter().enumerate() {
+        let values = states.iter().flat_map(|state| &state[index * cells..][..cells]).copied().collect();
+        file.datasets.insert(format!("{prefix}{species}"), Array { shape: shape.clone(), values });
+    }
+    file.datasets.extend(times.map(|times| (format!("{prefix}t"), Array::vector(times.to_vec()))));
+}
+
+/// The first entry in which a stored definition differs from the problem's, in words.
+pub fn difference(file: &Container, problem: &Problem, ignored: &[&str]) -> Option<String> {
+    fn compare(path: &str, stored: &Value, wanted: &Value, ignored: &[&str]) -> Option<String> {
+        match (stored, wanted) {
+            _ if ignored.contains(&path) || stored == wanted => None,
+            (Value::Object(a), Value::Object(b)) => {
+                a.keys().chain(b.keys()).find_map(|key| compare(key, &stored[key], &wanted[key], ignored))
+            }
+            _ => Some(format!("`{path}` is {stored} in the file, but {wanted} here")),
+        }
+    }
+    let stored: Value =
+        file.text("problem").and_then(|text| serde_json::from_str(text).ok()).unwrap_or_default();
+    compare("problem", &stored, problem.definition.as_ref().unwrap_or(&Value::Null), ignored)
+}
+
+pub fn check_format(file: &Container, path: &Path) -> Result<()> {
+    match file.number("format") {
+        Some(format) if format == FORMAT as f64 => Ok(()),
+        Some(format) => Err(Error::file(
+            path.display(),
+            format!("format {format}, but this release reads format {FORMAT}; upgrade imexbench"),
+        )),
+        None => Err(Error::file(path.display(), "it has no `format` attribute")),
+    }
+}
+
+/// Reads a file that we wrote for exactly this problem, and its state.
+pub fn read(path: &Path, problem: &Problem) -> Result<(Container, Vec<f64>)> {
+    let file = Container::read(path, problem.size())?;
+    let invalid = |reason: String| Error::file(path.display(), reason);
+    if !file.verified {
+        return Err(invalid("it has no checksum, so imexbench did not write it as it is".into()));
+    }
+    check_format(&file, path)?;
+    if let Some(difference) = difference(&file, problem, &[]) {
+        return Err(invalid(format!("it belongs to another problem: {difference}")));
+    }
+    let mut state = Vec::with_capacity(problem.size());
+    for species in &problem.species {
+        let field = file.datasets.get(species).filter(|array| array.shape == problem.shape());
+        state.extend(
+            &field
+                .ok_or_else(|| {
+                    invalid(format!("no dataset /{species} of shape {}", shape_text(&problem.shape())))
+                })?
+                .values,
+        );
+    }
+    Ok((file, state))
+}

@@ -1,0 +1,70 @@
+//! A problem as a file, for an integrator written in another language.
+
+use crate::base::error::Result;
+use crate::linear::combine::largest;
+use crate::problem::Problem;
+use crate::store::hdf5::{Attribute, Container};
+use crate::store::{Array, state_file};
+use std::path::Path;
+
+/// As fractions of the final time; the last falls after the flow reversal of the adsorption problem.
+const SAMPLE_TIMES: [f64; 3] = [0.0, 0.37, 0.93];
+
+/// The initial state, then smooth changes of it that leave no term of the equations idle.
+fn sample_state(problem: &Problem, initial: &[f64], sample: usize) -> Vec<f64> {
+    let (nx, cells) = (problem.grid.x.cells, problem.grid.cells());
+    let size = Some(largest(initial)).filter(|&size| size > 0.0).unwrap_or(1.0);
+    let changed = |(index, value): (usize, &f64)| {
+        let (x, y) =
+            ((index % nx) as f64 / nx as f64, (index % cells / nx) as f64 / problem.grid.rows() as f64);
+        let wave = (7.0 * x + 4.0 * y + (index / cells + sample) as f64).sin();
+        value + 0.02 * sample as f64 * size * (1.5 + wave)
+    };
+    initial.iter().enumerate().map(changed).collect()
+}
+
+pub fn export(problem: &Problem, path: &Path) -> Result<()> {
+    crate::base::limits::jobs_that_fit(0, problem.memory(80, 0))?;
+    let initial = problem.initial_state();
+    let mut file = state_file::describe(problem, "export", 0.0, &initial);
+    file.set("t_end", Attribute::Number(problem.t_end));
+    file.set_text("norm", problem.study.norm.name());
+    file.set_text("parameters", serde_json::json!(problem.parameters));
+    add_samples(&mut file, problem, &initial);
+    for (name, entries) in problem.model.operators() {
+        let matrix = crate::linear::sparse::assemble(problem.size(), &entries);
+        let entries: Vec<_> = matrix.iter().filter(|entry| *entry.0 != 0.0).collect();
+        if entries.is_empty() {
+            continue;
+        }
+        let path = |part: &str| format!("operators/{name}/{part}");
+        file.datasets.insert(path("data"), Array::vector(entries.iter().map(|entry| *entry.0).collect()));
+        file.datasets
+            .insert(path("row"), Array::vector(entries.iter().map(|entry| entry.1.0 as f64).collect()));
+        file.datasets
+            .insert(path("col"), Array::vector(entries.iter().map(|entry| entry.1.1 as f64).collect()));
+        file.integers.extend([path("row"), path("col")]);
+    }
+    file.write(path)
+}
+
+fn add_samples(file: &mut Container, problem: &Problem, initial: &[f64]) {
+    let mut system = problem.system();
+    let times = SAMPLE_TIMES.map(|fraction| fraction * problem.t_end);
+    let mut columns = [Vec::new(), Vec::new(), Vec::new()];
+    for (sample, &t) in times.iter().enumerate() {
+        let state = sample_state(problem, initial, sample);
+        let (mut explicit, mut implicit) = (state.clone(), state.clone());
+        system.explicit(t, &state, &mut explicit);
+        system.implicit(t, &state, &mut implicit);
+        columns
+            .iter_mut()
+            .zip([state, explicit, implicit])
+            .for_each(|(column, values)| column.extend(values));
+    }
+    for (name, values) in ["state", "F0", "F1"].into_iter().zip(columns) {
+        file.datasets
+            .insert(format!("samples/{name}"), Array { shape: vec![times.len(), initial.len()], values });
+    }
+    file.datasets.insert("samples/t".into(), Array::vector(times.to_vec()));
+}

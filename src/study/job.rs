@@ -1,0 +1,143 @@
+//! One run of a study, and running many side by side.
+
+use super::Observer;
+use super::record::{RunRecord, Status};
+use super::reference::Reference;
+use crate::base::error::{FailureCause, Result, RunFailure};
+use crate::base::{VERSION, limits, sha256};
+use crate::integrate::{Control, RunOptions, Solution, Splitting, solve_checked};
+use crate::method::Method;
+use crate::problem::Problem;
+use rayon::prelude::*;
+use std::borrow::Borrow;
+use std::sync::atomic::{AtomicUsize, Ordering};
+
+pub type Outcome = Result<Solution, RunFailure>;
+
+#[derive(Clone)]
+pub struct Job<'a> {
+    pub problem: &'a Problem,
+    pub method: &'a Method,
+    pub options: RunOptions,
+}
+
+impl<'a> Job<'a> {
+    pub fn new(
+        problem: &'a Problem,
+        method: &'a Method,
+        control: Control,
+        splitting: Splitting,
+    ) -> Result<Self> {
+        let options = RunOptions::new(control).splitting(splitting);
+        options.check(problem, method)?;
+        Ok(Self { problem, method, options })
+    }
+
+    /// The number of stages; a guess under step-size control.
+    pub fn cost(&self) -> f64 {
+        let steps = match self.options.control {
+            Control::Steps(steps) => steps as f64,
+            Control::Tolerance { rtol, .. } => 100.0 * rtol.powf(-0.25),
+        };
+        steps * self.method.recurrence.stages() as f64
+    }
+
+    /// Equal for two jobs exactly if they give the same record.
+    pub fn key(&self) -> String {
+        let Self { problem, method, options } = self;
+        let study = &problem.study;
+        let settings = format!(
+            "{options:?} {:?} {} {:?} {}",
+            study.divergence_limit,
+            study.constant_start,
+            problem.linear_solver,
+            problem.model.stage_solver()
+        );
+        sha256([
+            VERSION,
+            &problem.fingerprint().unwrap_or_default(),
+            &method.fingerprint(),
+            &settings,
+            method.name(),
+        ])
+    }
+
+    /// Runs, reporting `share` of the observer's task in all.
+    pub fn run(&self, observer: &dyn Observer, share: f64) -> Outcome {
+        let mut done = 0.0;
+        let outcome = solve_checked(self.problem, self.method, &self.options, &mut |fraction| {
+            observer.advance(share * (fraction - std::mem::replace(&mut done, fraction)));
+        });
+        observer.advance(share * (1.0 - done));
+        outcome
+    }
+
+    pub fn record(&self, outcome: &Outcome, reference: &Reference) -> RunRecord {
+        let steps = match (self.options.control, outcome) {
+            (Control::Steps(steps), _) => steps,
+            (_, Ok(solution)) => solution.steps,
+            (_, Err(failure)) => failure.step.max(1),
+        };
+        let dt = self.problem.t_end / steps as f64;
+        let mut record = RunRecord { method: self.method.name().into(), steps, dt, ..RunRecord::default() };
+        record.scaled_dt = dt / self.method.solves_per_step().max(1) as f64;
+        if let Control::Tolerance { rtol, atol } = self.options.control {
+            (record.rtol, record.atol) = (Some(rtol), Some(atol));
+        }
+        match outcome {
+            Ok(solution) => {
+                (record.seconds, record.counts) = (solution.seconds, solution.counts);
+                reference.grade(self.problem, &solution.state, &mut record);
+            }
+            Err(failure) => {
+                record.status = if failure.cause == FailureCause::Diverged {
+                    Status::Diverged
+                } else {
+                    Status::SolverFailed
+                };
+                (record.seconds, record.counts, record.failure) =
+                    (failure.seconds, failure.counts, Some(failure.to_string()));
+            }
+        }
+        record
+    }
+}
+
+/// How many of the jobs may run at once, for threads and for memory.
+pub fn side_by_side<'a>(jobs: &[impl Borrow<Job<'a>>]) -> Result<usize> {
+    let jobs = jobs.iter().map(Borrow::borrow);
+    let largest = jobs.clone().map(|job| job.options.memory(job.problem, job.method)).max().unwrap_or(0);
+    // The reference, its rival and the pilot runs stay in memory.
+    let shared = jobs.map(|job| job.problem.memory(8, 0)).max().unwrap_or(0);
+    Ok(limits::jobs_that_fit(shared, largest)?.min(rayon::current_num_threads()))
+}
+
+/// Runs the jobs, longest first, and returns what `finish` makes of each, in their order.
+/// After an error no further job is started.
+pub fn run_all<T: Send>(
+    jobs: &[Job],
+    observer: &dyn Observer,
+    finish: impl Fn(&Job, Outcome) -> Result<T> + Sync,
+) -> Result<Vec<T>> {
+    let workers = side_by_side(jobs)?;
+    if workers < rayon::current_num_threads().min(jobs.len()) {
+        observer.note(&format!("Memory is short: running {workers} at a time."));
+    }
+    let mut queue: Vec<usize> = (0..jobs.len()).collect();
+    queue.sort_by(|&a, &b| jobs[b].cost().total_cmp(&jobs[a].cost()));
+    let (total, next) = (jobs.iter().map(Job::cost).sum::<f64>(), AtomicUsize::new(0));
+    let work = |_| {
+        let mut finished = Vec::new();
+        while let Some(&index) = queue.get(next.fetch_add(1, Ordering::Relaxed)) {
+            let job = &jobs[index];
+            let result = finish(job, job.run(observer, job.cost() / total));
+            finished.push((index, result.inspect_err(|_| next.store(jobs.len(), Ordering::Relaxed))?));
+        }
+        Ok(finished)
+    };
+    let by_worker: Vec<Vec<(usize, T)>> =
+        (0..workers).into_par_iter().with_max_len(1).map(work).collect::<Result<_>>()?;
+    let mut finished: Vec<(usize, T)> = by_worker.into_iter().flatten().collect();
+    finished.sort_by_key(|entry| entry.0);
+    Ok(finished.into_iter().map(|entry| entry.1).collect())
+}

@@ -1,0 +1,246 @@
+//! The results of a study, as `results.json` holds them.
+
+use super::reference::Reference;
+use crate::base::VERSION;
+use crate::base::error::Counts;
+use crate::integrate::Splitting;
+use crate::method::Method;
+use crate::problem::Problem;
+use crate::problem::norm::Norms;
+use indexmap::IndexMap;
+use serde::{Deserialize, Serialize};
+use serde_json::Value;
+
+/// How a run ended.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
+pub enum Status {
+    /// It reached the final time.
+    #[default]
+    Ok,
+    /// A value stopped being finite, or passed the divergence limit.
+    Diverged,
+    /// A stage equation or the step-size control failed.
+    SolverFailed,
+}
+
+impl std::fmt::Display for Status {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        formatter.write_str(match self {
+            Status::Ok => "ok",
+            Status::Diverged => "diverged",
+            Status::SolverFailed => "solver-failed",
+        })
+    }
+}
+
+/// One method at one step size.
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct RunRecord {
+    /// The method's name.
+    pub method: String,
+    /// The number of steps.
+    pub steps: usize,
+    /// The step size; the mean one under step-size control.
+    #[serde(default)]
+    pub dt: f64,
+    /// The step size per implicit solve.
+    #[serde(default)]
+    pub scaled_dt: f64,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) rtol: Option<f64>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) atol: Option<f64>,
+    /// How the run ended.
+    pub status: Status,
+    /// The error at the final time, in the problem's headline norm.
+    pub error: Option<f64>,
+    /// The same error in three standard norms.
+    pub norms: Option<Norms>,
+    /// The slope from the next coarser run, if both are usable and the error fell.
+    pub order: Option<f64>,
+    /// Whether the error is within ten times the reference's own, and so left out of orders.
+    #[serde(default)]
+    pub near_reference: bool,
+    /// The wall time.
+    #[serde(default)]
+    pub seconds: f64,
+    /// The work done.
+    #[serde(default)]
+    pub counts: Counts,
+    /// Why and where the run stopped, if it did.
+    pub failure: Option<String>,
+}
+
+/// How a reference solution was computed, and how accurate it is.
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct ReferenceInfo {
+    /// Its distance, in the headline norm, from a solution by a method of another family.
+    pub error_estimate: f64,
+    pub(crate) method: String,
+    pub(crate) steps: usize,
+    pub(crate) check_method: String,
+    pub(crate) check_steps: usize,
+    /// `embedded`, `cache` or `computed`.
+    pub(crate) origin: String,
+    pub(crate) state_checksum: String,
+}
+
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
+#[serde(default)]
+pub struct ProblemInfo {
+    pub name: String,
+    pub t_end: f64,
+    pub grid: String,
+    pub parameters: IndexMap<String, f64>,
+    pub norm: String,
+    pub stage_solver: String,
+    pub definition: Value,
+}
+
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
+#[serde(default)]
+pub struct MethodInfo {
+    pub name: String,
+    pub family: String,
+    pub order: usize,
+    pub solves_per_step: usize,
+    /// From the finest usable runs.
+    pub fitted_order: Option<f64>,
+    /// The method file, so that the result can be repeated without it.
+    pub definition: Value,
+}
+
+/// What is needed to repeat a computation.
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Environment {
+    pub version: String,
+    pub command: Vec<String>,
+    pub cpu: String,
+    pub threads: usize,
+    pub platform: String,
+}
+
+impl Environment {
+    pub fn current() -> Self {
+        let cpus = sysinfo::RefreshKind::nothing().with_cpu(sysinfo::CpuRefreshKind::nothing());
+        let system = sysinfo::System::new_with_specifics(cpus).ok();
+        let brand = system
+            .as_ref()
+            .and_then(|system| system.cpus().first())
+            .map_or("unknown", |cpu| cpu.brand().trim());
+        let arguments = std::env::args_os().skip(1).map(|argument| argument.to_string_lossy().into_owned());
+        let program = std::env::current_exe()
+            .ok()
+            .and_then(|path| Some(path.file_name()?.to_string_lossy().into_owned()));
+        Self {
+            version: VERSION.into(),
+            command: program.into_iter().chain(arguments).collect(),
+            cpu: brand.into(),
+            threads: rayon::current_num_threads(),
+            platform: format!("{}-{}", std::env::consts::ARCH, std::env::consts::OS),
+        }
+    }
+}
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct ShardInfo {
+    pub index: usize,
+    pub count: usize,
+    /// A hash of every run of the whole study.
+    pub study: String,
+}
+
+/// The results of a [`Study`](super::Study).
+#[derive(Debug, Clone, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Results {
+    #[serde(default)]
+    pub(crate) problem: ProblemInfo,
+    #[serde(default)]
+    pub(crate) splitting: Splitting,
+    /// The reference against which the errors were measured.
+    #[serde(default)]
+    pub reference: ReferenceInfo,
+    /// The reference's distance from the PDE's exact solution, where that is known.
+    pub spatial_error: Option<f64>,
+    #[serde(default)]
+    pub(crate) methods: Vec<MethodInfo>,
+    #[serde(default)]
+    pub(crate) steps: Vec<usize>,
+    /// Method by method, from few steps to many.
+    pub runs: Vec<RunRecord>,
+    #[serde(default)]
+    pub(crate) reused_runs: usize,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) shard: Option<ShardInfo>,
+    #[serde(default)]
+    pub(crate) environment: Environment,
+}
+
+impl ProblemInfo {
+    pub fn of(problem: &Problem) -> Self {
+        Self {
+            name: problem.name.clone(),
+            t_end: problem.t_end,
+            grid: problem.grid.label(),
+            parameters: problem.parameters.clone(),
+            norm: problem.study.norm.name().into(),
+            stage_solver: problem.model.stage_solver(),
+            definition: problem.definition.clone().unwrap_or_default(),
+        }
+    }
+}
+
+impl Results {
+    pub(crate) fn new(
+        problem: &Problem,
+        methods: &[Method],
+        splitting: Splitting,
+        reference: &Reference,
+        runs: Vec<RunRecord>,
+    ) -> Self {
+        let describe = |method: &Method| MethodInfo {
+            name: method.name().into(),
+            family: method.family().into(),
+            order: method.order(),
+            solves_per_step: method.solves_per_step(),
+            fitted_order: None,
+            definition: method.definition.document.clone(),
+        };
+        Self {
+            problem: ProblemInfo::of(problem),
+            splitting,
+            reference: reference.info.clone(),
+            spatial_error: problem
+                .model
+                .exact(problem.t_end)
+                .map(|exact| problem.distance(&exact, &reference.state)),
+            methods: methods.iter().map(describe).collect(),
+            steps: Vec::new(),
+            runs,
+            reused_runs: 0,
+            shard: None,
+            environment: Environment::current(),
+        }
+    }
+
+    /// A method's order, fitted to its finest runs that are clear of the reference's error.
+    pub fn fitted_order(&self, method: &str) -> Option<f64> {
+        self.methods.iter().find(|info| info.name == method)?.fitted_order
+    }
+
+    /// The text of `results.json`.
+    pub fn to_json(&self) -> String {
+        format!("{:#}\n", crate::store::sealed::seal(self))
+    }
+
+    pub(crate) fn runs_of<'a>(&'a self, method: &'a str) -> impl Iterator<Item = &'a RunRecord> + Clone {
+        self.runs.iter().filter(move |run| run.method == method)
+    }
+}

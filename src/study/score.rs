@@ -1,0 +1,148 @@
+//! Grades final states that another program computed.
+
+use super::order;
+use super::record::{RunRecord, Status};
+use super::reference::Reference;
+use crate::base::error::{Error, Result};
+use crate::linear::combine::is_bounded;
+use crate::problem::Problem;
+use crate::problem::norm::Norms;
+use crate::store::foreign::{self, ForeignState, transpose_fields};
+use serde::Serialize;
+use std::path::{Path, PathBuf};
+
+#[derive(Serialize)]
+pub struct ScoredRun {
+    pub file: String,
+    pub steps: Option<usize>,
+    pub status: Status,
+    pub error: Option<f64>,
+    pub norms: Option<Norms>,
+    pub order: Option<f64>,
+    pub near_reference: bool,
+    pub warning: Option<String>,
+}
+
+pub struct Submission {
+    files: Vec<PathBuf>,
+    states: Vec<ForeignState>,
+}
+
+pub struct Scores {
+    /// In the order of the files.
+    pub runs: Vec<ScoredRun>,
+    /// The runs whose steps are known, coarsest first.
+    pub series: Vec<RunRecord>,
+    pub fitted_order: Option<f64>,
+}
+
+impl Submission {
+    /// `steps`, if any are given, override what the files say.
+    pub fn read(problem: &Problem, files: &[PathBuf], steps: &[usize], transposed: bool) -> Result<Self> {
+        if !(steps.is_empty() || steps.len() == files.len()) || steps.contains(&0) {
+            return Err(Error::argument(
+                "--steps",
+                format!("expected {} positive numbers, one for each file", files.len()),
+            ));
+        }
+        let mut states: Vec<_> =
+            files.iter().map(|file| foreign::read(file, problem, transposed)).collect::<Result<_>>()?;
+        states.iter_mut().zip(steps).for_each(|(state, &steps)| state.steps = Some(steps));
+        Ok(Self { files: files.to_vec(), states })
+    }
+
+    /// The states that did not diverge.
+    pub fn finite_states(&self) -> Vec<&[f64]> {
+        self.states
+            .iter()
+            .map(|foreign| &foreign.state[..])
+            .filter(|state| is_bounded(state, 1e100))
+            .collect()
+    }
+
+    /// The different step counts, if every file has one.
+    pub fn steps(&self) -> Vec<usize> {
+        let mut steps: Vec<usize> =
+            self.states.iter().map(|state| state.steps).collect::<Option<_>>().unwrap_or_default();
+        steps.sort_unstable();
+        steps.dedup();
+        steps
+    }
+
+    pub fn grade(
+        &self,
+        problem: &Problem,
+        reference: &Reference,
+        label: &str,
+        solves_per_step: usize,
+    ) -> Scores {
+        let mut graded: Vec<(usize, RunRecord)> = Vec::new();
+        for (index, ForeignState { state, steps }) in self.states.iter().enumerate() {
+            let dt = steps.map_or(0.0, |steps| problem.t_end / steps as f64);
+            let mut record = RunRecord {
+                method: label.into(),
+                steps: steps.unwrap_or(0),
+                dt,
+                scaled_dt: dt / solves_per_step as f64,
+                ..RunRecord::default()
+            };
+            if is_bounded(state, 1e100) {
+                reference.grade(problem, state, &mut record);
+            } else {
+                record.status = Status::Diverged;
+            }
+            graded.push((index, record));
+        }
+        graded.sort_by_key(|entry| entry.1.steps);
+        let (indices, mut records): (Vec<usize>, Vec<RunRecord>) = graded.into_iter().unzip();
+        let unknown = records.partition_point(|record| record.steps == 0);
+        let fitted_order = order::fit_series(&mut records[unknown..]);
+        let mut runs: Vec<(usize, ScoredRun)> = indices
+            .into_iter()
+            .zip(&records)
+            .map(|(index, record)| {
+                (
+                    index,
+                    scored(
+                        &self.files[index],
+                        record,
+                        suspicion(problem, reference, &self.states[index].state),
+                    ),
+                )
+            })
+            .collect();
+        runs.sort_by_key(|entry| entry.0);
+        Scores {
+            runs: runs.into_iter().map(|entry| entry.1).collect(),
+            series: records.split_off(unknown),
+            fitted_order,
+        }
+    }
+}
+
+fn scored(file: &Path, record: &RunRecord, warning: Option<String>) -> ScoredRun {
+    let RunRecord { steps, status, error, norms, order, near_reference, .. } = *record;
+    ScoredRun {
+        file: file.display().to_string(),
+        steps: (steps > 0).then_some(steps),
+        status,
+        error,
+        norms,
+        order,
+        near_reference,
+        warning,
+    }
+}
+
+/// A likely slip in a state that has the right shape.
+fn suspicion(problem: &Problem, reference: &Reference, state: &[f64]) -> Option<String> {
+    if !is_bounded(state, 1e100) {
+        return Some("it holds values that are not finite".into());
+    }
+    let (nx, ny) = (problem.grid.x.cells, problem.grid.y?.cells);
+    let (error, flipped) = (
+        problem.distance(state, &reference.state),
+        problem.distance(&transpose_fields(state, nx, ny), &reference.state),
+    );
+    (flipped < 0.5 * error).then(|| format!("it looks transposed: with x and y exchanged its error is {flipped:.3e}. Fields are (ny, nx); --transpose reads (nx, ny)"))
+}

@@ -1,0 +1,84 @@
+//! Error against cost, timed one run at a time.
+
+use super::job::{self, Job};
+use super::record::{Results, RunRecord};
+use super::{Demand, Observer, Study};
+use crate::base::error::Result;
+use crate::integrate::Control;
+use serde::Serialize;
+
+pub struct WorkPrecision {
+    /// Its step counts may be empty.
+    pub study: Study,
+    /// `(rtol, atol)`, for the methods that can use them.
+    pub tolerances: Vec<(f64, f64)>,
+    pub repeats: usize,
+}
+
+/// The cheapest runs that reach one accuracy.
+#[derive(Serialize)]
+pub struct Cheapest {
+    pub accuracy: f64,
+    pub by_time: RunRecord,
+    pub by_solves: RunRecord,
+}
+
+/// All stage equations that a run solved, those of its start included.
+pub fn total_solves(run: &RunRecord) -> u64 {
+    run.counts.implicit_solves + run.counts.starting_solves
+}
+
+impl WorkPrecision {
+    fn jobs(&self) -> Result<Vec<Job<'_>>> {
+        let study = &self.study;
+        let mut jobs = Vec::new();
+        for method in &study.methods {
+            // With tolerances alone, a constant-step method is asked too, and says why it cannot.
+            let tolerances =
+                self.tolerances.iter().filter(|_| method.is_adaptive() || study.steps.is_empty());
+            let adaptive = tolerances.map(|&(rtol, atol)| Control::Tolerance { rtol, atol });
+            for control in study.steps.iter().map(|&steps| Control::Steps(steps)).chain(adaptive) {
+                jobs.push(Job::new(&study.problem, method, control, study.splitting)?);
+            }
+        }
+        Ok(jobs)
+    }
+
+    /// Each time is the least of its repeats, which are spread over the whole measurement.
+    pub fn run(&self, observer: &dyn Observer) -> Result<Results> {
+        let (study, jobs) = (&self.study, self.jobs()?);
+        job::side_by_side(&jobs)?;
+        let reference = Demand::of_jobs(&study.problem, jobs.clone()).obtain(observer)?;
+        let total = jobs.iter().map(Job::cost).sum::<f64>() * self.repeats as f64;
+        observer.begin(&format!("{} runs, {} times each", jobs.len(), self.repeats));
+        let measure = |job: &Job| job.record(&job.run(observer, job.cost() / total), &reference);
+        let mut runs: Vec<RunRecord> = jobs.iter().map(measure).collect();
+        for _ in 1..self.repeats {
+            for (job, run) in jobs.iter().zip(&mut runs) {
+                match run.error {
+                    Some(_) => run.seconds = run.seconds.min(measure(job).seconds),
+                    None => observer.advance(job.cost() / total),
+                }
+            }
+        }
+        let mut results = Results::new(&study.problem, &study.methods, study.splitting, &reference, runs);
+        results.steps = study.steps.clone();
+        Ok(results)
+    }
+}
+
+/// For each power of ten that the runs span and the reference can vouch for.
+pub fn cheapest(results: &Results) -> Vec<Cheapest> {
+    let floor = (10.0 * results.reference.error_estimate).max(1e-300);
+    let errors = results.runs.iter().filter_map(|run| run.error).map(|error| error.max(floor));
+    let Some(smallest) = errors.clone().reduce(f64::min) else { return Vec::new() };
+    let last = smallest.log10().ceil() as i32;
+    let first = (errors.fold(smallest, f64::max).log10().ceil() as i32).min(-1).clamp(last, last + 15);
+    let winners = |exponent: i32| {
+        let accuracy: f64 = format!("1e{exponent}").parse().ok()?;
+        let reaching = results.runs.iter().filter(|run| run.error.is_some_and(|error| error <= accuracy));
+        let by_time = reaching.clone().min_by(|a, b| a.seconds.total_cmp(&b.seconds))?.clone();
+        Some(Cheapest { accuracy, by_time, by_solves: reaching.min_by_key(|run| total_solves(run))?.clone() })
+    };
+    (last..=first).rev().filter_map(winners).collect()
+}
