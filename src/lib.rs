@@ -64,5 +64,15 @@ pub use study::record::{ReferenceInfo, Results, RunRecord, Status};
 /// For this package's own program and benchmarks. Not part of the API: it may change at any time.
 #[doc(hidden)]
 pub mod unstable {
+    pub use crate::base::aligned::Aligned;
+    pub use crate::base::simd::LEVEL;
     pub use crate::cli::main;
+    pub use crate::integrate::scatter::{Pass, Stretch, Update};
+    pub use crate::linear::End;
+    pub use crate::problem::adsorption_desorption::Relaxation;
+    pub use crate::space::diffusion::Diffusion;
+    pub use crate::space::diffusion_solver::{Choice, DiffusionSolver};
+    pub use crate::space::grid::{Axis, Grid};
+    pub use crate::space::weno::faces as weno_faces;
+    pub use crate::stability::optimize::Objective;
 }

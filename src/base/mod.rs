@@ -1,8 +1,10 @@
 //! What every other module needs: errors, limits, text input and vector dispatch.
 
+pub mod aligned;
 pub mod error;
 pub mod limits;
 pub mod names;
+#[allow(missing_docs, reason = "public for the benchmarks only")]
 pub mod simd;
 pub mod text;
 

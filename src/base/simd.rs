@@ -1,8 +1,7 @@
-//! Vector instructions chosen at run time, and memory aligned for them.
+//! Vector instructions chosen at run time.
 
 use bytemuck::{Pod, Zeroable};
 use fearless_simd::{Level, f64x8, prelude::*};
-use std::ops::{Deref, DerefMut};
 use std::sync::LazyLock;
 
 pub const LANES: usize = 8;
@@ -45,6 +44,24 @@ pub fn store<S: Simd>(values: &mut [f64], at: usize, vector: f64x8<S>) {
     vector.store_slice(&mut values[at..at + LANES]);
 }
 
+/// Like [`load`], with zeros past the end of `values`.
+#[inline(always)]
+pub fn load_part<S: Simd>(simd: S, values: &[f64], at: usize) -> f64x8<S> {
+    match values.get(at..at + LANES) {
+        Some(whole) => f64x8::from_slice(simd, whole),
+        None => f64x8::from_fn(simd, |k| values.get(at + k).copied().unwrap_or(0.0)),
+    }
+}
+
+/// Like [`store`], dropping what lies past the end of `values`.
+#[inline(always)]
+pub fn store_part<S: Simd>(values: &mut [f64], at: usize, vector: f64x8<S>) {
+    match values.get_mut(at..at + LANES) {
+        Some(whole) => vector.store_slice(whole),
+        None => values.iter_mut().skip(at).zip(vector.as_slice()).for_each(|(to, from)| *to = *from),
+    }
+}
+
 /// Transposes an 8 x 8 tile in registers.
 #[inline(always)]
 pub fn transpose<S: Simd>(mut tile: [f64x8<S>; LANES]) -> [f64x8<S>; LANES] {
@@ -58,37 +75,15 @@ pub fn transpose<S: Simd>(mut tile: [f64x8<S>; LANES]) -> [f64x8<S>; LANES] {
     tile
 }
 
-/// A vector of `f64` that starts on a cache line.
-#[derive(Debug, Clone, Default)]
-pub struct Aligned {
-    lines: Vec<Line>,
-    len: usize,
-}
-
-impl Aligned {
-    pub fn zeros(len: usize) -> Self {
-        Self { lines: vec![Line::default(); len.div_ceil(LANES)], len }
+/// Asks for the cache line of `values[at]`, which may lie past the end of the slice.
+#[inline(always)]
+#[allow(unsafe_code)]
+pub fn prefetch(values: &[f64], at: usize) {
+    let address = values.as_ptr().wrapping_add(at);
+    #[cfg(target_arch = "x86_64")]
+    // SAFETY: a prefetch accesses no memory, and every x86-64 processor has the instruction.
+    unsafe {
+        std::arch::x86_64::_mm_prefetch(address.cast(), std::arch::x86_64::_MM_HINT_T1);
     }
-
-    pub fn copy_of(values: &[f64]) -> Self {
-        let mut copy = Self::zeros(values.len());
-        copy.copy_from_slice(values);
-        copy
-    }
-}
-
-impl Deref for Aligned {
-    type Target = [f64];
-
-    #[inline(always)]
-    fn deref(&self) -> &[f64] {
-        &bytemuck::cast_slice(&self.lines)[..self.len]
-    }
-}
-
-impl DerefMut for Aligned {
-    #[inline(always)]
-    fn deref_mut(&mut self) -> &mut [f64] {
-        &mut bytemuck::cast_slice_mut(&mut self.lines)[..self.len]
-    }
+    _ = address;
 }

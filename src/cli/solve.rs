@@ -120,6 +120,7 @@ impl Solve {
             text.extend(error.map(|error| format!("Error against {words}: {error:.3e}\n")));
             answer[key] = json!(error);
         }
+        answer["start_seconds"] = json!(solution.start_seconds);
         (answer["status"], answer["steps"], answer["counts"]) =
             (json!(Status::Ok), json!(solution.steps), json!(counts));
         (answer["time"], answer["seconds"], answer["output"]) =

@@ -3,7 +3,8 @@
 use super::T;
 use super::graph::{Expr, Graph, Node};
 use super::operation::{Binary, Unary, power, select};
-use crate::base::simd::{Aligned, vectorized};
+use crate::base::aligned::Aligned;
+use crate::base::simd::vectorized;
 use std::collections::HashMap;
 
 /// The most cells that one call evaluates.

@@ -102,7 +102,7 @@ pub(super) fn start(run: &mut Run, dt: f64) -> Result<(History, f64), RunFailure
     let positions: Vec<f64> = run.method.recurrence.starting_stages().map(|stage| stage.1).collect();
     let earliest = positions.iter().copied().fold(f64::INFINITY, f64::min);
     let times: Vec<f64> = positions.iter().map(|position| (position - earliest) * dt).collect();
-    let values = run.accurate_states(0.0, &run.initial.clone(), &times, 0)?;
+    let values = run.accurate_states(0.0, &run.initial.clone(), &times)?;
     Ok((History::new(run, &times, &values), times[times.len() - 1]))
 }
 

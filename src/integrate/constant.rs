@@ -3,10 +3,10 @@
 use super::run::{Place, Run};
 use super::scatter::{Pass, Stretch, Update};
 use super::shares::{Share, shares, uses_implicit};
+use crate::base::aligned::Aligned;
 use crate::base::error::{FailureCause, RunFailure};
-use crate::base::simd::Aligned;
 use crate::method::recurrence::Recurrence;
-use crate::problem::system::blocks;
+use crate::problem::system::{POINTWISE_BLOCK, blocks};
 
 struct Stepper<'a> {
     recurrence: &'a Recurrence,
@@ -15,7 +15,7 @@ struct Stepper<'a> {
     /// The current stage: its right-hand side, then its value.
     current: Aligned,
     previous: Aligned,
-    /// `F0` of the current stage, unless the system forms it block by block.
+    /// `F0` of the current stage, or of one block of it.
     explicit: Aligned,
     /// The running sums, `stride` apart, used in rotation.
     sums: Aligned,
@@ -31,7 +31,8 @@ struct Stepper<'a> {
 /// Runs `steps` steps and returns the final state.
 pub fn integrate(run: &mut Run, steps: usize) -> Result<Vec<f64>, RunFailure> {
     let given = &run.method.recurrence;
-    let recurrence = &given.without_implicit_history().unwrap_or_else(|| given.clone());
+    let recurrence =
+        &given.unmixed().filter(|_| !given.remembers_implicit()).unwrap_or_else(|| given.clone());
     let regular = shares(recurrence);
     let first = shares(&recurrence.first_step());
     let starting_values = run.starting_values(steps)?;
@@ -78,7 +79,9 @@ impl<'a> Stepper<'a> {
             dt: run.time(1.0, steps),
             current: Aligned::zeros(size),
             previous: Aligned::copy_of(&run.initial),
-            explicit: Aligned::zeros(if run.system().pointwise().is_some() { 0 } else { size }),
+            explicit: Aligned::zeros(
+                run.system().pointwise().map_or(size, |system| system.species() * POINTWISE_BLOCK),
+            ),
             sums: Aligned::zeros(slots * stride),
             stride,
             in_use: vec![false; slots],
@@ -128,19 +131,12 @@ impl<'a> Stepper<'a> {
         if needs_explicit && let Some(system) = run.system().pointwise() {
             let cells = current.len() / system.species();
             for block in blocks(cells) {
-                system.explicit_block(explicit_time, current, block.clone());
-                for species in 0..system.species() {
+                system.explicit_block(explicit_time, current, block.clone(), explicit, POINTWISE_BLOCK);
+                for (species, explicit) in explicit.chunks(POINTWISE_BLOCK).enumerate() {
                     let range = species * cells + block.start..species * cells + block.end;
                     let (offset, value) = (range.start, &current[range.clone()]);
-                    bounded &= pass.apply(
-                        Stretch {
-                            offset,
-                            value,
-                            explicit: system.block(species),
-                            previous: &mut previous[range],
-                        },
-                        sums,
-                    );
+                    bounded &=
+                        pass.apply(Stretch { offset, value, explicit, previous: &mut previous[range] }, sums);
                 }
             }
         } else {

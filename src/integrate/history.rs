@@ -2,8 +2,8 @@
 //! size or another splitting. It serves step-size control and the linearly implicit variant.
 
 use super::run::{Place, Run};
+use crate::base::aligned::Aligned;
 use crate::base::error::RunFailure;
-use crate::base::simd::Aligned;
 use crate::linear::combine::{add_combination, add_scaled};
 use crate::method::recurrence::Recurrence;
 use crate::problem::system::System;

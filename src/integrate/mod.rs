@@ -3,8 +3,10 @@
 mod adaptive;
 mod constant;
 mod history;
+mod in_place;
 mod linearized;
 mod run;
+#[allow(missing_docs, reason = "public for the benchmarks only")]
 pub mod scatter;
 mod shares;
 mod start;
@@ -157,6 +159,8 @@ pub struct Solution {
     pub counts: Counts,
     /// The wall time, set-up and start included.
     pub seconds: f64,
+    /// The part of it that passed before the method's first step.
+    pub start_seconds: f64,
 }
 
 /// Integrates a problem from zero to its final time.
@@ -178,7 +182,10 @@ pub(crate) fn solve_checked(
     let mut run = run::Run::new(problem, method, options, progress);
     let (state, steps) = match options.control {
         Control::Steps(steps) if run.relinearizes() => (history::integrate(&mut run, steps)?, steps),
-        Control::Steps(steps) => (constant::integrate(&mut run, steps)?, steps),
+        Control::Steps(steps) => match in_place::Plan::choose(&mut run, steps) {
+            Some(plan) => (plan.integrate(&mut run, steps)?, steps),
+            None => (constant::integrate(&mut run, steps)?, steps),
+        },
         Control::Tolerance { rtol, atol } => adaptive::integrate(&mut run, rtol, atol)?,
     };
     run.reached(problem.t_end, f64::INFINITY, &state)?;
@@ -186,6 +193,7 @@ pub(crate) fn solve_checked(
     Ok(Solution {
         state,
         snapshots: run.snapshots,
+        start_seconds: run.start_seconds,
         steps,
         counts,
         seconds: run.clock.elapsed().as_secs_f64(),

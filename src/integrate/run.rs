@@ -31,6 +31,7 @@ pub struct Run<'a> {
     progress: &'a mut dyn FnMut(f64),
     reported: f64,
     pub clock: Instant,
+    pub start_seconds: f64,
 }
 
 impl<'a> Run<'a> {
@@ -56,6 +57,7 @@ impl<'a> Run<'a> {
             snapshots: Vec::new(),
             progress,
             reported: 0.0,
+            start_seconds: 0.0,
             clock,
         };
         run.system().keep_factorizations(method.recurrence.distinct_shifts());
@@ -128,7 +130,6 @@ impl<'a> Run<'a> {
         from: f64,
         u: &[f64],
         times: &[f64],
-        step: usize,
     ) -> Result<Vec<Vec<f64>>, RunFailure> {
         let mut starter = Starter::new(self.method.order(), self.limit);
         let mut order: Vec<usize> = (0..times.len()).collect();
@@ -137,7 +138,7 @@ impl<'a> Run<'a> {
         for index in order {
             let outcome = starter.advance(&mut *self.original, t, times[index], &mut state);
             self.counts.starting_solves += std::mem::take(&mut starter.solves);
-            outcome.map_err(|(cause, time)| self.failure(cause, Place { time, step, stage: index }))?;
+            outcome.map_err(|(cause, time)| self.failure(cause, Place { time, step: 0, stage: index }))?;
             (t, states[index]) = (times[index], state.clone());
         }
         Ok(states)
@@ -153,7 +154,7 @@ impl<'a> Run<'a> {
         if self.problem.study.constant_start && !self.options.accurate_start && recurrence.start_steps <= 1 {
             return Ok(vec![initial; times.len()]);
         }
-        self.accurate_states(0.0, &initial, &times, 0)
+        self.accurate_states(0.0, &initial, &times)
     }
 
     /// The time at a position counted in steps; exactly the final time at the end.
@@ -163,6 +164,9 @@ impl<'a> Run<'a> {
 
     /// Notes that the solution at `t` is `u`, and takes the snapshots that fall before `next`.
     pub fn reached(&mut self, t: f64, next: f64, u: &[f64]) -> Result<(), RunFailure> {
+        if self.counts.implicit_solves == 0 {
+            self.start_seconds = self.clock.elapsed().as_secs_f64();
+        }
         let fraction = t / self.problem.t_end;
         if fraction >= self.reported + 0.004 {
             (self.progress)(fraction);
@@ -174,7 +178,7 @@ impl<'a> Run<'a> {
         let due = &waiting[..waiting.partition_point(|&time| time < next - slack)];
         if !due.is_empty() {
             let times: Vec<f64> = due.iter().map(|&time| if time <= t + slack { t } else { time }).collect();
-            let states = self.accurate_states(t, u, &times, 0)?;
+            let states = self.accurate_states(t, u, &times)?;
             self.snapshots.extend(due.iter().copied().zip(states));
         }
         Ok(())

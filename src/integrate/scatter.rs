@@ -4,8 +4,12 @@
 //! of the later stages that need it. The sums hold offsets from the latest stage value, so
 //! constants are exact and round-off scales with the increments.
 
-use crate::base::simd::{LANES, load, store, vectorized};
+use crate::base::simd::{LANES, load, prefetch, store, vectorized};
 use fearless_simd::{f64x8, prelude::*};
+
+/// Sums beyond this many numbers leave the cache, and are fetched this far ahead.
+const CACHED: usize = 100_000;
+const AHEAD: usize = 256;
 
 /// `sum += weights . (increment, F0, own)`, for the sum that starts at `at`.
 #[derive(Debug, Clone, Copy, Default)]
@@ -58,12 +62,17 @@ impl Pass {
         stretch: &mut Stretch,
         sums: &mut [f64],
     ) -> bool {
-        let zero = f64x8::splat(simd, 0.0);
+        let (zero, is_large) = (f64x8::splat(simd, 0.0), sums.len() + stretch.offset > CACHED);
         let mut bounded = zero.simd_le(self.limit);
         for i in range.step_by(N * LANES) {
             let span = i..i + N * LANES;
             let (value, explicit) = (&stretch.value[span.clone()], &stretch.explicit[span.clone()]);
             let previous = &mut stretch.previous[span];
+            if is_large {
+                let sums_at = self.later.iter().chain([&self.next]).map(|update| update.at).chain(self.own);
+                let streams = sums_at.map(|at| &sums[at + i..]).chain([value, explicit, previous]);
+                streams.for_each(|stream| (0..N).for_each(|k| prefetch(stream, AHEAD + k * LANES)));
+            }
             let mut terms = [[zero; 3]; N];
             for (k, terms) in terms.iter_mut().enumerate() {
                 let value = load(simd, value, k * LANES);

@@ -24,6 +24,8 @@ pub struct Starter {
     order: i32,
     /// The step over the solution's time scale, as the first two Euler results show it.
     resolution: f64,
+    /// The largest error that the table had at the method's own order.
+    error_at_order: f64,
     limit: f64,
     pub solves: u64,
     /// The latest diagonal of the table, as increments; the best entry first.
@@ -33,7 +35,15 @@ pub struct Starter {
 
 impl Starter {
     pub fn new(order: usize, limit: f64) -> Self {
-        Self { order: order as i32, resolution: 0.0, limit, solves: 0, table: Vec::new(), slope: Vec::new() }
+        Self {
+            order: order as i32,
+            resolution: 0.0,
+            error_at_order: 0.0,
+            limit,
+            solves: 0,
+            table: Vec::new(),
+            slope: Vec::new(),
+        }
     }
 
     /// Advances `u` from `t` to `end`. A failure comes with its time.
@@ -89,8 +99,14 @@ impl Starter {
             if level == 1 && change > noise {
                 self.resolution = self.resolution.max(error / change);
             }
-            // The method's own error in a step is about resolution^order times the change.
-            let accuracy = (MARGIN * self.resolution.powi(self.order)).clamp(NOISE, 1e-6);
+            if level as i32 == self.order {
+                self.error_at_order = self.error_at_order.max(error);
+            }
+            // The method's own error in a step is about resolution^order times the change. In stiff
+            // components it is larger, as the table's is at that order.
+            let accuracy = (MARGIN * self.resolution.powi(self.order))
+                .max(0.1 * self.error_at_order / change)
+                .clamp(NOISE, 1e-6);
             // Two entries can agree by chance, as when a forcing vanishes at their nodes.
             if level >= 2 && error <= leniency * noise.max(accuracy * change) {
                 add_scaled(u, 1.0, &self.table[0]);

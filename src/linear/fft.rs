@@ -35,15 +35,6 @@ impl<S: Simd> Packet<S> {
         Self { re: self.re.mul_sub(z.re, self.im * z.im), im: self.im.mul_add(z.re, self.re * z.im) }
     }
 
-    /// `self + z other`.
-    #[inline(always)]
-    pub fn plus_times(self, other: Self, z: Complex64) -> Self {
-        Self {
-            re: other.re.mul_add(z.re, other.im.mul_add(-z.im, self.re)),
-            im: other.im.mul_add(z.re, other.re.mul_add(z.im, self.im)),
-        }
-    }
-
     #[inline(always)]
     fn plus_scaled(self, other: Self, factor: f64) -> Self {
         Self { re: other.re.mul_add(factor, self.re), im: other.im.mul_add(factor, self.im) }
@@ -51,7 +42,7 @@ impl<S: Simd> Packet<S> {
 
     /// `(self + other, self - other)`.
     #[inline(always)]
-    fn butterfly(self, other: Self) -> (Self, Self) {
+    pub fn butterfly(self, other: Self) -> (Self, Self) {
         (
             Self { re: self.re + other.re, im: self.im + other.im },
             Self { re: self.re - other.re, im: self.im - other.im },
@@ -60,7 +51,7 @@ impl<S: Simd> Packet<S> {
 
     /// `(self - i other, self + i other)`.
     #[inline(always)]
-    fn rotated_butterfly(self, other: Self) -> (Self, Self) {
+    pub fn rotated_butterfly(self, other: Self) -> (Self, Self) {
         (
             Self { re: self.re + other.im, im: self.im - other.re },
             Self { re: self.re - other.im, im: self.im + other.re },

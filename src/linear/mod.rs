@@ -16,6 +16,7 @@ pub enum End {
     Neumann,
     /// Zero value on the outer face.
     Dirichlet,
+    /// Joined to the other end.
     Periodic,
 }
 

@@ -59,6 +59,14 @@ impl SparseSolver {
         &self.matrix
     }
 
+    /// The numbers in a Cholesky factor, once the matrix has been analysed.
+    pub fn cholesky_len(&self) -> Option<usize> {
+        match &self.analysis {
+            Some((Analysis::Cholesky(symbolic), _)) => Some(symbolic.len_val()),
+            _ => None,
+        }
+    }
+
     /// Replaces `A`, keeping whatever is still valid.
     pub fn set_matrix(&mut self, matrix: CsMat<f64>) {
         if matrix.indptr() != self.matrix.indptr() || matrix.indices() != self.matrix.indices() {

@@ -10,7 +10,7 @@ use super::End;
 use super::cache::ShiftCache;
 use super::fft::{Entry, LaneFft, Packet};
 use super::pivots::Pivots;
-use crate::base::simd::{LANES, Line, load, store, transpose, vectorized};
+use crate::base::simd::{LANES, Line, load, prefetch, store, transpose, vectorized};
 use fearless_simd::{f64x8, prelude::*};
 use num_complex::Complex64;
 use std::{convert::Infallible, f64::consts::PI};
@@ -26,18 +26,34 @@ pub struct Direction {
     pub ends: [End; 2],
 }
 
-/// An entry of one sequence as a combination of two entries of another.
+/// Where the FFT keeps frequencies `k` and `-k`, and the factor that relates them to the modes.
 #[derive(Clone, Copy, Default)]
-struct Mix {
-    from: [usize; 2],
-    weights: [Complex64; 2],
+struct Pair {
+    at: [u32; 2],
+    turn: Complex64,
 }
 
-impl Mix {
+impl Pair {
     #[inline(always)]
-    fn apply<S: Simd>(&self, simd: S, source: &[Entry]) -> Packet<S> {
-        let first = Packet::load(simd, &source[self.from[0]]).times(self.weights[0]);
-        first.plus_times(Packet::load(simd, &source[self.from[1]]), self.weights[1])
+    fn load<S: Simd>(&self, simd: S, buffer: &[Entry]) -> (Packet<S>, Packet<S>) {
+        (Packet::load(simd, &buffer[self.at[0] as usize]), Packet::load(simd, &buffer[self.at[1] as usize]))
+    }
+
+    /// Mode `k`: `turn Z_k + conj(turn) Z_-k`.
+    #[inline(always)]
+    fn mode<S: Simd>(&self, simd: S, buffer: &[Entry]) -> Packet<S> {
+        let (positive, negative) = self.load(simd, buffer);
+        let ((sum, difference), Complex64 { re, im }) = (positive.butterfly(negative), self.turn);
+        Packet { re: sum.re.mul_sub(re, difference.im * im), im: sum.im.mul_add(re, difference.re * im) }
+    }
+
+    /// Replaces modes `k` and `-k` by the two frequencies.
+    #[inline(always)]
+    fn restore<S: Simd>(&self, simd: S, buffer: &mut [Entry]) {
+        let (own, partner) = self.load(simd, buffer);
+        let (positive, negative) = own.rotated_butterfly(partner);
+        positive.times(self.turn).store(&mut buffer[self.at[0] as usize]);
+        negative.times(self.turn.conj()).store(&mut buffer[self.at[1] as usize]);
     }
 }
 
@@ -54,17 +70,17 @@ struct Sweeps {
     columns: usize,
     fft: LaneFft,
     /// Where each column goes in the FFT's input.
-    slots: Vec<[usize; LANES]>,
+    slots: Vec<[u32; LANES]>,
     /// Alternating signs turn the sine transform into the cosine transform.
     signs: Line,
     /// Whether constants solve the homogeneous problem.
     keeps_constants: bool,
     /// Modes from the spectrum.
-    to_modes: Vec<[Mix; LANES]>,
-    /// The spectrum from the modes, in place: for each pair of entries, how both are formed.
-    to_spectrum: Vec<[Mix; 2]>,
+    to_modes: Vec<[Pair; LANES]>,
+    /// The spectrum from the modes, in place.
+    to_spectrum: Vec<Pair>,
     /// Where each mode waits for `to_spectrum`.
-    mode_slots: Vec<[usize; LANES]>,
+    mode_slots: Vec<[u32; LANES]>,
     buffer: Vec<Entry>,
     /// The latest row of the elimination, and the periodic correction, by tile.
     carries: Vec<[Line; 2]>,
@@ -95,20 +111,10 @@ impl TransformSolver {
             4.0 * x.conductance * root * root
         });
         let periodic = end == End::Periodic;
-        let pair = |k: usize| [fft.position(k), fft.position((n - k) % n)];
-        let to_mode = |k: usize| {
-            let turn = if periodic { Complex64::new(1.0, 1.0) } else { Complex64::cis(-angle(k)) };
-            let weight = turn / (2 * n) as f64;
-            Mix { from: pair(k), weights: [weight, weight.conj()] }
-        };
-        let to_frequency = |k: usize| {
-            let turn = Complex64::cis(angle(k));
-            let weights = match k {
-                0 => [Complex64::ONE, Complex64::ZERO],
-                _ if periodic => [Complex64::new(0.5, -0.5), Complex64::new(0.5, 0.5)],
-                _ => [turn, -Complex64::I * turn],
-            };
-            Mix { from: pair(k), weights }
+        let pair =
+            |k: usize, turn: Complex64| Pair { at: [k, (n - k) % n].map(|k| fft.position(k) as u32), turn };
+        let turn = |k: usize, hartley: f64| {
+            if periodic { Complex64::new(hartley, hartley) } else { Complex64::cis(angle(k)) }
         };
         // Makhoul's order: even cells forwards, then odd cells backwards. Slot n is a dump.
         let slot = |i: usize| match i {
@@ -119,12 +125,12 @@ impl TransformSolver {
         let sign = |k: usize| if end == End::Dirichlet && k % 2 == 1 { -1.0 } else { 1.0 };
         let sweeps = Sweeps {
             columns: n,
-            slots: tiled(n, n, slot),
+            slots: tiled(n, n as u32, |i| slot(i) as u32),
             signs: Line(std::array::from_fn(sign)),
             keeps_constants: !x.ends.contains(&End::Dirichlet) && !y.ends.contains(&End::Dirichlet),
-            to_modes: tiled(n, Mix::default(), to_mode),
-            to_spectrum: (0..=n / 2).map(|k| [to_frequency(k), to_frequency((n - k) % n)]).collect(),
-            mode_slots: tiled(n, n, |k| fft.position(k)),
+            to_modes: tiled(n, Pair::default(), |k| pair(k, turn(k, 1.0).conj() / (2 * n) as f64)),
+            to_spectrum: (1..=n / 2).map(|k| pair(k, turn(k, 0.5))).collect(),
+            mode_slots: tiled(n, n as u32, |k| fft.position(k) as u32),
             buffer: vec![Entry::default(); n + 1],
             carries: vec![Default::default(); n.div_ceil(LANES)],
             fft,
@@ -195,6 +201,13 @@ impl Strip<'_> {
         }
     }
 
+    /// Fetches a tile's worth of the strip that lies `strips` further on, while this one is busy.
+    #[inline(always)]
+    fn fetch_ahead(&self, strips: isize, tile: usize) {
+        let first = (tile * LANES * LANES).wrapping_add_signed(strips * (STRIP * self.columns) as isize);
+        (0..LANES).for_each(|line| prefetch(self.values, first.wrapping_add(line * LANES)));
+    }
+
     #[cold]
     fn read_edge(&self, row: usize, column: usize, padded: &mut [f64]) {
         let lines = self.values.chunks(self.columns).skip(row);
@@ -241,7 +254,7 @@ impl Sweeps {
                     *line = line.mul_sub(signs, offset);
                 }
                 for (&slot, &line) in slots.iter().zip(&transpose(tile)) {
-                    self.buffer[slot][half].set(line);
+                    self.buffer[slot as usize][half].set(line);
                 }
             }
         }
@@ -252,9 +265,10 @@ impl Sweeps {
         let signs = self.signs.get(simd);
         for half in 0..2 {
             for (index, slots) in self.slots.iter().enumerate() {
+                strip.fetch_ahead(-1, half * self.slots.len() + index);
                 let mut tile = [signs; LANES];
                 for (line, &slot) in tile.iter_mut().zip(slots) {
-                    *line = self.buffer[slot][half].get(simd);
+                    *line = self.buffer[slot as usize][half].get(simd);
                 }
                 tile = transpose(tile);
                 for line in &mut tile {
@@ -269,14 +283,15 @@ impl Sweeps {
     #[inline(always)]
     fn eliminate<S: Simd>(&mut self, simd: S, strip: &mut Strip, pivots: &[Pivots], coupling: f64) {
         let tiles = self.to_modes.iter().zip(pivots).zip(&mut self.carries);
-        for (index, ((mixes, pivots), [carried, wrapped])) in tiles.enumerate() {
+        for (index, ((pairs, pivots), [carried, wrapped])) in tiles.enumerate() {
             let mut carry = carried.get(simd);
             let mut halves = [[carry; LANES]; 2];
-            for (k, mix) in mixes.iter().enumerate() {
-                Packet { re: halves[0][k], im: halves[1][k] } = mix.apply(simd, &self.buffer);
+            for (k, pair) in pairs.iter().enumerate() {
+                Packet { re: halves[0][k], im: halves[1][k] } = pair.mode(simd, &self.buffer);
             }
             for (half, &modes) in halves.iter().enumerate() {
                 let first = strip.first_row + half * LANES;
+                strip.fetch_ahead(1, 2 * index + half);
                 let mut tile = transpose(modes);
                 for (line, q) in tile.iter().zip(pivots.wrap.get(first..).unwrap_or(&[])) {
                     wrapped.set(line.mul_add(q.get(simd), wrapped.get(simd)));
@@ -316,14 +331,12 @@ impl Sweeps {
                     }
                 }
                 for (&slot, &line) in slots.iter().zip(&transpose(tile)) {
-                    self.buffer[slot][half].set(line);
+                    self.buffer[slot as usize][half].set(line);
                 }
             }
         }
-        for [first, second] in &self.to_spectrum {
-            let pair = (first.apply(simd, &self.buffer), second.apply(simd, &self.buffer));
-            pair.0.store(&mut self.buffer[first.from[0]]);
-            pair.1.store(&mut self.buffer[second.from[0]]);
+        for pair in &self.to_spectrum {
+            pair.restore(simd, &mut self.buffer);
         }
     }
 }

@@ -14,7 +14,7 @@ macro_rules! bundle {
 
 #[rustfmt::skip]
 const BUNDLED: &[(&str, &str)] = bundle![
-    "peer2", "peer3", "peer4",
+    "peer2", "peer3", "peer4", "peer3-opt", "peer4-opt",
     "peer2s", "peer3s", "peer4s", "peer2sve", "peer3sv", "peer4sv", "peer4sve",
     "bdf1", "bdf2", "bdf3", "bdf4", "bdf5",
     "dimsim2", "dimsim3", "dimsim4", "dimsim3-e", "dimsim4-e", "dimsim3b", "dimsim4z", "dimsim5z",

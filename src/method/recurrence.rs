@@ -117,25 +117,26 @@ impl Recurrence {
         self
     }
 
-    /// The same method with no `F1` but each stage's own, where the stage equations allow
-    /// that. It has less to remember, and turns BDF back into its multistep form.
-    pub fn without_implicit_history(&self) -> Option<Self> {
-        let remembers = self.lags[1..].iter().any(|lag| largest_entry(&lag.implicit) != 0.0);
-        if remembers || self.solves() < self.stages() || self.first_explicit.is_some() {
-            return None;
-        }
+    /// The same method with no `F1` of this step but each stage's own, if the stage equations
+    /// can be solved for them. This turns BDF back into its multistep form.
+    pub fn unmixed(&self) -> Option<Self> {
         let diagonal = Matrix::from_diag(&self.lags[0].implicit.diag());
         let unmix = diagonal.dot(&inverse(&self.lags[0].implicit));
-        if largest_entry(&unmix) > 100.0 {
+        if self.solves() < self.stages() || largest_entry(&unmix) > 100.0 {
             return None;
         }
-        let mut reduced = self.clone();
-        for lag in &mut reduced.lags {
-            (lag.values, lag.explicit) = (unmix.dot(&lag.values), unmix.dot(&lag.explicit));
-        }
-        reduced.lags[0].values += &(Matrix::eye(self.stages()) - unmix);
-        reduced.lags[0].implicit = diagonal;
-        Some(reduced)
+        let mut unmixed = self.clone();
+        let matrices =
+            unmixed.lags.iter_mut().flat_map(|lag| [&mut lag.values, &mut lag.explicit, &mut lag.implicit]);
+        matrices.chain(&mut unmixed.first_explicit).for_each(|matrix| *matrix = unmix.dot(matrix));
+        unmixed.lags[0].values += &(Matrix::eye(self.stages()) - unmix);
+        unmixed.lags[0].implicit = diagonal;
+        Some(unmixed)
+    }
+
+    /// Whether `F1` of earlier steps is used.
+    pub fn remembers_implicit(&self) -> bool {
+        self.lags[1..].iter().any(|lag| largest_entry(&lag.implicit) != 0.0)
     }
 
     /// Every earlier stage that `target` uses, as (lag, stage, stages back).

@@ -94,7 +94,7 @@ fn coupling_conditions_are_checked() {
 #[test]
 fn zero_instability_is_refused() {
     let multistep = |a: Value, b: f64| {
-        json!({ "name": "m", "family": "multistep", "order": 1, "a": a, "b_explicit": [b, 0], "b_implicit": [b, 0, 0] }).to_string()
+        json!({ "name": "m", "family": "multistep", "order": 1, "a": a, "b_explicit": [b, 0], "b_implicit": [0, b, 0] }).to_string()
     };
     assert!(failed_condition(&multistep(json!([3, -2]), -1.0)).0.contains("modulus 2.0"));
     assert!(failed_condition(&multistep(json!([2, -1]), 0.0)).0.contains("defective"));

@@ -1,5 +1,6 @@
 //! Split systems `u' = F0(t, u) + F1(t, u)`: built in, from formulas, or from Rust.
 
+#[allow(missing_docs, reason = "public for the benchmarks only")]
 pub mod adsorption_desorption;
 mod advection_reaction;
 pub mod catalogue;

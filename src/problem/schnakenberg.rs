@@ -3,9 +3,9 @@
 //! `u_t = D1 Lap u + kappa (a - u + u^2 v)`, `v_t = D2 Lap v + kappa (b - u^2 v)`.
 
 use super::file::{BuiltIn, Sign};
-use super::system::{Model, POINTWISE_BLOCK, Pointwise, System, sparse_factor_bytes};
+use super::system::{Model, Pointwise, System, sparse_factor_bytes};
 use crate::base::error::{Counts, StageError};
-use crate::base::simd::{Aligned, vectorized};
+use crate::base::simd::vectorized;
 use crate::linear::{End, sparse::Triplets};
 use crate::space::diffusion::Diffusion;
 use crate::space::diffusion_solver::{Choice, DiffusionSolver, LinearSolver};
@@ -78,8 +78,7 @@ impl Model for Schnakenberg {
     fn system(self: Arc<Self>) -> Box<dyn System> {
         let diffusion = self.diffusion();
         let solvers = diffusion.each_ref().map(|operator| DiffusionSolver::new(operator, self.choice));
-        let block = std::array::from_fn(|_| Aligned::zeros(POINTWISE_BLOCK));
-        Box::new(Workspace { model: *self, diffusion, solvers, block })
+        Box::new(Workspace { model: *self, diffusion, solvers })
     }
 
     fn stage_solver(&self) -> String {
@@ -103,7 +102,6 @@ struct Workspace {
     model: Schnakenberg,
     diffusion: [Diffusion; 2],
     solvers: [DiffusionSolver; 2],
-    block: [Aligned; 2],
 }
 
 impl System for Workspace {
@@ -135,6 +133,10 @@ impl System for Workspace {
         Some(self)
     }
 
+    fn iterates(&self) -> bool {
+        false
+    }
+
     fn keep_factorizations(&mut self, count: usize) {
         self.solvers.iter_mut().for_each(|solver| solver.keep_factorizations(count));
     }
@@ -149,12 +151,15 @@ impl Pointwise for Workspace {
         2
     }
 
-    fn explicit_block(&mut self, _t: f64, state: &[f64], cells: Range<usize>) {
-        let ((u, v), [du, dv]) = (state.split_at(state.len() / 2), &mut self.block);
+    fn explicit_block(
+        &mut self,
+        _t: f64,
+        state: &[f64],
+        cells: Range<usize>,
+        out: &mut [f64],
+        stride: usize,
+    ) {
+        let ((u, v), (du, dv)) = (state.split_at(state.len() / 2), out.split_at_mut(stride));
         self.model.react(&u[cells.clone()], &v[cells], du, dv);
-    }
-
-    fn block(&self, species: usize) -> &[f64] {
-        &self.block[species]
     }
 }

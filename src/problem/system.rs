@@ -51,6 +51,11 @@ pub trait System {
         None
     }
 
+    /// Whether [`System::solve`] looks at its guess.
+    fn iterates(&self) -> bool {
+        true
+    }
+
     /// Announces how many different shifts take turns.
     fn keep_factorizations(&mut self, _count: usize) {}
 
@@ -64,27 +69,13 @@ pub const POINTWISE_BLOCK: usize = crate::formula::BLOCK;
 pub trait Pointwise {
     fn species(&self) -> usize;
 
-    /// Evaluates `F0` in some cells of the whole state `u`.
-    fn explicit_block(&mut self, t: f64, u: &[f64], cells: Range<usize>);
-
-    /// One species' share of the last block.
-    fn block(&self, species: usize) -> &[f64];
+    /// Writes `F0` in some cells of the whole state `u`; the species lie `stride` apart in `out`.
+    fn explicit_block(&mut self, t: f64, u: &[f64], cells: Range<usize>, out: &mut [f64], stride: usize);
 }
 
 /// `0..cells` in blocks of at most [`POINTWISE_BLOCK`].
 pub fn blocks(cells: usize) -> impl Iterator<Item = Range<usize>> {
     (0..cells).step_by(POINTWISE_BLOCK).map(move |start| start..cells.min(start + POINTWISE_BLOCK))
-}
-
-/// Assembles the whole of `F0` from its blocks.
-pub fn explicit_by_blocks(system: &mut dyn Pointwise, t: f64, u: &[f64], out: &mut [f64]) {
-    let cells = u.len() / system.species();
-    for range in blocks(cells) {
-        system.explicit_block(t, u, range.clone());
-        for (species, field) in out.chunks_exact_mut(cells).enumerate() {
-            field[range.clone()].copy_from_slice(&system.block(species)[..range.len()]);
-        }
-    }
 }
 
 /// A generous size for the sparse factor of a grid operator with `fields` coupled fields.

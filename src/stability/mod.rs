@@ -2,6 +2,7 @@
 //! and `z1 = dt lambda1` implicitly.
 
 mod contour;
+#[allow(missing_docs, reason = "public for the benchmarks only")]
 pub mod optimize;
 pub mod peer2;
 mod polynomial;
@@ -39,13 +40,13 @@ pub struct Stability {
     pub area_alpha: Option<f64>,
     /// An estimate of that area's error.
     pub area_alpha_error: Option<f64>,
-    /// The leftmost point of `S_alpha` on the real axis.
+    /// The left end of the real interval from the origin that lies in `S_alpha`.
     pub x_max_alpha: Option<f64>,
     /// The area of the explicit region `S_E`.
     pub area_explicit: f64,
     /// An estimate of that area's error.
     pub area_explicit_error: f64,
-    /// The leftmost point of `S_E` on the real axis.
+    /// The left end of the real interval from the origin that lies in `S_E`.
     pub x_max_explicit: f64,
     /// The error constant of the implicit part, for Peer and BDF methods.
     pub c_im: Option<f64>,

@@ -32,5 +32,6 @@ pub fn optimum() -> Optimum {
         mu = candidates.max_by(|a, b| a.1.total_cmp(&b.1)).map_or(mu, |best| best.0);
         spacing /= 5.0;
     }
-    Optimum { mu, interval: interval(mu), pinch: -interval(mu - 1e-7) }
+    // Below the optimum a gap opens around the pinch, as wide as the root of the distance.
+    Optimum { mu, interval: interval(mu), pinch: interval(mu - 4e-5) - 2.0 * interval(mu - 1e-5) }
 }

@@ -31,10 +31,10 @@ pub struct Region {
     pub beta_deg: Option<f64>,
     pub area: f64,
     pub area_error: f64,
-    /// The leftmost stable point of the real axis.
-    pub x_max: f64,
     /// The left end of the stable interval that starts at the origin.
-    pub x_unbroken: f64,
+    pub x_max: f64,
+    /// The leftmost stable point of the real axis, which may lie on an island.
+    pub x_leftmost: f64,
     /// Closed curves, with the region on their left.
     #[serde(skip)]
     pub boundary: Vec<Vec<Complex64>>,
@@ -99,7 +99,7 @@ pub fn area_only(polynomial: &StabilityPolynomial, beta_deg: f64, resolution: Re
     area(&trace(polynomial, Some(beta_deg), resolution).0)
 }
 
-/// `(x_max, x_unbroken)` within `width` of the origin.
+/// `(x_leftmost, x_max)` within `width` of the origin.
 pub fn real_axis(polynomial: &StabilityPolynomial, beta_deg: Option<f64>, width: f64) -> (f64, f64) {
     const SAMPLES: usize = 500;
     let membership = Membership::new(polynomial, beta_deg, Resolution::FINE);
@@ -108,18 +108,18 @@ pub fn real_axis(polynomial: &StabilityPolynomial, beta_deg: Option<f64>, width:
     let step = width / SAMPLES as f64;
     let samples: Vec<f64> = (1..=SAMPLES).map(|k| -step * k as f64).collect();
     let leftmost = samples.iter().copied().rfind(|&x| margin(x) > 0.0).unwrap_or(0.0);
-    let x_max = edge((leftmost, leftmost - step));
+    let leftmost = edge((leftmost, leftmost - step));
     let first_gap =
         first_unstable(&samples, margin).map(|(before, gap)| (if before == gap { 0.0 } else { before }, gap));
     let tidy = |x: f64| if x > -1e-6 * width { 0.0 } else { x };
-    (tidy(x_max), tidy(first_gap.map_or(x_max, edge)))
+    (tidy(leftmost), tidy(first_gap.map_or(leftmost, edge)))
 }
 
 impl Region {
     pub(super) fn measure(polynomial: &StabilityPolynomial, beta_deg: Option<f64>) -> Self {
         let (boundary, (width, height)) = trace(polynomial, beta_deg, Resolution::FINE);
         let (fine, check) = (area(&boundary), area(&trace(polynomial, beta_deg, Resolution::CHECK).0));
-        let (x_max, x_unbroken) = real_axis(polynomial, beta_deg, width);
+        let (x_leftmost, x_max) = real_axis(polynomial, beta_deg, width);
         // Two lattices can agree by chance; a cell at each corner is the least that is unresolved.
         let unresolved = 2.0 * width * height / f64::from(Resolution::FINE.cells).powi(2);
         Self {
@@ -127,7 +127,7 @@ impl Region {
             area: fine,
             area_error: (fine - check).abs() + unresolved,
             x_max,
-            x_unbroken,
+            x_leftmost,
             boundary,
         }
     }

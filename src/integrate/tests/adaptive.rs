@@ -4,7 +4,7 @@ use crate::method::catalogue::bundled;
 use crate::study::order::slope;
 use crate::testing::{final_state, on_grid};
 
-/// The error after `steps` steps that are alternately `ratio` times longer and shorter.
+/// The largest error in `steps` steps that are alternately `ratio` times longer and shorter.
 fn alternating_error(method: &Method, steps: usize, ratio: f64) -> f64 {
     let (problem, options, mut progress) = (coupled(), RunOptions::steps(steps), |_| {});
     let mut run = Run::new(&problem, method, &options, &mut progress);
@@ -12,14 +12,16 @@ fn alternating_error(method: &Method, steps: usize, ratio: f64) -> f64 {
     let start_steps = 1.0 - peer.c.iter().copied().fold(0.0, f64::min);
     let mut dt = T_END / (start_steps + (steps / 2) as f64 * (1.0 + ratio));
     let (mut history, mut t) = adaptive::start(&mut run, dt).unwrap();
+    let mut worst = 0f64;
     for step in 0..steps {
         let change = if step % 2 == 0 { ratio } else { 1.0 / ratio };
         dt *= change;
         history.attempt(&mut run, &peer.recurrence(change), step, (t, dt)).unwrap();
         history.accept();
         t += dt;
+        worst = worst.max(largest_difference(history.solution(1), &exact(t)));
     }
-    largest_difference(history.solution(1), &exact(t))
+    worst
 }
 
 #[test]
@@ -63,7 +65,7 @@ fn the_error_follows_the_tolerance() {
 fn the_error_follows_the_tolerance_on_the_three_problems() {
     for (name, cells, steps, tolerances) in [
         ("advection-reaction", 100, 10_000, [1e-6, 1e-7, 1e-8, 1e-9]),
-        ("adsorption-desorption", 50, 200_000, [1e-5, 1e-6, 1e-7, 1e-8]),
+        ("adsorption-desorption", 50, 400_000, [1e-6, 1e-7, 1e-8, 1e-9]),
         ("schnakenberg", 24, 6400, [1e-5, 1e-6, 1e-7, 1e-8]),
     ] {
         let problem = on_grid(name, &[cells]);

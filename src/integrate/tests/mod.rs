@@ -55,10 +55,22 @@ fn error(problem: &Problem, method: &Method, options: &RunOptions, exact: &[f64]
     largest_difference(&solve(problem, method, options).unwrap().state, exact)
 }
 
+/// The largest error at 20 times. At any single time the leading error term may vanish.
+fn worst_error(
+    problem: &Problem,
+    method: &Method,
+    options: RunOptions,
+    exact: impl Fn(f64) -> Vec<f64>,
+) -> f64 {
+    let times: Vec<f64> = (1..=20).map(|k| problem.t_end * f64::from(k) / 20.0).collect();
+    let snapshots = solve(problem, method, &options.save_at(&times)).unwrap().snapshots;
+    crate::base::max_abs(snapshots.iter().map(|(t, state)| largest_difference(state, &exact(*t))))
+}
+
 /// Steps at which a method's error is asymptotic and still above round-off.
 fn asymptotic_steps(method: &Method) -> usize {
     match (method.family(), method.order()) {
-        (_, ..=3) => 1600,
+        (_, ..=3) => 3200,
         ("multistep", _) => 800,
         ("bdf" | "ark", 5) => 120,
         (_, 4) => 600,

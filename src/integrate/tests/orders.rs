@@ -1,12 +1,13 @@
 use super::*;
 use crate::Splitting;
+use crate::integrate::{in_place::Plan, run::Run};
 use crate::method::catalogue::bundled;
 use crate::testing::{final_state, on_grid};
 
 fn assert_orders_with(splitting: Splitting) {
     let problem = coupled();
     let run = |method: &Method, steps| {
-        error(&problem, method, &RunOptions::steps(steps).splitting(splitting), &exact(T_END))
+        worst_error(&problem, method, RunOptions::steps(steps).splitting(splitting), |t| exact(t).into())
     };
     assert_orders(&varied_methods(), asymptotic_steps, run);
 }
@@ -40,6 +41,30 @@ fn both_steppers_agree() {
 }
 
 #[test]
+fn stepping_in_place_agrees_with_the_running_sums() {
+    let formulas = concat!(env!("CARGO_MANIFEST_DIR"), "/examples/schnakenberg-formulas.toml");
+    let options = RunOptions::steps(40).save_at(&[0.0051]);
+    for name in ["schnakenberg", formulas, "travelling-wave"] {
+        let problem = Problem { t_end: 0.01, ..on_grid(name, &[19]) };
+        for method in varied_methods() {
+            let Some(plan) = Plan::new(&method.recurrence, problem.t_end / 40.0) else {
+                assert!(method.solves_per_step() < 2 || method.family() == "ark", "{}", method.name());
+                continue;
+            };
+            let (expected, mut progress) = (solve(&problem, &method, &options).unwrap(), |_| {});
+            let mut run = Run::new(&problem, &method, &options, &mut progress);
+            assert!(
+                largest_difference(&plan.integrate(&mut run, 40).unwrap(), &expected.state) < 1e-11,
+                "{}",
+                method.name()
+            );
+            assert!(largest_difference(&run.snapshots[0].1, &expected.snapshots[0].1) < 1e-11);
+            assert_eq!(run.total_counts(), expected.counts, "{}", method.name());
+        }
+    }
+}
+
+#[test]
 fn the_linearly_implicit_variant_needs_no_newton_iteration() {
     let options = RunOptions::steps(200).splitting(Splitting::LinearlyImplicit);
     let [linear, full] = [options, RunOptions::steps(200)]
@@ -51,12 +76,12 @@ fn the_linearly_implicit_variant_needs_no_newton_iteration() {
 /// The order on Prothero and Robinson's `u' = phi' + lambda (u - phi)`, all of it implicit.
 fn stiff_order(name: &str) -> f64 {
     let problem = ode(
-        &[0.0],
+        &[1.0],
         1.0,
         |_, _, _| {},
-        |t, u, out| out[0] = 5.0 * (5.0 * t).cos() - 1e5 * (u[0] - (5.0 * t).sin()),
+        |t, u, out| out[0] = 2.0 * (2.0 * t).exp() - 1e6 * (u[0] - (2.0 * t).exp()),
     );
-    let [coarse, fine] = [20, 40].map(|steps| (final_state(&problem, name, steps)[0] - 5f64.sin()).abs());
+    let [coarse, fine] = [20, 40].map(|steps| (final_state(&problem, name, steps)[0] - 2f64.exp()).abs());
     (coarse / fine).log2()
 }
 

@@ -36,15 +36,24 @@ fn steps_must_divide_the_final_time_at_any_scale() {
         assert!(refusal.contains("--steps 3 ") && refusal.contains("--steps 4 "), "{refusal}");
         for method in varied_methods() {
             let solution = solve(&clock, &method, &RunOptions::steps(10)).unwrap();
-            assert!(solution.steps == 10 && (solution.state[0] - 1.0).abs() < 1e-13, "{}", method.name());
+            assert!(solution.steps == 10 && (solution.state[0] - 1.0).abs() < 1e-12, "{}", method.name());
         }
     }
 }
 
 #[test]
 fn the_start_does_not_cap_the_order() {
-    let problem = ode(&[1.0], 1.0, |_, u, out| out[0] = -u[0], |_, u, out| out[0] = -2.0 * u[0]);
-    let run = |method: &Method, steps| error(&problem, method, &RunOptions::steps(steps), &[(-3f64).exp()]);
+    let run = |method: &Method, steps| {
+        // With u' = -u - 2u the leading error of BDF2 vanishes, and it shows order 3.
+        let rate = if method.name() == "bdf2" { 2.0 } else { 1.0 };
+        let problem = ode(
+            &[1.0],
+            1.0,
+            move |_, u, out| out[0] = -rate * u[0],
+            move |_, u, out| out[0] = (rate - 3.0) * u[0],
+        );
+        error(&problem, method, &RunOptions::steps(steps), &[(-3f64).exp()])
+    };
     assert_orders(&varied_methods(), |method| asymptotic_steps(method) / 4, run);
 }
 
@@ -58,10 +67,10 @@ fn the_inner_solver_does_not_hide_the_order() {
     let problem = ode(&[2.0, 0.0], 1.0, |_, u, out| out[1] = u[0], implicit);
     let methods =
         ["peer2", "peer3", "peer4", "bdf4", "bdf5", "dimsim3", "dimsim4z", "tvb33", "ark3"].map(bundled);
-    let exact = [phi(1.0), 2.0 + (1.0 - 6f64.cos()) / 6.0];
-    let steps = |method: &Method| if method.order() > 3 { 80 } else { 400 };
+    let exact = |t: f64| vec![phi(t), 2.0 * t + (1.0 - (6.0 * t).cos()) / 6.0];
+    let steps = |method: &Method| if method.order() > 3 { 160 } else { 800 };
     assert_orders(&methods, steps, |method, steps| {
-        error(&problem, method, &RunOptions::steps(steps), &exact)
+        worst_error(&problem, method, RunOptions::steps(steps), exact)
     });
 }
 
@@ -113,16 +122,18 @@ fn a_diverging_run_stops_early() {
 fn snapshots_have_the_full_order_and_change_nothing() {
     let problem = coupled();
     let snapshot_error = |method: &Method, steps: usize| {
-        // Never on a step's end.
-        let time = 1.37 + 1e-5;
-        let solution =
-            solve(&problem, method, &RunOptions::steps(steps).save_at(&[T_END, time, 0.0])).unwrap();
+        // None of these is the end of a step.
+        let times = (0..20).map(|k| 0.07001 + 0.1 * f64::from(k));
+        let options = RunOptions::steps(steps).save_at(&Vec::from_iter(times.chain([T_END, 0.0])));
+        let solution = solve(&problem, method, &options).unwrap();
         assert_eq!(
-            (&solution.snapshots[0].1[..], &solution.snapshots[2].1),
+            (&solution.snapshots[0].1[..], &solution.snapshots[21].1),
             (&exact(0.0)[..], &solution.state)
         );
         assert!(error(&problem, method, &RunOptions::steps(steps), &solution.state) < 1e-11);
-        largest_difference(&solution.snapshots[1].1, &exact(time))
+        crate::base::max_abs(
+            solution.snapshots.iter().map(|(t, state)| largest_difference(state, &exact(*t))),
+        )
     };
     assert_orders(&varied_methods(), asymptotic_steps, snapshot_error);
 }

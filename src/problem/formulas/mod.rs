@@ -8,7 +8,7 @@ mod workspace;
 
 pub use sampler::Sampler;
 
-use super::system::{Model, System, explicit_by_blocks, sparse_factor_bytes};
+use super::system::{Model, System, sparse_factor_bytes};
 use crate::formula::{self, Expr, Graph};
 use crate::linear::{End, sparse::Triplets};
 use crate::space::advection::Stencil;
@@ -164,7 +164,7 @@ impl FormulaModel {
     pub fn undefined_reaction(&self) -> Option<usize> {
         let initial = self.initial_state();
         let mut rates = vec![0.0; initial.len()];
-        explicit_by_blocks(&mut self.reaction.clone(), 0.0, &initial, &mut rates);
+        self.reaction.clone().add_to(0.0, &initial, &mut rates);
         rates.iter().position(|rate| !rate.is_finite()).map(|index| index / self.pde.grid.cells())
     }
 

@@ -59,12 +59,21 @@ impl Reaction {
         run(&mut self.linearised, &self.coordinates, t, cells, |species| field(species));
     }
 
+    fn evaluate(&mut self, t: f64, u: &[f64], cells: Range<usize>) {
+        let (len, start) = (self.cells, cells.start);
+        run(&mut self.rates, &self.coordinates, t, cells, |species| &u[species * len + start..]);
+    }
+
     /// `out += reaction`.
     pub fn add_to(&mut self, t: f64, u: &[f64], out: &mut [f64]) {
         for range in blocks(self.cells) {
-            self.explicit_block(t, u, range.clone());
+            self.evaluate(t, u, range.clone());
             for (species, field) in out.chunks_exact_mut(self.cells).enumerate() {
-                crate::linear::combine::add_scaled(&mut field[range.clone()], 1.0, self.block(species));
+                crate::linear::combine::add_scaled(
+                    &mut field[range.clone()],
+                    1.0,
+                    self.rates.output(species),
+                );
             }
         }
     }
@@ -107,12 +116,10 @@ impl Pointwise for Reaction {
         self.species
     }
 
-    fn explicit_block(&mut self, t: f64, u: &[f64], cells: Range<usize>) {
-        let (len, start) = (self.cells, cells.start);
-        run(&mut self.rates, &self.coordinates, t, cells, |species| &u[species * len + start..]);
-    }
-
-    fn block(&self, species: usize) -> &[f64] {
-        self.rates.output(species)
+    fn explicit_block(&mut self, t: f64, u: &[f64], cells: Range<usize>, out: &mut [f64], stride: usize) {
+        self.evaluate(t, u, cells.clone());
+        for (species, out) in out.chunks_mut(stride).enumerate() {
+            out[..cells.len()].copy_from_slice(&self.rates.output(species)[..cells.len()]);
+        }
     }
 }

@@ -134,6 +134,10 @@ impl System for Workspace {
         Some(reaction.as_mut().filter(|_| advection.is_empty() && diffusion.is_empty())?)
     }
 
+    fn iterates(&self) -> bool {
+        !matches!(self.solver, Solver::Direct)
+    }
+
     fn keep_factorizations(&mut self, count: usize) {
         if let Solver::Sparse(newton) = &mut self.solver {
             newton.keep_factorizations(count);

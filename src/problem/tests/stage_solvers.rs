@@ -110,10 +110,10 @@ fn every_jacobian_matches_finite_differences() {
 
 #[test]
 fn every_splitting_gives_the_same_solution() {
-    let explicit = final_state(&everything("", "weno5"), "ark5", 100);
+    let explicit = final_state(&everything("", "weno5"), "ark5", 800);
     for (implicit, _) in SPLITTINGS {
         assert!(
-            largest_difference(&final_state(&everything(implicit, "weno5"), "peer4", 100), &explicit) < 1e-8,
+            largest_difference(&final_state(&everything(implicit, "weno5"), "peer4", 800), &explicit) < 1e-8,
             "{implicit}"
         );
     }

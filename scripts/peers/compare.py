@@ -1,0 +1,148 @@
+"""Measures imexbench beside its peers, and prints the tables of docs/performance.md."""
+
+import sys
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+from contenders import STATE, Case, Run, Setup, arkode, imexbench, numpy_peer, ours
+
+ADVECTION = Case("advection-reaction", 400)
+ADSORPTION = Case("adsorption-desorption", 800)
+SCHNAKENBERG = Case("schnakenberg", 400)
+TABLES = ["ark3", "ark4", "ark4b", "ark5"]
+OUR_METHODS = ["bdf3", "bdf4", "bdf5", "peer4", *TABLES]
+Solver = Callable[[Case, Setup], Run]
+
+
+def print_table(title: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    print(f"\n### {title}\n\n| {' | '.join(header)} |\n|{' --- |' * len(header)}")
+    for row in rows:
+        print(f"| {' | '.join(map(str, row))} |", flush=True)
+
+
+def fastest(runs: Iterable[Run]) -> Run:
+    return min(runs, key=lambda run: run.seconds)
+
+
+def ladders(methods: Iterable[str], solver: str, fewest: int, adaptive: bool = True) -> Iterator[list[Setup]]:
+    """For each method, ever more steps and ever smaller tolerances."""
+    for method in methods:
+        yield [Setup(method, solver, "steps", round(fewest * 2 ** (k / 2))) for k in range(13)]
+        if adaptive and method in TABLES:
+            yield [Setup(method, solver, "rtol", 10 ** (-k / 2)) for k in range(6, 25)]
+
+
+def best_setups(solve: Solver, case: Case, candidates: Iterable[list[Setup]], targets: list[float]) -> list[Run]:
+    """The fastest run that reaches each target. A ladder is left once it cannot win."""
+    best = [Run(Setup("none", "auto", "steps", 0)) for _ in targets]
+    for ladder in candidates:
+        for setup in ladder:
+            run = solve(case, setup)
+            best = [fastest([old, run]) if run.error <= target else old for old, target in zip(best, targets, strict=True)]
+            if run.error <= min(targets) or best[-1].seconds < run.seconds < np.inf:
+                break
+    return best
+
+
+def per_stage() -> Iterator[list[str]]:
+    for case, steps in [(ADVECTION, 4000), (ADSORPTION, 8000), (SCHNAKENBERG, 200)]:
+        setup = Setup("peer4", "auto", "steps", steps)
+        pairs = [(numpy_peer(case, setup), ours(case, setup)) for _ in range(5)]
+        theirs, mine = (min(runs, key=lambda run: run.stage_seconds) for runs in zip(*pairs, strict=True))
+        times = [f"{1e6 * run.stage_seconds:.4g} µs" for run in (theirs, mine)]
+        ratio = theirs.stage_seconds / mine.stage_seconds
+        yield [case.problem, *times, f"{ratio:.1f}", f"{theirs.error:.4e}", f"{mine.error:.4e}"]
+
+
+def contest(case: Case, target: float, theirs: Run, mine: Run) -> list[str]:
+    described = [f"{run.setup}: {run.error:.1e} in {run.seconds:.3g} s" for run in (theirs, mine)]
+    return [case.problem, f"{target:.1e}", *described, f"{theirs.seconds / mine.seconds:.0f}"]
+
+
+def gains(case: Case, theirs: Run, mine: Run) -> list[str]:
+    """Split the lead by running ARKODE's own set-up here, first on a like solver."""
+    same = ours(case, replace(theirs.setup, solver="auto"))
+    alike = ours(case, replace(theirs.setup, solver="sparse")) if case == SCHNAKENBERG else same
+    factors = [theirs.seconds / alike.seconds, alike.seconds / same.seconds, same.seconds / mine.seconds]
+    return [case.problem, str(theirs.setup), f"{theirs.error:.3e}", f"{same.error:.3e}", *(f"{f:.1f}" for f in factors)]
+
+
+def one_dimensional(case: Case, fewest: int, targets: list[float]) -> list[tuple[Case, float, Run, Run]]:
+    solver = fastest(arkode(case, Setup("ark4", name, "rtol", 1e-5)) for name in ("band", "klu")).setup.solver
+    winners = [
+        [fastest(solve(case, run.setup) for _ in range(3)) for run in best_setups(solve, case, candidates, targets)]
+        for solve, candidates in [
+            (arkode, ladders(reversed(TABLES), solver, fewest)),
+            (ours, ladders(OUR_METHODS, "auto", fewest)),
+        ]
+    ]
+    return [(case, *entry) for entry in zip(targets, *winners, strict=True)]
+
+
+def two_dimensional(target: float) -> tuple[Run, Run, list[str]]:
+    """Set-ups are chosen on a small grid, where the norm is smaller by the root of the grid ratio."""
+    small = replace(SCHNAKENBERG, cells=36)
+    scale = (small.cells / SCHNAKENBERG.cells) ** 0.5
+    imexbench("reference", small)
+    candidates = list(ladders(reversed(TABLES), "klu", 50))
+    fixed, adaptive = (best_setups(arkode, small, candidates[k::2], [target * scale])[0].setup for k in (0, 1))
+    runs, notes = [arkode(SCHNAKENBERG, fixed)], []
+    for setup in (adaptive, replace(fixed, solver="pcg")):
+        runs.append(run := arkode(SCHNAKENBERG, setup, timeout=runs[0].seconds))
+        outcome = f"{run.error:.1e} in {run.seconds:.3g} s" if run.seconds < np.inf else "stopped when it became slower"
+        notes.append(f"ARKODE on schnakenberg with {setup}: {outcome}.")
+    theirs = fastest(run for run in runs if run.error <= max(target, runs[0].error))
+    screened = [
+        best_setups(ours, small, ladders([method], "auto", 50, adaptive=False), [theirs.error * scale])[0].setup
+        for method in ("bdf4", "bdf5", "peer4", "ark4b")
+    ]
+    ladder = [[replace(setup, value=round(setup.value * factor)) for factor in (1, 1.2, 1.5)] for setup in screened]
+    return theirs, best_setups(ours, SCHNAKENBERG, ladder, [theirs.error])[0], notes
+
+
+def distance(case: Case, difference: np.typing.NDArray[np.float64]) -> float:
+    """The problem's headline norm of a difference between two of ARKODE's files."""
+    if case.problem == SCHNAKENBERG.problem:
+        return float(np.linalg.norm(difference) / case.cells**0.5)
+    total = difference.sum(axis=1)
+    return float(np.linalg.norm(total) if case == ADVECTION else np.abs(total).mean())
+
+
+def independent_check() -> Iterator[list[str]]:
+    """ARKODE's own error is taken as its distance from a run that is ten times less accurate."""
+    for case, solver, rtol in [(ADVECTION, "band", 1e-13), (ADSORPTION, "band", 1e-11), (Case("schnakenberg", 48), "klu", 1e-12)]:
+        reference = imexbench("reference", case, "--verify")["error_estimate"]
+        arkode(case, Setup("ark5", solver, "rtol", 10 * rtol))
+        looser = np.load(STATE)
+        run = arkode(case, Setup("ark5", solver, "rtol", rtol))
+        own = distance(case, np.load(STATE) - looser)
+        verdict = "agrees" if run.error <= own + reference else "DIFFERS"
+        yield [case.problem, str(case.cells), str(run.setup), *(f"{x:.1e}" for x in (run.error, own, reference)), verdict]
+
+
+def equal_error() -> None:
+    entries = one_dimensional(ADVECTION, 125, [1e-4, 1e-6, 1e-8]) + one_dimensional(ADSORPTION, 500, [1e-4, 1e-6])
+    theirs, mine, notes = two_dimensional(1e-3)
+    entries.append((SCHNAKENBERG, theirs.error, theirs, mine))
+    header = ["Problem", "Error at most", "ARKODE's best", "Our best", "Ratio"]
+    print_table("Time to equal error", header, (contest(*entry) for entry in entries))
+    print("\n" + "\n".join(notes))
+    header = ["Problem", "Set-up", "ARKODE's error", "Our error", "Code", "Linear solver", "Method"]
+    print_table("Where the lead comes from", header, (gains(case, theirs, mine) for case, _, theirs, mine in entries))
+
+
+def main() -> None:
+    parts = sys.argv[1:] or ["stages", "check", "arkode"]
+    if "stages" in parts:
+        header = ["Problem", "NumPy", "imexbench", "Ratio", "NumPy's error", "Our error"]
+        print_table("Time per stage of peer4", header, per_stage())
+    if "check" in parts:
+        header = ["Problem", "Cells", "ARKODE", "Distance", "ARKODE's estimate", "Our estimate", "Verdict"]
+        print_table("ARKODE against our references", header, independent_check())
+    if "arkode" in parts:
+        equal_error()
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,116 @@
+//! Bad input exits with 2 and a message that names the cause.
+
+use crate::sandbox::{Sandbox, finish};
+
+#[test]
+fn each_refusal_names_its_cause_and_the_fix() {
+    let sandbox = Sandbox::new();
+    sandbox.write("file", "");
+    sandbox.write("huge.json", vec![b' '; 5 << 20]);
+    for (arguments, words) in [
+        ("convergence schnackenberg", "did you mean `schnakenberg`"),
+        ("convergence missing.toml", "cannot read missing.toml"),
+        ("convergence schnakenberg --methods peer3,bfd2", "did you mean `bdf2`"),
+        ("convergence schnakenberg --set kapa=1", "did you mean `kappa`"),
+        ("convergence schnakenberg --set kappa=nan", "not finite"),
+        ("convergence schnakenberg --set kappa=-inf", "not finite"),
+        ("convergence schnakenberg --set D1=-1", "zero or more"),
+        ("convergence schnakenberg --set a=1 --set b=-1", "initial state"),
+        ("convergence schnakenberg --set kappa", "NAME=VALUE"),
+        ("convergence advection-reaction --grid 3", "use at least 4"),
+        ("convergence adsorption-desorption --grid 0", "too small for the stencil"),
+        ("convergence advection-reaction --grid 10x10", "in 1D"),
+        ("convergence schnakenberg --grid 100000", "limit of 100000000"),
+        ("convergence schnakenberg --dt 0.3", "--steps 3 (dt = 0.3333333333333333) or --steps 4 (dt = 0.25)"),
+        ("convergence schnakenberg --dt -0.1", "positive"),
+        ("convergence schnakenberg --dt 1e-300", "limit"),
+        ("convergence schnakenberg --steps 0", "at least 1"),
+        ("convergence schnakenberg --steps 1e12", "limit of 1000000000"),
+        ("convergence schnakenberg --steps 3 --methods tvb55", "at least 5"),
+        ("convergence schnakenberg --threads 0", "at least 1"),
+        ("convergence schnakenberg --shard 2/2", "from 0"),
+        ("convergence schnakenberg --out file/results", "cannot write"),
+        ("convergence advection-reaction --linear-solver transform", "use `auto`"),
+        ("solve schnakenberg --method peer3 --steps 100000 --output file/x.h5", "cannot write"),
+        ("solve schnakenberg --method peer3 --steps 100 --save-at 1.5", "outside the run"),
+        ("solve schnakenberg --method peer3 --rtol 1e-6", "peer3sv"),
+        ("solve schnakenberg --method ark4 --rtol 0", "between"),
+        ("work-precision brusselator --methods bdf2 --rtol 1e-3", "constant steps only"),
+        ("refine brusselator", "needs `exact`"),
+        ("stability --angles 91", "between 0 and 90"),
+        ("optimize ark4", "no extrapolation matrix"),
+        ("methods check huge.json", "limit of 4194304"),
+        ("methods --family pear", "did you mean `peer`"),
+        ("score schnakenberg file", "file: no line holds numbers"),
+        ("merge .", "no shard files"),
+        ("compare file file", "not valid JSON"),
+    ] {
+        let output = sandbox.expect(2, arguments);
+        assert!(output.stderr.contains(words) && output.stdout.is_empty(), "{arguments}: {}", output.stderr);
+    }
+}
+
+#[test]
+fn memory_decides_between_refusing_and_running_fewer_jobs() {
+    let sandbox = Sandbox::new();
+    let with_memory = |megabytes: &str| {
+        let mut command = sandbox.command("convergence schnakenberg --methods bdf2 --steps 2,3 --threads 2");
+        finish(command.env("IMEXBENCH_MEMORY_MB", megabytes).spawn().unwrap())
+    };
+    let (refused, throttled) = (with_memory("50"), with_memory("120"));
+    assert!(refused.code == Some(2) && refused.stderr.contains("estimated memory"), "{refused:?}");
+    assert!(throttled.code == Some(0) && throttled.stderr.contains("running 1 at a time"), "{throttled:?}");
+}
+
+#[test]
+fn a_closed_pipe_loses_nothing() {
+    let sandbox = Sandbox::new();
+    let (reader, writer) = std::io::pipe().unwrap();
+    drop(reader);
+    let mut command = sandbox.command("convergence advection-reaction --methods bdf2");
+    assert!(command.stdout(writer.try_clone().unwrap()).stderr(writer).status().unwrap().success());
+    assert!(sandbox.read("results/results.json").contains("bdf2"));
+}
+
+#[test]
+fn an_unusable_cache_costs_time_only() {
+    let sandbox = Sandbox::new();
+    sandbox.write("cache", "a file where the folder should be");
+    assert!(
+        sandbox.expect(0, "convergence brusselator --grid 10 --methods bdf2").stderr.contains("not cached")
+    );
+}
+
+#[test]
+fn a_failed_solve_exits_with_1_and_keeps_the_old_file() {
+    let sandbox = Sandbox::new();
+    sandbox.write("run.h5", "earlier");
+    let output =
+        sandbox.expect(1, "solve advection-reaction --method dimsim4 --steps 100 --output run.h5 --json");
+    assert!(output.json()["status"] == "diverged" && output.stderr.contains("stage"));
+    assert_eq!(sandbox.read("run.h5"), "earlier");
+}
+
+#[test]
+fn names_stay_text_in_every_output() {
+    let (sandbox, name) = (Sandbox::new(), r"=<b>&amp;\input{x}_$,");
+    let method =
+        std::fs::read_to_string(crate::sandbox::in_repository("src/method/bundled/bdf2.json")).unwrap();
+    sandbox.write("method.json", method.replace("\"bdf2\"", &serde_json::json!(name).to_string()));
+    let problem =
+        std::fs::read_to_string(crate::sandbox::in_repository("problems/brusselator.toml")).unwrap();
+    sandbox.write("problem.toml", problem.replace("\"brusselator\"", "'../<i>'"));
+    sandbox.expect(0, "convergence problem.toml --grid 10 --methods method.json");
+    sandbox.expect(0, "stability --methods method.json");
+    for file in sandbox.files("results", "svg") {
+        let text = std::fs::read_to_string(&file).unwrap();
+        let document = roxmltree::Document::parse(&text).unwrap();
+        assert!(
+            document.descendants().filter_map(|node| node.text()).any(|text| text.contains(name)),
+            "{file:?}"
+        );
+        assert!(!document.descendants().any(|node| node.has_tag_name("b") || node.has_tag_name("i")));
+    }
+    assert!(sandbox.read("results/____i_.csv").contains(&format!("\n\"'{name}\",")));
+    assert!(sandbox.read("results/stability.tex").contains(r"\textbackslash{}input\{x\}\_\$,"));
+}

@@ -1,0 +1,12 @@
+//! The program and the library as their users meet them. One binary, to link once.
+
+mod bad_input;
+mod commands;
+mod default_studies;
+mod documentation;
+mod library;
+mod long_studies;
+mod order_regression;
+mod references;
+mod sandbox;
+mod stored_formats;

@@ -1,0 +1,88 @@
+//! A reference is computed once, is accurate enough, and never serves another problem.
+
+use crate::sandbox::{Sandbox, finish, items, number, untimed_runs};
+use serde_json::Value;
+
+const STUDY: &str = "convergence schnakenberg --grid 12 --methods bdf2 --steps 200,400";
+
+fn origin(results: &Value) -> &str {
+    results["reference"]["origin"].as_str().unwrap()
+}
+
+#[test]
+fn other_grids_and_parameters_get_their_own_reference() {
+    let sandbox = Sandbox::new();
+    for change in ["--grid 100", "--set s2=2", "--set t_end=0.5"] {
+        let study =
+            format!("convergence advection-reaction --methods peer3 --steps 1000,2000 --check {change}");
+        let first = sandbox.expect(0, &format!("{study} --json"));
+        assert!(origin(&first.json()) == "computed" && first.stderr.contains("Computing a reference"));
+        assert_eq!(origin(&sandbox.json(&study)), "cache");
+    }
+    assert_eq!(
+        origin(&sandbox.json("convergence advection-reaction --methods bdf2 --grid 400 --set k1=1e6")),
+        "embedded"
+    );
+}
+
+#[test]
+fn a_finer_study_improves_the_cached_reference() {
+    let sandbox = Sandbox::new();
+    let coarse = sandbox.json(STUDY);
+    let fine = sandbox.json("convergence schnakenberg --grid 12 --methods bdf4,peer2 --steps 1600");
+    let estimate = number(&fine["reference"]["error_estimate"]);
+    assert!(estimate < number(&coarse["reference"]["error_estimate"]));
+    assert!(items(&fine["runs"]).iter().all(|run| number(&run["error"]) > 100.0 * estimate));
+}
+
+#[test]
+fn a_damaged_cache_entry_is_recomputed() {
+    let sandbox = Sandbox::new();
+    let expected = untimed_runs(&sandbox.json(STUDY));
+    let entry = sandbox.files("cache", "h5").remove(0);
+    let whole = std::fs::read(&entry).unwrap();
+    let inverted: Vec<u8> = whole
+        .iter()
+        .enumerate()
+        .map(|(index, byte)| if index % 500 == 499 { !byte } else { *byte })
+        .collect();
+    for damaged in [&whole[..whole.len() - 8], &inverted, &[]] {
+        std::fs::write(&entry, damaged).unwrap();
+        let output = sandbox.expect(0, &format!("{STUDY} --fresh --json"));
+        assert!(output.stderr.contains("damaged cache entry"));
+        assert_eq!(untimed_runs(&output.json()), expected);
+    }
+}
+
+#[test]
+fn two_writers_and_a_reader_all_see_a_whole_file() {
+    let (sandbox, write) = (Sandbox::new(), "reference brusselator --grid 30 --output ref.h5");
+    sandbox.expect(0, write);
+    for _ in 0..4 {
+        let mut writers = [write; 2].map(|arguments| sandbox.command(arguments).spawn().unwrap());
+        while writers.iter_mut().any(|writer| writer.try_wait().unwrap().is_none()) {
+            assert_eq!(sandbox.json(&format!("{write} --verify"))["verification"]["passed"], true);
+        }
+        assert_eq!(writers.map(|writer| finish(writer).code), [Some(0); 2]);
+    }
+}
+
+#[test]
+fn verify_measures_the_embedded_reference_again_and_refuses_a_foreign_one() {
+    let sandbox = Sandbox::new();
+    let verified = sandbox.json("reference advection-reaction --verify --output ref.h5");
+    assert!(origin(&verified) == "embedded" && number(&verified["verification"]["distance"]) < 6e-12);
+    assert!(
+        sandbox
+            .expect(2, "reference advection-reaction --set s1=1 --verify --output ref.h5")
+            .stderr
+            .contains("`s1`")
+    );
+}
+
+#[test]
+fn a_solution_that_blows_up_has_no_reference() {
+    let sandbox = Sandbox::new();
+    sandbox.write("p.toml", "name = 'p'\nt_end = 2\ndomain = { x = [0, 1], cells = 2 }\nspecies.u = { initial = 1, reaction = 'u^2' }");
+    assert!(sandbox.expect(1, "convergence p.toml --methods bdf2 --steps 10").stderr.contains("blow up"));
+}
