@@ -39,7 +39,9 @@ def best_setups(solve: Solver, case: Case, candidates: Iterable[list[Setup]], ta
     for ladder in candidates:
         for setup in ladder:
             run = solve(case, setup)
-            best = [fastest([old, run]) if run.error <= target else old for old, target in zip(best, targets, strict=True)]
+            best = [
+                fastest([old, run]) if run.error <= target else old for old, target in zip(best, targets, strict=True)
+            ]
             if run.error <= min(targets) or best[-1].seconds < run.seconds < np.inf:
                 break
     return best
@@ -111,14 +113,24 @@ def distance(case: Case, difference: np.typing.NDArray[np.float64]) -> float:
 
 def independent_check() -> Iterator[list[str]]:
     """ARKODE's own error is taken as its distance from a run that is ten times less accurate."""
-    for case, solver, rtol in [(ADVECTION, "band", 1e-13), (ADSORPTION, "band", 1e-11), (Case("schnakenberg", 48), "klu", 1e-12)]:
+    for case, solver, rtol in [
+        (ADVECTION, "band", 1e-13),
+        (ADSORPTION, "band", 1e-11),
+        (Case("schnakenberg", 48), "klu", 1e-12),
+    ]:
         reference = imexbench("reference", case, "--verify")["error_estimate"]
         arkode(case, Setup("ark5", solver, "rtol", 10 * rtol))
         looser = np.load(STATE)
         run = arkode(case, Setup("ark5", solver, "rtol", rtol))
         own = distance(case, np.load(STATE) - looser)
         verdict = "agrees" if run.error <= own + reference else "DIFFERS"
-        yield [case.problem, str(case.cells), str(run.setup), *(f"{x:.1e}" for x in (run.error, own, reference)), verdict]
+        yield [
+            case.problem,
+            str(case.cells),
+            str(run.setup),
+            *(f"{x:.1e}" for x in (run.error, own, reference)),
+            verdict,
+        ]
 
 
 def equal_error() -> None:

@@ -53,7 +53,9 @@ class Run:
 def call(*command: object, timeout: float | None = None) -> Any:
     """Return the program's JSON answer, or None if it fails or runs out of time."""
     try:
-        done = subprocess.run(list(map(str, command)), env=ENVIRONMENT, capture_output=True, timeout=timeout, check=False)
+        done = subprocess.run(
+            list(map(str, command)), env=ENVIRONMENT, capture_output=True, timeout=timeout, check=False
+        )
     except subprocess.TimeoutExpired:
         return None
     if done.returncode not in (0, 1):

@@ -36,10 +36,16 @@ def checksum(file):
     digest, names = hashlib.sha256(), []
     for name, value in sorted(file.attrs.items()):
         if name != "checksum":
-            digest.update(f"{name}\0".encode() + (value.encode() if isinstance(value, str) else np.array(value, "<f8").tobytes()) + b"\0")
+            digest.update(
+                f"{name}\0".encode()
+                + (value.encode() if isinstance(value, str) else np.array(value, "<f8").tobytes())
+                + b"\0"
+            )
     file.visit(names.append)
     for name in sorted(name for name in names if isinstance(file[name], h5py.Dataset)):
-        digest.update(f"{name}\0".encode() + np.array(file[name].shape, "<f8").tobytes() + file[name][:].astype("<f8").tobytes())
+        digest.update(
+            f"{name}\0".encode() + np.array(file[name].shape, "<f8").tobytes() + file[name][:].astype("<f8").tobytes()
+        )
     return "sha256:" + digest.hexdigest()
 
 
@@ -94,7 +100,19 @@ def test_the_scipy_example_shows_second_order():
 def test_two_mpi_ranks_give_the_results_of_one_process():
     study = "convergence schnakenberg --grid 20 --steps 100,200,400"
     as_root = ["--allow-run-as-root"] if os.geteuid() == 0 else []
-    launcher = ["mpirun", *as_root, "--host", "localhost:2", "--mca", "plm_rsh_agent", "false", "--bind-to", "none", "-n", "2"]
+    launcher = [
+        "mpirun",
+        *as_root,
+        "--host",
+        "localhost:2",
+        "--mca",
+        "plm_rsh_agent",
+        "false",
+        "--bind-to",
+        "none",
+        "-n",
+        "2",
+    ]
     messages = run(*launcher, "imexbench", *study.split(), "--shard", "auto", "--out", "shards").stderr
     assert messages.count("Computing a reference") == 1
     merged, whole = imexbench("merge shards"), imexbench(f"{study} --out whole")

@@ -188,8 +188,8 @@ fn complete<const N: usize>(plan: &Plan, values: &mut [Aligned], explicit: &[f64
     let (len, values) = (range.len(), stretches::<N>(values, range));
     vectorized!(simd => for at in (0..len).step_by(LANES) {
             let mut sum = f64x8::splat(simd, 0.0);
-            for j in 0..N - 1 {
-                sum = load(simd, explicit, j * POINTWISE_BLOCK + at).mul_add(by_explicit[j], sum);
+            for (j, &weight) in by_explicit[..N - 1].iter().enumerate() {
+            sum = load(simd, explicit, j * POINTWISE_BLOCK + at).mul_add(weight, sum);
             }
             values.iter().for_each(|value| prefetch(value, at + POINTWISE_BLOCK));
     sum += load_part(simd, values[N - 1], at);

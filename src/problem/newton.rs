@@ -18,7 +18,8 @@ pub trait Differentiable {
 const MAX_ITERATIONS: usize = 60;
 /// A new Jacobian is worth its cost once corrections shrink by less than this.
 const SLOW_RATE: f64 = 0.1;
-const CONVERGED: f64 = 2e-15;
+/// Below one rounding: the error of a slow iteration has one sign, and adds up over a run.
+const CONVERGED: f64 = 2e-17;
 /// Below this, corrections that stop shrinking are round-off.
 const NOISE: f64 = 1e-11;
 

@@ -10,6 +10,7 @@ fn assert_close(found: f64, expected: f64, tolerance: f64) {
 }
 
 #[test]
+#[allow(clippy::approx_constant, reason = "6.28 is as printed")]
 fn table_2_agrees_within_one_percent_but_for_one_cell() {
     for (name, printed) in [
         ("bdf2", [90.0, 6.28, -2.67, 6.98, -2.67, 7.05e-2, 2.11e-1]),

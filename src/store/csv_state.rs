@@ -2,16 +2,28 @@
 
 use super::Array;
 
-pub struct Table {
-    /// The labels above the columns, if the line above the numbers has any.
-    pub header: Option<Vec<String>>,
-    /// Rows by columns.
-    pub numbers: Array,
-    /// The line on which each row stands.
-    pub lines: Vec<usize>,
-}
-
+/// A line's number and its cells.
 type Row = (usize, Vec<String>);
+
+/// Delimiters and decimal marks, the most common first.
+const DIALECTS: [(u8, char); 9] = [
+    (b',', '.'),
+    (b';', '.'),
+    (b';', ','),
+    (b'\t', '.'),
+    (b'\t', ','),
+    (b'|', '.'),
+    (b' ', '.'),
+    (b',', ','),
+    (b' ', ','),
+];
+
+pub struct Table {
+    /// The line that names the wanted columns, if there is one.
+    pub header: Option<Vec<String>>,
+    rows: Vec<Row>,
+    decimal: char,
+}
 
 /// The cells of every line that has any. A space as delimiter means any run of blanks.
 fn split(text: &str, delimiter: u8) -> Vec<Row> {
@@ -61,72 +73,110 @@ fn number(cell: &str, decimal: char) -> Option<f64> {
     plain.replace('−', "-").replace(['D', 'd'], "e").parse().ok()
 }
 
-fn is_numeric(cells: &[String], decimal: char) -> bool {
-    cells.iter().all(|cell| number(cell, decimal).is_some())
-}
-
-pub fn parse(text: &str) -> Result<Table, String> {
-    // The dialect that reads the most rows wins; a comma that splits `1,5;2,5` reads none.
-    let dialects = [
-        (b',', '.'),
-        (b';', '.'),
-        (b';', ','),
-        (b'\t', '.'),
-        (b'\t', ','),
-        (b'|', '.'),
-        (b' ', '.'),
-        (b',', ','),
-        (b' ', ','),
-    ];
-    let sample: String = text.lines().take(200).flat_map(|line| [line, "\n"]).collect();
-    let merit = |&(delimiter, decimal): &(u8, char)| {
-        let rows = split(&sample, delimiter);
-        let numbers = |row: &Row| row.1.iter().filter(|cell| number(cell, decimal).is_some()).count();
-        (
-            rows.iter().filter(|row| is_numeric(&row.1, decimal)).count(),
-            rows.iter().map(numbers).sum::<usize>().min(1),
-        )
-    };
-    let (delimiter, decimal) = dialects.into_iter().rev().max_by_key(merit).unwrap_or(dialects[0]);
-    let rows = split(text, delimiter);
-    let is_comment = |row: &Row| row.1[0].starts_with(['#', '%']);
-    let has_number = |row: &Row| !is_comment(row) && row.1.iter().any(|cell| number(cell, decimal).is_some());
-    let first =
-        rows.iter().position(|row| is_numeric(&row.1, decimal)).ok_or("no line holds numbers only")?;
-    let width = rows[first].1.len();
-    // A line of that width with some numbers in it is a damaged row, not a title.
-    let first =
-        first - rows[..first].iter().rev().take_while(|row| row.1.len() == width && has_number(row)).count();
-    let header =
-        rows[..first].iter().rev().map(|row| labels(&row.1, delimiter)).find(|labels| labels.len() == width);
-    let (mut values, mut lines) = (Vec::new(), Vec::new());
-    for (line, cells) in rows[first..].iter().filter(|row| !is_comment(row)) {
-        if header.as_ref() == Some(&labels(cells, delimiter)) {
-            continue;
-        }
-        if cells.len() != width {
-            return Err(format!(
-                "line {line} has {} values, but line {} has {width}",
-                cells.len(),
-                rows[first].0
-            ));
-        }
-        for (column, cell) in cells.iter().enumerate() {
-            let unreadable = || {
-                format!(
-                    "line {line}, column {}: `{cell}` is not a number with `{decimal}` as its decimal mark",
-                    column + 1
-                )
-            };
-            values.push(number(cell, decimal).ok_or_else(unreadable)?);
-        }
-        lines.push(*line);
-    }
-    Ok(Table { header, numbers: Array { shape: vec![lines.len(), width], values }, lines })
+/// The columns labelled `name`. Case and a trailing unit such as `(mol/l)` matter only in a tie.
+pub fn columns_named(header: &[String], name: &str) -> Vec<usize> {
+    let matching =
+        |same: &dyn Fn(&str) -> bool| Vec::from_iter((0..header.len()).filter(|&index| same(&header[index])));
+    let exact = matching(&|label| label == name);
+    let bare = |label: &str| label.split(['(', '[']).next().unwrap_or("").trim().eq_ignore_ascii_case(name);
+    if exact.is_empty() { matching(&bare) } else { exact }
 }
 
 /// A header's labels, without the `#` that NumPy puts in front.
 fn labels(cells: &[String], delimiter: u8) -> Vec<String> {
     let labels = cells.iter().map(|cell| cell.trim_start_matches(['#', '%']).trim().to_string());
     labels.filter(|label| delimiter != b' ' || !label.is_empty()).collect()
+}
+
+impl Table {
+    /// `names` are the columns that a header may have. The dialect that reads the most wins.
+    pub fn parse(text: &str, names: &[String]) -> Result<Self, String> {
+        let sample: String = text.lines().take(200).flat_map(|line| [line, "\n"]).collect();
+        let merit = |&dialect: &(u8, char)| {
+            let table = Self::in_dialect(&sample, dialect, names);
+            let width = table.header.as_ref().map_or(usize::MAX, Vec::len);
+            let fitting = table.rows.iter().filter(|row| row.1.len() <= width);
+            let numbers = |row: &Row| table.numbers_in(row);
+            let whole = fitting.clone().filter(|row| numbers(row) == row.1.len()).count();
+            (
+                table.header.is_some() && fitting.clone().count() > 0,
+                whole,
+                fitting.map(numbers).sum::<usize>(),
+            )
+        };
+        let table = Self::in_dialect(
+            text,
+            DIALECTS.into_iter().rev().max_by_key(merit).unwrap_or(DIALECTS[0]),
+            names,
+        );
+        let width = table.header.as_ref().or(table.rows.first().map(|row| &row.1)).map_or(0, Vec::len);
+        match table.rows.iter().find(|row| row.1.len() > width) {
+            Some((line, cells)) => {
+                Err(format!("line {line} has {} values, but the table has {width} columns", cells.len()))
+            }
+            None if table.rows.is_empty() => Err("no line holds numbers".into()),
+            None => Ok(table),
+        }
+    }
+
+    fn in_dialect(text: &str, (delimiter, decimal): (u8, char), names: &[String]) -> Self {
+        let (mut table, mut rows) =
+            (Self { header: None, rows: Vec::new(), decimal }, split(text, delimiter));
+        // A title may hold a number or two; a row of data, even a damaged one, is mostly numbers.
+        let is_comment = |row: &Row| row.1[0].starts_with('%') || row.1[0].split(' ').next() == Some("#");
+        let is_data = |row: &Row| !is_comment(row) && 2 * table.numbers_in(row) > row.1.len();
+        let named = |labels: &Vec<String>| {
+            names.iter().filter(|name| !columns_named(labels, name).is_empty()).count()
+        };
+        let first =
+            rows.iter().position(is_data).or_else(|| rows.iter().position(|row| table.numbers_in(row) > 1));
+        let titles = &rows[..first.unwrap_or(rows.len())];
+        let candidates = titles.iter().map(|row| labels(&row.1, delimiter)).enumerate();
+        let header = candidates.filter(|entry| named(&entry.1) > 0).max_by_key(|entry| named(&entry.1));
+        // Below a header, lines without any number hold units.
+        let units = |start: usize| rows[start..].iter().take_while(|row| table.numbers_in(row) == 0).count();
+        let start = header.as_ref().map_or(titles.len(), |entry| entry.0 + 1 + units(entry.0 + 1));
+        table.header = header.map(|entry| entry.1);
+        let is_repeat =
+            |row: &Row| table.header.as_ref().is_some_and(|header| *header == labels(&row.1, delimiter));
+        let body =
+            rows.split_off(start).into_iter().filter(|row| !is_comment(row) && !is_repeat(row)).collect();
+        Self { rows: body, ..table }
+    }
+
+    fn numbers_in(&self, row: &Row) -> usize {
+        row.1.iter().filter(|cell| number(cell, self.decimal).is_some()).count()
+    }
+
+    /// The line on which each row stands.
+    pub fn lines(&self) -> Vec<usize> {
+        self.rows.iter().map(|row| row.0).collect()
+    }
+
+    /// The cells in the first row.
+    pub fn width(&self) -> usize {
+        self.rows[0].1.len()
+    }
+
+    fn value(&self, (line, cells): &Row, column: usize) -> Result<f64, String> {
+        let (cell, decimal) = (cells.get(column).map_or("", String::as_str), self.decimal);
+        number(cell, decimal).ok_or_else(|| match cell {
+            "" => format!("line {line}, column {}: the cell is empty", column + 1),
+            _ => format!(
+                "line {line}, column {}: `{cell}` is not a number with `{decimal}` as its decimal mark",
+                column + 1
+            ),
+        })
+    }
+
+    pub fn column(&self, column: usize) -> Result<Vec<f64>, String> {
+        self.rows.iter().map(|row| self.value(row, column)).collect()
+    }
+
+    /// The whole table, rows by columns.
+    pub fn numbers(&self) -> Result<Array, String> {
+        let cells =
+            self.rows.iter().flat_map(|row| (0..self.width()).map(move |column| self.value(row, column)));
+        Ok(Array { values: cells.collect::<Result<_, _>>()?, shape: vec![self.rows.len(), self.width()] })
+    }
 }

@@ -1,6 +1,6 @@
 //! Final states that other programs wrote: HDF5, MATLAB v7.3, `.npy` and CSV.
 
-use super::csv_state::{self, Table};
+use super::csv_state::{Table, columns_named};
 use super::hdf5::{self, Container};
 use super::{Array, npy, shape_text, state_file};
 use crate::base::error::{Error, Result};
@@ -40,9 +40,7 @@ pub fn read(path: &Path, problem: &Problem, transposed: bool) -> Result<ForeignS
             _ if bytes.starts_with(b"PK\x03\x04") => {
                 Err("this is a zip archive (.npz or .xlsx); save .npy or CSV".into())
             }
-            _ => {
-                csv_state::parse(&text::decode_labels_loosely(&bytes)).and_then(|table| reader.table(&table))
-            }
+            _ => reader.table(&text::decode_labels_loosely(&bytes)),
         };
         state.map(|state| ForeignState { state, steps: None })
     };
@@ -179,45 +177,44 @@ impl Reader<'_> {
     }
 
     /// One row per cell with a column per species, or a bare array.
-    fn table(&self, table: &Table) -> Result<Vec<f64>, String> {
+    fn table(&self, text: &str) -> Result<Vec<f64>, String> {
         let (species, cells) = (&self.problem.species, self.problem.grid.cells());
         let coordinates = &["x", "y"][..self.problem.grid.axes().count()];
-        let (rows, width) = (table.numbers.shape[0], table.numbers.shape[1]);
-        let names = coordinates.iter().map(|name| name.to_string()).chain(species.iter().cloned());
+        let names: Vec<String> =
+            coordinates.iter().map(|name| name.to_string()).chain(species.iter().cloned()).collect();
+        let table = Table::parse(text, &names)?;
+        let lines = table.lines();
         let header = match &table.header {
-            Some(header) if names.clone().any(|name| find_column(header, &name) != Ok(None)) => {
-                header.clone()
-            }
-            None if rows == cells && width == coordinates.len() + species.len() => names.collect(),
-            _ => return self.stacked(&table.numbers),
+            Some(header) => header,
+            None if lines.len() == cells && table.width() == names.len() => &names,
+            None => return self.stacked(&table.numbers()?),
         };
-        if rows != cells {
+        let column = |name: &str| match columns_named(header, name)[..] {
+            [] => Ok(None),
+            [index] => table.column(index).map(Some),
+            _ => Err(format!("the header has more than one column `{name}`")),
+        };
+        let absent = |name: &str| format!("no column `{name}`; the header has: {}", header.join(", "));
+        let fields: Vec<Vec<f64>> =
+            species.iter().map(|name| column(name)?.ok_or_else(|| absent(name))).collect::<Result<_, _>>()?;
+        if lines.len() != cells {
             return Err(format!(
-                "wrong shape: the table has {rows} rows of numbers, expected {cells}, one per cell"
+                "wrong shape: the table has {} rows of numbers, expected {cells}, one per cell",
+                lines.len()
             ));
         }
-        let column = |index: usize| table.numbers.values.iter().skip(index).step_by(width).copied();
         for name in TIME_NAMES.iter().filter(|name| !species.iter().any(|one| one.eq_ignore_ascii_case(name)))
         {
-            find_column(&header, name)?
-                .into_iter()
-                .flat_map(column)
-                .try_for_each(|time| self.check_time(time))?;
+            column(name)?.into_iter().flatten().try_for_each(|time| self.check_time(time))?;
         }
-        let located: Vec<Option<usize>> =
-            coordinates.iter().map(|name| find_column(&header, name)).collect::<Result<_, _>>()?;
         let located: Option<Vec<Vec<f64>>> =
-            located.iter().map(|index| Some(column((*index)?).collect())).collect();
-        let places = located
-            .as_ref()
-            .map_or(Ok((0..cells).collect()), |located| self.places(located, &table.lines))?;
-        let mut state = vec![0.0; self.problem.size()];
-        for (name, field) in species.iter().zip(state.chunks_mut(cells)) {
-            let index = find_column(&header, name)?
-                .ok_or_else(|| format!("no column `{name}`; the header has: {}", header.join(", ")))?;
-            column(index).zip(&places).for_each(|(value, &cell)| field[cell] = value);
+            coordinates.iter().map(|name| column(name)).collect::<Result<_, _>>()?;
+        let Some(located) = located else { return Ok(self.oriented(fields.concat())) };
+        let (places, mut state) = (self.places(&located, &lines)?, vec![0.0; self.problem.size()]);
+        for (values, field) in fields.iter().zip(state.chunks_mut(cells)) {
+            values.iter().zip(&places).for_each(|(&value, &cell)| field[cell] = value);
         }
-        Ok(if located.is_some() { state } else { self.oriented(state) })
+        Ok(state)
     }
 
     /// The cell of each row, from its coordinates.
@@ -242,22 +239,5 @@ impl Reader<'_> {
             Some((_, line)) => Err(format!("line {line} repeats an earlier grid point")),
             None => Ok(places),
         }
-    }
-}
-
-/// The column labelled `name`. Case and a trailing unit such as `(mol/l)` matter only in a tie.
-fn find_column(header: &[String], name: &str) -> Result<Option<usize>, String> {
-    let matching = |same: &dyn Fn(&str) -> bool| {
-        (0..header.len()).filter(|&index| same(&header[index])).collect::<Vec<_>>()
-    };
-    let mut found = matching(&|label| label == name);
-    if found.is_empty() {
-        found =
-            matching(&|label| label.split(['(', '[']).next().unwrap_or("").trim().eq_ignore_ascii_case(name));
-    }
-    if found.len() > 1 {
-        Err(format!("the header has more than one column `{name}`"))
-    } else {
-        Ok(found.pop())
     }
 }

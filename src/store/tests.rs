@@ -96,6 +96,8 @@ fn csv_is_read_as_spreadsheets_save_it() {
         csv("sep=;\nMy results;;;\n\nX;Y;U (mol);V (mol)\n", ";").replace('.', ",").replace('\n', "\r\n"),
         plain.replace('\n', ",,\n") + ",,,,,\n",
         reversed.join("\n"),
+        csv("x,y,u,v\nm,m,mol,mol\n", ","),
+        plain.replace('\n', ",checked\n"),
         String::from_iter(
             state().chunks(3).map(|row| format!("\"{}\",\"{}\",\"{}\"\n", row[0], row[1], row[2])),
         ),
@@ -113,6 +115,8 @@ fn wrong_shapes_times_and_cells_are_refused_by_name() {
         (with_time.into(), "at time 0.5, but the problem ends at time 1"),
         (plain.replace("1.7500", "#N/A").into(), "line 3, column 3"),
         (plain.replace("0.8333", "0.6667").into(), "not a grid point"),
+        (plain.replace("x,y,u,v", "y,u,w,z,v").into(), "line 2, column 5: the cell is empty"),
+        (plain.replacen("0.1667", "#N/A", 1).into(), "line 2, column 1: `#N/A`"),
         (plain.replace(",v", ",w").into(), "no column `v`"),
         (plain[..plain.len() - 30].into(), "11 rows"),
     ] {

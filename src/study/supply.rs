@@ -93,11 +93,13 @@ impl<'a> Demand<'a> {
 
     fn target(&self, pilots: &Pilots, reference: &Reference) -> f64 {
         let solved = pilots.iter().filter_map(|pilot| Some(&pilot.1.as_ref().ok()?.state[..]));
+        let distance = |state: &[f64]| self.problem.distance(state, &reference.state);
+        // A given state may be the reference itself. A pilot that is calls for a better one.
         let errors = solved
-            .chain(self.states.iter().copied())
-            .map(|state| self.problem.distance(state, &reference.state));
+            .map(distance)
+            .chain(self.states.iter().copied().map(distance).filter(|&error| error > 0.0));
         let size = self.problem.round_off(&reference.state) / f64::EPSILON;
-        let smallest = errors.filter(|&error| error > 0.0).reduce(f64::min);
+        let smallest = errors.reduce(f64::min);
         let margin = if reference.info.steps / 8 >= self.first_steps { COSTLY_MARGIN } else { MARGIN };
         smallest.map_or(DEFAULT_ACCURACY * size, |error| error.min(1e-2 * size) / margin)
     }

@@ -36,6 +36,12 @@ fn a_finer_study_improves_the_cached_reference() {
 }
 
 #[test]
+fn a_study_of_the_reference_method_is_not_measured_against_itself() {
+    let results = Sandbox::new().json("convergence brusselator --grid 20 --methods bdf5 --steps 100");
+    assert!(number(&results["runs"][0]["error"]) > 10.0 * number(&results["reference"]["error_estimate"]));
+}
+
+#[test]
 fn a_damaged_cache_entry_is_recomputed() {
     let sandbox = Sandbox::new();
     let expected = untimed_runs(&sandbox.json(STUDY));

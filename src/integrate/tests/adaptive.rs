@@ -35,6 +35,8 @@ fn variable_step_peer_methods_keep_their_order_under_alternating_steps() {
 fn assert_proportional(problem: &Problem, truth: &[f64], tolerances: &[f64]) {
     for method in Method::group("adaptive").unwrap() {
         let run = |&rtol: &f64| {
+            // A Peer method's estimate is of lower order than the method, and so far stricter.
+            let rtol = if method.family() == "peer" { 100.0 * rtol } else { rtol };
             (
                 rtol,
                 problem.distance(
@@ -58,15 +60,15 @@ fn assert_proportional(problem: &Problem, truth: &[f64], tolerances: &[f64]) {
 
 #[test]
 fn the_error_follows_the_tolerance() {
-    assert_proportional(&coupled(), &exact(T_END), &[1e-4, 1e-5, 1e-6, 1e-7, 1e-8]);
+    assert_proportional(&coupled(), &exact(T_END), &[1e-6, 1e-7, 1e-8, 1e-9, 1e-10]);
 }
 
 #[test]
 fn the_error_follows_the_tolerance_on_the_three_problems() {
     for (name, cells, steps, tolerances) in [
-        ("advection-reaction", 100, 10_000, [1e-6, 1e-7, 1e-8, 1e-9]),
+        ("advection-reaction", 100, 10_000, [1e-7, 1e-8, 1e-9, 1e-10]),
         ("adsorption-desorption", 50, 400_000, [1e-6, 1e-7, 1e-8, 1e-9]),
-        ("schnakenberg", 24, 6400, [1e-5, 1e-6, 1e-7, 1e-8]),
+        ("schnakenberg", 24, 6400, [1e-6, 1e-7, 1e-8, 1e-9]),
     ] {
         let problem = on_grid(name, &[cells]);
         assert_proportional(&problem, &final_state(&problem, "bdf5", steps), &tolerances);

@@ -7,20 +7,19 @@ use crate::testing::ode;
 use crate::{Method, Problem, RunOptions, solve};
 use serde_json::json;
 
-const T_END: f64 = 2.0;
+const T_END: f64 = 10.0;
 
 fn exact(t: f64) -> [f64; 2] {
-    [1.0 + (3.0 * t).sin(), (0.8 * t).exp() * (2.0 * t).cos()]
+    [0.5 + (3.0 * t).sin(), (2.0 * t).cos() + 0.3 * (3.0 * t).cos()]
 }
 
-/// Non-stiff and nonlinear, with unequal, time-dependent parts that do not commute.
+/// A non-stiff, nonlinear oscillator, with unequal, time-dependent parts that do not commute.
 /// A forcing, shared between the parts, makes [`exact`] the solution.
 fn coupled() -> Problem {
-    let explicit = |t: f64, u: &[f64]| [-0.5 * u[1] * u[0] * t.cos(), 0.3 * u[0].sin()];
-    let implicit = |t: f64, u: &[f64]| [-u[0] + 0.2 * u[1], -0.1 * (1.0 + t) * u[1].powi(3) + 0.4 * u[0]];
+    let explicit = |t: f64, u: &[f64]| [2.0 * u[1] + 0.1 * t.cos() * u[0] * u[1], 0.1 * u[0].sin()];
+    let implicit = |t: f64, u: &[f64]| [u[1], -3.1 * u[0] - 0.01 * (1.0 + t.sin()) * u[1].powi(3)];
     let forcing = move |t: f64, k: usize| {
-        let slope =
-            [3.0 * (3.0 * t).cos(), (0.8 * t).exp() * (0.8 * (2.0 * t).cos() - 2.0 * (2.0 * t).sin())];
+        let slope = [3.0 * (3.0 * t).cos(), -2.0 * (2.0 * t).sin() - 0.9 * (3.0 * t).sin()];
         slope[k] - explicit(t, &exact(t))[k] - implicit(t, &exact(t))[k]
     };
     ode(
@@ -69,12 +68,12 @@ fn worst_error(
 
 /// Steps at which a method's error is asymptotic and still above round-off.
 fn asymptotic_steps(method: &Method) -> usize {
-    match (method.family(), method.order()) {
-        (_, ..=3) => 3200,
-        ("multistep", _) => 800,
-        ("bdf" | "ark", 5) => 120,
-        (_, 4) => 600,
-        _ => 300,
+    match (method.name(), method.order()) {
+        // Its leading error term is so small that the next one dominates until here.
+        ("dimsim5z", _) => 1000,
+        (_, ..=3) => 6400,
+        (_, 4) => 1600,
+        _ => 400,
     }
 }
 

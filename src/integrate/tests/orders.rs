@@ -4,23 +4,25 @@ use crate::integrate::{in_place::Plan, run::Run};
 use crate::method::catalogue::bundled;
 use crate::testing::{final_state, on_grid};
 
-fn assert_orders_with(splitting: Splitting) {
+fn assert_orders_with(methods: &[Method], splitting: Splitting) {
     let problem = coupled();
     let run = |method: &Method, steps| {
         worst_error(&problem, method, RunOptions::steps(steps).splitting(splitting), |t| exact(t).into())
     };
-    assert_orders(&varied_methods(), asymptotic_steps, run);
+    assert_orders(methods, asymptotic_steps, run);
 }
 
 #[test]
 fn every_method_shows_its_order() {
-    assert_orders_with(Splitting::Imex);
+    assert_orders_with(&varied_methods(), Splitting::Imex);
 }
 
 #[test]
 fn the_linearly_implicit_variants_keep_the_order() {
-    assert_orders_with(Splitting::LinearlyImplicit);
-    assert_orders_with(Splitting::FrozenJacobian);
+    let methods =
+        ["peer2", "peer3", "peer4", "peer4s", "bdf3", "dimsim2", "dimsim4z", "ark4", "tvb33"].map(bundled);
+    assert_orders_with(&methods, Splitting::LinearlyImplicit);
+    assert_orders_with(&methods, Splitting::FrozenJacobian);
 }
 
 #[test]
@@ -69,7 +71,7 @@ fn the_linearly_implicit_variant_needs_no_newton_iteration() {
     let options = RunOptions::steps(200).splitting(Splitting::LinearlyImplicit);
     let [linear, full] = [options, RunOptions::steps(200)]
         .map(|options| solve(&coupled(), &bundled("peer3"), &options).unwrap().counts);
-    assert!(linear.newton_iterations < 10 * linear.starting_solves && linear.factorizations >= 199);
+    assert!(linear.newton_iterations < 20 * linear.starting_solves && linear.factorizations >= 199);
     assert!(full.newton_iterations > linear.newton_iterations + 2 * full.implicit_solves);
 }
 

@@ -54,7 +54,14 @@ fn the_start_does_not_cap_the_order() {
         );
         error(&problem, method, &RunOptions::steps(steps), &[(-3f64).exp()])
     };
-    assert_orders(&varied_methods(), |method| asymptotic_steps(method) / 4, run);
+    let steps = |method: &Method| match (method.family(), method.order()) {
+        (_, ..=3) => 800,
+        ("multistep", _) => 200,
+        ("bdf" | "ark", 5) => 30,
+        (_, 4) => 150,
+        _ => 75,
+    };
+    assert_orders(&varied_methods(), steps, run);
 }
 
 #[test]
@@ -123,7 +130,7 @@ fn snapshots_have_the_full_order_and_change_nothing() {
     let problem = coupled();
     let snapshot_error = |method: &Method, steps: usize| {
         // None of these is the end of a step.
-        let times = (0..20).map(|k| 0.07001 + 0.1 * f64::from(k));
+        let times = (0..20).map(|k| 0.37001 + 0.5 * f64::from(k));
         let options = RunOptions::steps(steps).save_at(&Vec::from_iter(times.chain([T_END, 0.0])));
         let solution = solve(&problem, method, &options).unwrap();
         assert_eq!(
