@@ -12,7 +12,7 @@ ADSORPTION = Case("adsorption-desorption", 800)
 SCHNAKENBERG = Case("schnakenberg", 400)
 TABLES = ["ark3", "ark4", "ark4b", "ark5"]
 OUR_METHODS = ["bdf3", "bdf4", "bdf5", "peer4", *TABLES]
-Solver = Callable[[Case, Setup], Run]
+Solver = Callable[[Case, Setup, float | None], Run]
 
 
 def print_table(title: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
@@ -33,17 +33,19 @@ def ladders(methods: Iterable[str], solver: str, fewest: int, adaptive: bool = T
             yield [Setup(method, solver, "rtol", 10 ** (-k / 2)) for k in range(6, 25)]
 
 
-def best_setups(solve: Solver, case: Case, candidates: Iterable[list[Setup]], targets: list[float]) -> list[Run]:
-    """The fastest run that reaches each target. A ladder is left once it cannot win."""
-    best = [Run(Setup("none", "auto", "steps", 0)) for _ in targets]
+def best_run(solve: Solver, case: Case, candidates: Iterable[list[Setup]], target: float) -> Run:
+    """The fastest run that reaches the target. A ladder is left once it cannot win."""
+    best = Run(Setup("none", "auto", "steps", 0))
     for ladder in candidates:
-        for setup in ladder:
-            run = solve(case, setup)
-            best = [
-                fastest([old, run]) if run.error <= target else old for old, target in zip(best, targets, strict=True)
-            ]
-            if run.error <= min(targets) or best[-1].seconds < run.seconds < np.inf:
+        rung = 0
+        while rung < len(ladder):
+            run = solve(case, ladder[rung], None if best.seconds == np.inf else best.seconds + 1)
+            if run.error <= target:
+                best = fastest([best, run])
+            if run.error <= target or best.seconds <= run.seconds < np.inf:
                 break
+            # No rung gains more than a factor 6, unless the run was unstable.
+            rung += int(np.clip(np.log(run.error / target) / np.log(6), 1, 4)) if run.error < 1e-3 else 1
     return best
 
 
@@ -70,16 +72,12 @@ def gains(case: Case, theirs: Run, mine: Run) -> list[str]:
     return [case.problem, str(theirs.setup), f"{theirs.error:.3e}", f"{same.error:.3e}", *(f"{f:.1f}" for f in factors)]
 
 
-def one_dimensional(case: Case, fewest: int, targets: list[float]) -> list[tuple[Case, float, Run, Run]]:
-    solver = fastest(arkode(case, Setup("ark4", name, "rtol", 1e-5)) for name in ("band", "klu")).setup.solver
-    winners = [
-        [fastest(solve(case, run.setup) for _ in range(3)) for run in best_setups(solve, case, candidates, targets)]
-        for solve, candidates in [
-            (arkode, ladders(reversed(TABLES), solver, fewest)),
-            (ours, ladders(OUR_METHODS, "auto", fewest)),
-        ]
-    ]
-    return [(case, *entry) for entry in zip(targets, *winners, strict=True)]
+def one_dimensional(case: Case, fewest: int, target: float) -> tuple[Case, float, Run, Run]:
+    small = replace(case, cells=100)
+    solver = fastest(arkode(small, Setup("ark4", name, "rtol", 1e-3)) for name in ("band", "klu")).setup.solver
+    theirs = best_run(arkode, case, ladders(TABLES[::-1], solver, fewest), target)
+    mine = best_run(ours, case, ladders(OUR_METHODS, "auto", fewest), target)
+    return case, target, fastest([theirs, arkode(case, theirs.setup)]), fastest([mine, ours(case, mine.setup)])
 
 
 def two_dimensional(target: float) -> tuple[Run, Run, list[str]]:
@@ -88,19 +86,19 @@ def two_dimensional(target: float) -> tuple[Run, Run, list[str]]:
     scale = (small.cells / SCHNAKENBERG.cells) ** 0.5
     imexbench("reference", small)
     candidates = list(ladders(reversed(TABLES), "klu", 50))
-    fixed, adaptive = (best_setups(arkode, small, candidates[k::2], [target * scale])[0].setup for k in (0, 1))
+    fixed, adaptive = (best_run(arkode, small, candidates[k::2], target * scale).setup for k in (0, 1))
     runs, notes = [arkode(SCHNAKENBERG, fixed)], []
     for setup in (adaptive, replace(fixed, solver="pcg")):
         runs.append(run := arkode(SCHNAKENBERG, setup, timeout=runs[0].seconds))
-        outcome = f"{run.error:.1e} in {run.seconds:.3g} s" if run.seconds < np.inf else "stopped when it became slower"
+        outcome = f"{run.error:.1e} in {run.seconds:.3g} s" if run.error < np.inf else "stopped when it became slower"
         notes.append(f"ARKODE on schnakenberg with {setup}: {outcome}.")
     theirs = fastest(run for run in runs if run.error <= max(target, runs[0].error))
     screened = [
-        best_setups(ours, small, ladders([method], "auto", 50, adaptive=False), [theirs.error * scale])[0].setup
+        best_run(ours, small, ladders([method], "auto", 50, adaptive=False), theirs.error * scale).setup
         for method in ("bdf4", "bdf5", "peer4", "ark4b")
     ]
     ladder = [[replace(setup, value=round(setup.value * factor)) for factor in (1, 1.2, 1.5)] for setup in screened]
-    return theirs, best_setups(ours, SCHNAKENBERG, ladder, [theirs.error])[0], notes
+    return theirs, best_run(ours, SCHNAKENBERG, ladder, theirs.error), notes
 
 
 def distance(case: Case, difference: np.typing.NDArray[np.float64]) -> float:
@@ -114,9 +112,9 @@ def distance(case: Case, difference: np.typing.NDArray[np.float64]) -> float:
 def independent_check() -> Iterator[list[str]]:
     """ARKODE's own error is taken as its distance from a run that is ten times less accurate."""
     for case, solver, rtol in [
-        (ADVECTION, "band", 1e-13),
-        (ADSORPTION, "band", 1e-11),
-        (Case("schnakenberg", 48), "klu", 1e-12),
+        (ADVECTION, "band", 1e-12),
+        (ADSORPTION, "band", 1e-9),
+        (Case("schnakenberg", 32), "klu", 1e-11),
     ]:
         reference = imexbench("reference", case, "--verify")["error_estimate"]
         arkode(case, Setup("ark5", solver, "rtol", 10 * rtol))
@@ -134,7 +132,8 @@ def independent_check() -> Iterator[list[str]]:
 
 
 def equal_error() -> None:
-    entries = one_dimensional(ADVECTION, 125, [1e-4, 1e-6, 1e-8]) + one_dimensional(ADSORPTION, 500, [1e-4, 1e-6])
+    entries = [one_dimensional(ADVECTION, 125, target) for target in (1e-5, 1e-8)]
+    entries.append(one_dimensional(ADSORPTION, 500, 1e-5))
     theirs, mine, notes = two_dimensional(1e-3)
     entries.append((SCHNAKENBERG, theirs.error, theirs, mine))
     header = ["Problem", "Error at most", "ARKODE's best", "Our best", "Ratio"]

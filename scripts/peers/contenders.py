@@ -51,13 +51,8 @@ class Run:
 
 
 def call(*command: object, timeout: float | None = None) -> Any:
-    """Return the program's JSON answer, or None if it fails or runs out of time."""
-    try:
-        done = subprocess.run(
-            list(map(str, command)), env=ENVIRONMENT, capture_output=True, timeout=timeout, check=False
-        )
-    except subprocess.TimeoutExpired:
-        return None
+    """Return the program's JSON answer, or None if its run fails."""
+    done = subprocess.run(list(map(str, command)), env=ENVIRONMENT, capture_output=True, timeout=timeout, check=False)
     if done.returncode not in (0, 1):
         raise RuntimeError(done.stderr.decode())
     return json.loads(done.stdout) if done.returncode == 0 else None
@@ -71,7 +66,7 @@ def score(case: Case, state: Path) -> float:
     return float(imexbench("score", case, state)["runs"][0]["error"] or math.inf)
 
 
-def ours(case: Case, setup: Setup) -> Run:
+def ours(case: Case, setup: Setup, _timeout: float | None = None) -> Run:
     output = WORK / "ours.h5"
     options = ["--method", setup.method, f"--{setup.control}", setup.value, "--linear-solver", setup.solver]
     answer = imexbench("solve", case, *options, "--output", output, "--threads", 1)
@@ -83,7 +78,10 @@ def ours(case: Case, setup: Setup) -> Run:
 
 def arkode(case: Case, setup: Setup, timeout: float | None = None) -> Run:
     arguments = [case.problem, case.cells, setup.method, setup.solver, setup.control, setup.value, STATE]
-    answer = call(ARKODE, *arguments, timeout=timeout)
+    try:
+        answer = call(ARKODE, *arguments, timeout=timeout)
+    except subprocess.TimeoutExpired as stopped:
+        return Run(setup, seconds=stopped.timeout)
     return Run(setup) if answer is None else Run(setup, score(case, STATE), answer["seconds"])
 
 
