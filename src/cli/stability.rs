@@ -48,20 +48,7 @@ impl Stability {
             .try_for_each(|(name, figure)| console.write_figure(&console.out.join(name), figure))?;
         let requested =
             if self.angles.is_empty() { String::new() } else { format!("\n{}", joint.terminal()) };
-        let titles = [
-            "method",
-            "alpha",
-            "damping",
-            "|S_alpha|",
-            "+-",
-            "x_max",
-            "|S_E|",
-            "+-",
-            "x_max",
-            "c_im",
-            "c_ex",
-        ];
-        console.answer(&answer, &(table.titled(&titles).terminal() + &requested)).map(|()| true)
+        console.answer(&answer, &(table.titled(&report::SHORT_HEADER).terminal() + &requested)).map(|()| true)
     }
 }
 

@@ -16,6 +16,9 @@ const WIDEST: Style = Style::line(BLACK, 1.4);
 const EXPLICIT_FILL: &str = "#efefef";
 const WIDEST_FILL: &str = "#cfe4f3";
 
+pub const SHORT_HEADER: [&str; 11] =
+    ["method", "alpha", "damping", "|S_alpha|", "+-", "x_max", "|S_E|", "+-", "x_max", "c_im", "c_ex"];
+
 pub const LATEX_HEADER: [&str; 11] = [
     "Method",
     r"$\alpha$ ($^\circ$)",

@@ -19,10 +19,9 @@ const STAND_IN: &str = "ark5";
 const MIN_STEPS: usize = 32;
 /// Doublings that may pass before the first solution: explicit stability can need many.
 const MAX_FAILURES: usize = 12;
-/// Levels without progress after which the estimate is taken to be at its floor.
-const MAX_STALLS: usize = 2;
-/// Relative to the state, an estimate above this is still pre-asymptotic, not round-off.
-const ROUGH: f64 = 1e-7;
+/// An estimate below each relative size is at its floor after so many levels without progress.
+/// A large one may only be pre-asymptotic.
+const PATIENCE: [(f64, usize); 3] = [(1e-10, 1), (1e-7, 2), (f64::INFINITY, 4)];
 const MAX_LEVELS: usize = 10;
 
 /// The final states of some methods, each with its number of steps.
@@ -109,10 +108,10 @@ pub fn climb(
             best = found;
         }
         let Some(current) = &mut best else { continue };
-        let is_fine = current.info.error_estimate * f64::EPSILON < ROUGH * problem.round_off(&current.state);
+        let relative = current.info.error_estimate * f64::EPSILON / problem.round_off(&current.state);
         (stalls, levels) = (if new > old / 1.5 { stalls + 1 } else { 0 }, levels + 1);
-        current.at_floor |=
-            (is_fine && stalls >= MAX_STALLS) || stalls >= 2 * MAX_STALLS || levels >= MAX_LEVELS;
+        current.at_floor |= levels >= MAX_LEVELS
+            || PATIENCE.iter().any(|&(size, allowed)| relative <= size && stalls >= allowed);
         keep(current);
     }
 }

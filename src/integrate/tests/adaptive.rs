@@ -68,7 +68,7 @@ fn the_error_follows_the_tolerance_on_the_three_problems() {
     for (name, cells, steps, tolerances) in [
         ("advection-reaction", 100, 10_000, [1e-7, 1e-8, 1e-9, 1e-10]),
         ("adsorption-desorption", 50, 400_000, [1e-6, 1e-7, 1e-8, 1e-9]),
-        ("schnakenberg", 24, 6400, [1e-6, 1e-7, 1e-8, 1e-9]),
+        ("schnakenberg", 24, 6400, [1e-8, 1e-9, 1e-10, 1e-11]),
     ] {
         let problem = on_grid(name, &[cells]);
         assert_proportional(&problem, &final_state(&problem, "bdf5", steps), &tolerances);

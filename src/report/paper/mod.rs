@@ -110,7 +110,7 @@ fn method_sections() -> Result<Vec<Section>> {
         .map(|(label, mu)| (label.to_string(), peer2::explicit_region(mu)));
     let pinched = stability::explicit_figure("Explicit regions of the two-stage family", &regions);
     let table_2 = Section {
-        table: Some(stability::table(&methods)),
+        table: Some(stability::table(&methods).titled(&stability::SHORT_HEADER)),
         ..Section::new("Table 2: regions and error constants", method_claims::table_2(&methods))
     };
     Ok(vec![
