@@ -153,15 +153,13 @@ impl Method {
         }
     }
 
-    /// Changes with any coefficient, and with nothing else.
+    /// Changes with any coefficient, given or derived, and with the order.
     pub(crate) fn fingerprint(&self) -> String {
-        sha256(
-            self.definition
-                .numbers
-                .iter()
-                .map(|number| number.to_le_bytes())
-                .map(Vec::from)
-                .chain([self.family().into()]),
-        )
+        let matrices =
+            self.recurrence.lags.iter().flat_map(|lag| [&lag.values, &lag.explicit, &lag.implicit]);
+        // Rounded, since derived coefficients may differ in their last bits between processors.
+        let derived = matrices.flatten().map(|&entry| (entry * 1e6).round() + 0.0);
+        let numbers = self.definition.numbers.iter().copied().chain(derived).chain([self.order() as f64]);
+        sha256(numbers.map(|number| number.to_le_bytes().to_vec()).chain([self.family().into()]))
     }
 }

@@ -30,6 +30,15 @@ fn every_bundled_method_has_exactly_its_declared_order() {
 }
 
 #[test]
+fn a_derived_q_changes_the_fingerprint() {
+    let fingerprint = |q: Value| {
+        let text = edited("peer2s", |it| (it["Q"], it["order"]) = (q, json!(1)));
+        Method::new(file::parse("method", &text).unwrap(), 10.0).unwrap().fingerprint()
+    };
+    assert_ne!(fingerprint(Value::Null), fingerprint(json!("from-order-conditions")));
+}
+
+#[test]
 fn stage_orders_are_computed() {
     let expected =
         [("peer2", 2), ("peer3", 2), ("peer4", 3), ("bdf4", 4), ("dimsim4", 4), ("peer4sv", 4), ("ark4", 1)];
