@@ -110,16 +110,16 @@ def distance(case: Case, difference: np.typing.NDArray[np.float64]) -> float:
 
 
 def independent_check() -> Iterator[list[str]]:
-    """ARKODE's own error is taken as its distance from a run that is ten times less accurate."""
-    for case, solver, rtol in [
-        (ADVECTION, "band", 1e-12),
-        (ADSORPTION, "band", 1e-9),
-        (Case("schnakenberg", 32), "klu", 1e-11),
+    """ARKODE's own error is taken as its distance from a less accurate run."""
+    for case, setup, loosening in [
+        (ADVECTION, Setup("ark5", "band", "steps", 40_000), 0.5),
+        (ADSORPTION, Setup("ark4", "band", "rtol", 1e-8), 10),
+        (replace(SCHNAKENBERG, cells=32), Setup("ark5", "klu", "steps", 6400), 0.5),
     ]:
         reference = imexbench("reference", case, "--verify")["error_estimate"]
-        arkode(case, Setup("ark5", solver, "rtol", 10 * rtol))
+        arkode(case, replace(setup, value=loosening * setup.value))
         looser = np.load(STATE)
-        run = arkode(case, Setup("ark5", solver, "rtol", rtol))
+        run = arkode(case, setup)
         own = distance(case, np.load(STATE) - looser)
         verdict = "agrees" if run.error <= own + reference else "DIFFERS"
         yield [
