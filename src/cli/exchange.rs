@@ -117,10 +117,7 @@ impl Score {
 
 fn table(runs: &[ScoredRun]) -> Table {
     let row = |run: &ScoredRun| {
-        let norms = run
-            .norms
-            .map_or([None; 3], |norms| [norms.l1, norms.l2, norms.max].map(Some))
-            .map(|norm| Cell::scientific(norm, 3));
+        let norms = report::norm_cells(run.norms, 3);
         let first = [
             Cell::text(&run.file),
             run.steps.map_or(Cell::Empty, Cell::count),

@@ -3,15 +3,14 @@
 use super::Passed;
 use super::console::Console;
 use super::options::{CoefficientTolerance, ProblemArguments, count, number};
-use crate::base::error::{FailureCause, Result};
+use crate::base::error::Result;
 use crate::base::limits;
-use crate::integrate::{Control, RunOptions, Solution, Splitting, solve_checked};
-use crate::method::Method;
-use crate::problem::Problem;
+use crate::integrate::{Control, RunOptions, Solution, Splitting};
 use crate::report::{escape, field};
 use crate::store::hdf5::Attribute;
 use crate::store::{atomic, state_file};
 use crate::study::Observer;
+use crate::study::job::Job;
 use crate::study::record::{Environment, ProblemInfo, Status};
 use crate::study::reference::Reference;
 use clap::{ArgGroup, Args};
@@ -71,25 +70,19 @@ impl Solve {
         atomic::check_file(&output)?;
         let label = format!("{} with {control}", method.name());
         console.begin(&label);
-        let mut done = 0.0;
-        let outcome = solve_checked(&problem, &method, &options, &mut |fraction| {
-            console.advance(fraction - std::mem::replace(&mut done, fraction))
-        });
+        let job = Job { problem: &problem, method: &method, options };
+        let outcome = job.run(console, 1.0);
         let mut answer = json!({ "problem": ProblemInfo::of(&problem), "method": method.name(), "environment": Environment::current() });
         let solution = match outcome {
             Ok(solution) => solution,
             Err(failure) => {
-                answer["status"] = json!(if failure.cause == FailureCause::Diverged {
-                    Status::Diverged
-                } else {
-                    Status::SolverFailed
-                });
+                answer["status"] = json!(Status::of_failure(&failure));
                 (answer["failure"], answer["time"], answer["counts"]) =
                     (json!(failure.to_string()), json!(failure.time), json!(failure.counts));
                 return console.answer(&answer, "").and(Err(failure.into()));
             }
         };
-        save(&problem, &method, &options, &solution, &output).map(|()| console.wrote(&output))?;
+        save(&job, &solution, &output).map(|()| console.wrote(&output))?;
         let earlier = solution
             .snapshots
             .iter()
@@ -129,13 +122,7 @@ impl Solve {
     }
 }
 
-fn save(
-    problem: &Problem,
-    method: &Method,
-    options: &RunOptions,
-    solution: &Solution,
-    path: &Path,
-) -> Result<()> {
+fn save(Job { problem, method, options }: &Job, solution: &Solution, path: &Path) -> Result<()> {
     let mut file = state_file::describe(problem, "solution", problem.t_end, &solution.state);
     file.set_text("method", method.name());
     file.set_text("method_definition", &method.definition.document);

@@ -6,16 +6,22 @@ use super::chart::{Figure, Item, Panel};
 use super::style::{self, BLUE, FAINT, GREY, Style};
 use super::table::{Cell, Table};
 use crate::integrate::Splitting;
+use crate::problem::norm::Norms;
 use crate::study::record::{ProblemInfo, Results, RunRecord, Status};
 use crate::study::spatial::GridRecord;
 
 /// With more lines than this, each family gets a panel of its own.
 const CROWDED: usize = 12;
 
+/// The l1, l2 and max columns.
+pub fn norm_cells(norms: Option<Norms>, decimals: usize) -> [Cell; 3] {
+    let values = norms.map_or([None; 3], |norms| [norms.l1, norms.l2, norms.max].map(Some));
+    values.map(|value| Cell::scientific(value, decimals))
+}
+
 /// Every field of every run.
 pub fn full_table(runs: &[RunRecord]) -> Table {
     let row = |run: &RunRecord| {
-        let norms = run.norms.map_or([None; 3], |norms| [norms.l1, norms.l2, norms.max].map(Some));
         let counts = &run.counts;
         let work = [
             counts.implicit_solves,
@@ -34,7 +40,7 @@ pub fn full_table(runs: &[RunRecord]) -> Table {
             Cell::scientific(run.scaled_dt, 2),
         ];
         row.extend([Cell::scientific(run.rtol, 0), Cell::text(run.status), Cell::scientific(run.error, 3)]);
-        row.extend(norms.map(|norm| Cell::scientific(norm, 2)));
+        row.extend(norm_cells(run.norms, 2));
         row.extend([Cell::fixed(run.order, 2), Cell::text(run.near_reference), Cell::fixed(run.seconds, 3)]);
         row.extend(work.map(Cell::count));
         row.push(Cell::text(note.unwrap_or_default()));

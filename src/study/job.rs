@@ -3,13 +3,12 @@
 use super::Observer;
 use super::record::{RunRecord, Status};
 use super::reference::Reference;
-use crate::base::error::{FailureCause, Result, RunFailure};
+use crate::base::error::{Result, RunFailure};
 use crate::base::{VERSION, limits, sha256};
 use crate::integrate::{Control, RunOptions, Solution, Splitting, solve_checked};
 use crate::method::Method;
 use crate::problem::Problem;
 use rayon::prelude::*;
-use std::borrow::Borrow;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
 pub type Outcome = Result<Solution, RunFailure>;
@@ -90,11 +89,7 @@ impl<'a> Job<'a> {
                 reference.grade(self.problem, &solution.state, &mut record);
             }
             Err(failure) => {
-                record.status = if failure.cause == FailureCause::Diverged {
-                    Status::Diverged
-                } else {
-                    Status::SolverFailed
-                };
+                record.status = Status::of_failure(failure);
                 (record.seconds, record.counts, record.failure) =
                     (failure.seconds, failure.counts, Some(failure.to_string()));
             }
@@ -104,11 +99,10 @@ impl<'a> Job<'a> {
 }
 
 /// How many of the jobs may run at once, for threads and for memory.
-pub fn side_by_side<'a>(jobs: &[impl Borrow<Job<'a>>]) -> Result<usize> {
-    let jobs = jobs.iter().map(Borrow::borrow);
-    let largest = jobs.clone().map(|job| job.options.memory(job.problem, job.method)).max().unwrap_or(0);
+pub fn side_by_side(jobs: &[Job]) -> Result<usize> {
+    let largest = jobs.iter().map(|job| job.options.memory(job.problem, job.method)).max().unwrap_or(0);
     // The reference, its rival and the pilot runs stay in memory.
-    let shared = jobs.map(|job| job.problem.memory(8, 0)).max().unwrap_or(0);
+    let shared = jobs.iter().map(|job| job.problem.memory(8, 0)).max().unwrap_or(0);
     Ok(limits::jobs_that_fit(shared, largest)?.min(rayon::current_num_threads()))
 }
 

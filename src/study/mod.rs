@@ -2,7 +2,7 @@
 
 pub mod compare;
 pub mod export;
-mod job;
+pub mod job;
 pub mod ladder;
 pub mod merge;
 pub mod order;

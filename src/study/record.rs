@@ -2,7 +2,7 @@
 
 use super::reference::Reference;
 use crate::base::VERSION;
-use crate::base::error::Counts;
+use crate::base::error::{Counts, FailureCause, RunFailure};
 use crate::integrate::Splitting;
 use crate::method::Method;
 use crate::problem::Problem;
@@ -23,6 +23,12 @@ pub enum Status {
     Diverged,
     /// A stage equation or the step-size control failed.
     SolverFailed,
+}
+
+impl Status {
+    pub(crate) fn of_failure(failure: &RunFailure) -> Self {
+        if failure.cause == FailureCause::Diverged { Self::Diverged } else { Self::SolverFailed }
+    }
 }
 
 impl std::fmt::Display for Status {

@@ -36,6 +36,11 @@ pub struct Scores {
     pub fitted_order: Option<f64>,
 }
 
+/// Beyond this size a norm would overflow, and the state counts as diverged.
+fn is_gradable(state: &[f64]) -> bool {
+    is_bounded(state, 1e100)
+}
+
 impl Submission {
     /// `steps`, if any are given, override what the files say.
     pub fn read(problem: &Problem, files: &[PathBuf], steps: &[usize], transposed: bool) -> Result<Self> {
@@ -53,11 +58,7 @@ impl Submission {
 
     /// The states that did not diverge.
     pub fn finite_states(&self) -> Vec<&[f64]> {
-        self.states
-            .iter()
-            .map(|foreign| &foreign.state[..])
-            .filter(|state| is_bounded(state, 1e100))
-            .collect()
+        self.states.iter().map(|foreign| &foreign.state[..]).filter(|state| is_gradable(state)).collect()
     }
 
     /// The different step counts, if every file has one.
@@ -86,7 +87,7 @@ impl Submission {
                 scaled_dt: dt / solves_per_step as f64,
                 ..RunRecord::default()
             };
-            if is_bounded(state, 1e100) {
+            if is_gradable(state) {
                 reference.grade(problem, state, &mut record);
             } else {
                 record.status = Status::Diverged;
@@ -136,7 +137,7 @@ fn scored(file: &Path, record: &RunRecord, warning: Option<String>) -> ScoredRun
 
 /// A likely slip in a state that has the right shape.
 fn suspicion(problem: &Problem, reference: &Reference, state: &[f64]) -> Option<String> {
-    if !is_bounded(state, 1e100) {
+    if !is_gradable(state) {
         return Some("it holds values that are not finite".into());
     }
     let (nx, ny) = (problem.grid.x.cells, problem.grid.y?.cells);

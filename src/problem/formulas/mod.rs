@@ -8,6 +8,7 @@ mod workspace;
 
 pub use sampler::Sampler;
 
+use super::newton::Differentiable;
 use super::system::{Model, System, sparse_factor_bytes};
 use crate::formula::{self, Expr, Graph};
 use crate::linear::{End, sparse::Triplets};
@@ -175,7 +176,7 @@ impl FormulaModel {
             _ => pde.stencil != Stencil::Weno5 && !species.velocity.iter().any(|&a| pde.varies_in_time(a)),
         };
         let exists = pde.species.iter().any(|one| pde.has(one, term)) && pde.species.iter().all(constant);
-        exists.then(|| Terms::new(pde, &self.reaction, vec![term]).jacobian_at(0.0, &self.initial_state()))
+        exists.then(|| Terms::new(pde, &self.reaction, vec![term]).jacobian(0.0, &self.initial_state()))
     }
 }
 

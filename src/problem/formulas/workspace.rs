@@ -36,10 +36,6 @@ impl Terms {
             reaction: terms.contains(&Term::Reaction).then(|| reaction.clone()),
         }
     }
-
-    pub fn jacobian_at(mut self, t: f64, u: &[f64]) -> Triplets {
-        self.jacobian(t, u)
-    }
 }
 
 impl Differentiable for Terms {
