@@ -80,8 +80,8 @@ fn diffusion(name: &str, m: usize, choice: Choice) {
     solver.solve(1e-4, &mut field).unwrap();
     let work = match &solver {
         // The factor is read forwards and backwards.
-        DiffusionSolver::Sparse(grounded) => {
-            let footprint = grounded.sparse.cholesky_len().unwrap();
+        DiffusionSolver::Sparse(solver) => {
+            let footprint = solver.sparse.cholesky_len().unwrap();
             Work { footprint, reads: 2.0, flops: 4.0 * footprint as f64, ..Work::default() }
         }
         // Two sweeps, each with a real FFT of 2.5 log2(m) flops per cell, 7 to form modes, 3 to eliminate.

@@ -13,12 +13,12 @@ pub fn all_methods() -> Vec<Method> {
     Method::group("all").unwrap()
 }
 
-type Part = Box<dyn Fn(f64, &[f64], &mut [f64]) + Send + Sync>;
+type PartFunction = Box<dyn Fn(f64, &[f64], &mut [f64]) + Send + Sync>;
 
 struct Closures {
     initial: Vec<f64>,
     t_end: f64,
-    parts: [Part; 2],
+    parts: [PartFunction; 2],
 }
 
 impl SplitSystem for Closures {
@@ -46,7 +46,7 @@ pub fn ode(
     explicit: impl Fn(f64, &[f64], &mut [f64]) + Send + Sync + 'static,
     implicit: impl Fn(f64, &[f64], &mut [f64]) + Send + Sync + 'static,
 ) -> Problem {
-    let parts: [Part; 2] = [Box::new(explicit), Box::new(implicit)];
+    let parts: [PartFunction; 2] = [Box::new(explicit), Box::new(implicit)];
     Problem::from_system("test", Closures { initial: initial.to_vec(), t_end, parts }).unwrap()
 }
 

@@ -5,7 +5,7 @@ use encoding_rs::{CoderResult, Decoder, UTF_8};
 use std::io::{BufRead, BufReader, Read};
 
 /// Decodes UTF-16, or as [`text::from_utf8_or_legacy`] does, and numbers the lines from 1.
-pub struct Lines<R> {
+pub struct TextLines<R> {
     source: BufReader<R>,
     /// For UTF-16 only.
     decoder: Option<Decoder>,
@@ -17,7 +17,7 @@ pub struct Lines<R> {
     ended: bool,
 }
 
-impl<R: Read> Lines<R> {
+impl<R: Read> TextLines<R> {
     /// A line of more than `longest` bytes is an error.
     pub fn new(source: R, longest: usize) -> Result<Self, String> {
         let mut source = BufReader::new(source);
@@ -94,7 +94,7 @@ mod tests {
             let utf16: Vec<u8> =
                 format!("\u{feff}{text}").encode_utf16().flat_map(u16::to_be_bytes).collect();
             for bytes in [text.as_bytes(), &utf16] {
-                let mut lines = Lines::new(bytes, 10_000).unwrap();
+                let mut lines = TextLines::new(bytes, 10_000).unwrap();
                 let read: Vec<_> = std::iter::from_fn(|| lines.next_line().unwrap()).collect();
                 assert_eq!(read, Vec::from_iter((1..).zip([&long, "b", "", "c", "d"].map(String::from))));
             }

@@ -135,15 +135,15 @@ pub fn each_stretch<T: Send>(out: &mut [T], passes: usize, work: &(dyn Fn(usize,
 }
 
 /// Some cells of a state, in all of its fields.
-pub struct Portion<'a> {
+pub struct CellRange<'a> {
     pub cells: Range<usize>,
     /// The state, if these are all its cells. Otherwise there is a stretch of each field.
     whole: &'a mut [f64],
     stretches: Vec<&'a mut [f64]>,
 }
 
-impl<'a> Portion<'a> {
-    /// Cuts a state with fields of `cells` values into portions of `len` cells.
+impl<'a> CellRange<'a> {
+    /// Cuts a state with fields of `cells` values into ranges of `len` cells.
     #[inline]
     pub fn cut(state: &'a mut [f64], cells: usize, len: usize) -> impl Iterator<Item = Self> {
         let (whole, several) = match len >= cells {
@@ -159,14 +159,14 @@ impl<'a> Portion<'a> {
             whole: &mut [],
             stretches: Vec::new(),
         };
-        let mut portions: Vec<Self> = (0..cells).step_by(len).map(empty).collect();
+        let mut ranges: Vec<Self> = (0..cells).step_by(len).map(empty).collect();
         for field in state.chunks_mut(cells) {
-            portions
+            ranges
                 .iter_mut()
                 .zip(field.chunks_mut(len))
-                .for_each(|(portion, stretch)| portion.stretches.push(stretch));
+                .for_each(|(range, stretch)| range.stretches.push(stretch));
         }
-        portions
+        ranges
     }
 
     /// `cells` are counted in the whole grid.

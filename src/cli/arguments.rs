@@ -51,19 +51,19 @@ pub enum Command {
     Solve(solve::Solve),
     /// Compute a reference solution, or verify one
     #[command(after_help = examples!("reference schnakenberg --grid 100 --output ref.h5", "reference advection-reaction --verify"))]
-    Reference(reference::Reference),
+    Reference(reference::ReferenceCommand),
     /// Measure the spatial error on finer and finer grids, against an exact solution
     #[command(after_help = examples!("refine travelling-wave --grids 100,200,400"))]
     Refine(reference::Refine),
     /// Measure error against time and implicit solves, and name the cheapest method
     #[command(after_help = examples!("work-precision advection-reaction --methods all", "work-precision brusselator --rtol 1e-4,1e-6,1e-8"))]
-    WorkPrecision(work_precision::WorkPrecision),
+    WorkPrecision(work_precision::WorkPrecisionCommand),
     /// Place a method among all bundled ones, by its cost on a league of problems
     #[command(after_help = examples!("rank", "rank my-method.json", "rank my-method.json --problems dispersive,my-problem.toml"))]
     Rank(rank::Rank),
     /// Compute stability angles, regions and error constants
     #[command(after_help = examples!("stability", "stability --methods ark,my-method.json --angles 30,60"))]
-    Stability(stability::Stability),
+    Stability(stability::StabilityCommand),
     /// Search for the extrapolation with the largest joint stability region
     #[command(after_help = examples!("optimize peer4 --output mine.json", "optimize dimsim3 --angle 45 --penalty 0 --starts 8 --output mine.json"))]
     Optimize(stability::Optimize),
@@ -81,7 +81,7 @@ pub enum Command {
     Export(exchange::Export),
     /// Grade final states that another integrator computed
     #[command(after_help = examples!("score schnakenberg mine.h5", "score brusselator n100.csv n200.csv --steps 100,200"))]
-    Score(exchange::Score),
+    Score(exchange::ScoreCommand),
     /// Join the shards of a study or a ranking
     #[command(after_help = examples!("merge results", "merge node0 node1 --out study"))]
     Merge(convergence::Merge),

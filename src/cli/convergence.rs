@@ -6,12 +6,12 @@ use super::console::Console;
 use super::options::{StudyArguments, number};
 use super::{rank, vary};
 use crate::base::error::{Error, Result};
-use crate::rank::{ranking::Ranking, sheet::Sheet};
+use crate::rank::{ranking::Ranking, run_table::RunTable};
 use crate::report::convergence as report;
 use crate::report::table::{Cell, Table};
 use crate::store::{atomic, sealed};
 use crate::study::compare::{self, Change, Tolerances};
-use crate::study::order::{self, Verdict};
+use crate::study::order::{self, OrderVerdict};
 use crate::study::record::Results;
 use crate::study::shard::Shard;
 use crate::study::{Observer, merge};
@@ -50,7 +50,7 @@ impl Convergence {
         study.shard =
             self.shard.map(|text| Shard::parse(&text, |name| std::env::var(name).ok())).transpose()?;
         study.reference_budget = self.budget.seconds;
-        study.demand()?;
+        study.request()?;
         (study.runs_folder, study.fresh) = (Some(console.runs_folder()?), self.fresh);
         let stem = console.stem(&study.problem.name, "");
         let outputs = ["json", "csv", "svg", "png"].map(|extension| stem.with_added_extension(extension));
@@ -72,21 +72,22 @@ impl Convergence {
 }
 
 #[derive(Serialize)]
-struct Checked<'a> {
+struct CheckedStudy<'a> {
     #[serde(flatten)]
     results: &'a Results,
     #[serde(skip_serializing_if = "Option::is_none")]
-    check: Option<Vec<Verdict>>,
+    check: Option<Vec<OrderVerdict>>,
 }
 
 /// Writes and prints a whole study.
 fn publish(results: &Results, check: bool, console: &Console) -> Result<Passed> {
-    let checked = Checked { results, check: check.then(|| order::check(results)) };
+    let checked = CheckedStudy { results, check: check.then(|| order::check(results)) };
     let (stem, latest) = (console.stem(&results.problem.name, ""), console.out.join("results.json"));
     sealed::write(&latest, &checked).map(|()| console.wrote(latest))?;
     console.write_data(&stem, &checked, &report::full_table(results))?;
     console.write_figure(&stem, &report::figure(results))?;
-    let failed: Vec<&Verdict> = checked.check.iter().flatten().filter(|verdict| !verdict.passed).collect();
+    let failed: Vec<&OrderVerdict> =
+        checked.check.iter().flatten().filter(|verdict| !verdict.passed).collect();
     let conclusion = if check && failed.is_empty() {
         format!("Order check passed: every slope is within {} of its order.\n", order::BAND)
     } else {
@@ -97,7 +98,7 @@ fn publish(results: &Results, check: bool, console: &Console) -> Result<Passed> 
         console.note("Order check failed: the reference is uncertified.");
         return Ok(false);
     }
-    for Verdict { method, band: [low, high], observed, .. } in &failed {
+    for OrderVerdict { method, band: [low, high], observed, .. } in &failed {
         console.note(&match observed[..] {
             [] => format!("Order check failed for {method}: no order can be measured; it needs two falling errors above the reference's"),
             _ => format!("Order check failed for {method}: observed {observed:.2?}, outside the band from {low:.2} to {high:.2}"),
@@ -118,12 +119,12 @@ pub struct Merge {
 
 impl Merge {
     pub fn run(self, console: &Console) -> Result<Passed> {
-        if let Some(sheet) = Sheet::merge(&self.shards)? {
+        if let Some(table) = RunTable::merge(&self.shards)? {
             if self.check {
                 return Err(Error::argument("--check", "these are shards of a ranking, which has no orders"));
             }
             rank::check_outputs(console)?;
-            return rank::publish(&Ranking::new(&sheet)?, console);
+            return rank::publish(&Ranking::new(&table)?, console);
         }
         let results = merge::merge(&self.shards)?;
         console.check_out()?;

@@ -14,7 +14,7 @@ use crate::store::fields::Choices;
 use crate::study::record::{MethodInfo, ProblemInfo};
 use crate::study::reference::ReferenceInfo;
 use crate::study::score::{ScoredRun, Submission};
-use crate::study::{Demand, Observer, Study, export};
+use crate::study::{Observer, ReferenceRequest, Study, export};
 use clap::Args;
 use serde_json::json;
 use std::path::PathBuf;
@@ -44,7 +44,7 @@ impl Export {
 }
 
 #[derive(Args)]
-pub struct Score {
+pub struct ScoreCommand {
     #[command(flatten)]
     problem: ProblemArguments,
     /// Final states: HDF5, netCDF-4, MAT, .npy, .npz or a text table, each also in gzip
@@ -60,7 +60,7 @@ pub struct Score {
     #[arg(long, default_value = "yours")]
     label: String,
     #[command(flatten)]
-    layout: Layout,
+    layout: LayoutArguments,
     /// Do not run other methods for the figure
     #[arg(long, conflicts_with = "methods")]
     alone: bool,
@@ -71,7 +71,7 @@ pub struct Score {
 }
 
 #[derive(Args)]
-struct Layout {
+struct LayoutArguments {
     /// The dataset that holds a species, such as u=/final/u or 'u=U[-1,:]'; a PATH alone holds all. May be repeated
     #[arg(long, value_name = "SPECIES=PATH")]
     dataset: Vec<String>,
@@ -83,7 +83,7 @@ struct Layout {
     transpose: bool,
 }
 
-impl Layout {
+impl LayoutArguments {
     fn choices(&self, species: &[String]) -> Result<Choices> {
         let known: Vec<&str> = species.iter().map(String::as_str).collect();
         let mut datasets = vec![None; species.len()];
@@ -116,7 +116,7 @@ fn assignments<'a>(text: &'a str, species: &[&str]) -> Vec<&'a str> {
     commas.chain([text.len()]).map(|end| &text[std::mem::replace(&mut start, end + 1)..end]).collect()
 }
 
-impl Score {
+impl ScoreCommand {
     pub fn run(self, console: &Console) -> Result<Passed> {
         let (problem, mut rivals) = (self.problem.load()?, self.methods.load_or("paper")?);
         names::check_label(&self.label).map_err(|reason| Error::argument("--label", reason))?;
@@ -134,12 +134,12 @@ impl Score {
         }
         let runs_folder = if rivals.is_empty() { None } else { Some(console.runs_folder()?) };
         let study = Study { runs_folder, ..Study::new(problem.clone()).methods(rivals).steps(&steps) };
-        let demand = if study.methods.is_empty() {
-            Demand::of_states(&problem, Vec::new())
+        let request = if study.methods.is_empty() {
+            ReferenceRequest::of_states(&problem, Vec::new())
         } else {
-            study.demand()?
+            study.request()?
         };
-        let reference = demand
+        let reference = request
             .with_states(submission.finite_states())
             .with_budget(self.budget.seconds)
             .obtain(console)?;
@@ -193,9 +193,9 @@ fn table(runs: &[ScoredRun], reference: &ReferenceInfo) -> Table {
             Cell::scientific(run.error, 3),
         ];
         let caveats = report::caveats(reference, run.near_reference, &run.norms_near_reference);
-        // The table is also read without standard error. A warning's first clause names the slip.
-        let slip = run.warning.iter().flat_map(|warning| warning.split([':', ';', ',']).next());
-        let note = Vec::from_iter(slip.chain([&caveats[..]]).filter(|part| !part.is_empty())).join("; ");
+        // The table is also read without standard error. A warning's first clause names the mistake.
+        let mistake = run.warning.iter().flat_map(|warning| warning.split([':', ';', ',']).next());
+        let note = Vec::from_iter(mistake.chain([&caveats[..]]).filter(|part| !part.is_empty())).join("; ");
         [&first[..], &norms, &[Cell::fixed(run.order, 2), Cell::text(note)]].concat()
     };
     Table::new(

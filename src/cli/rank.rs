@@ -8,7 +8,7 @@ use crate::base::error::Result;
 use crate::method::catalogue;
 use crate::problem::ProblemOptions;
 use crate::rank::League;
-use crate::rank::archive::Archive;
+use crate::rank::archive::ShippedLeague;
 use crate::rank::ranking::Ranking;
 use crate::report::rank as report;
 use crate::store::atomic;
@@ -56,7 +56,7 @@ impl Rank {
     pub fn run(self, console: &Console) -> Result<Passed> {
         let mut league = League::new();
         if let Some(folder) = &self.archive {
-            let mut archive = Archive::read(folder)?;
+            let mut archive = ShippedLeague::read(folder)?;
             archive.records.retain(|_, _| !self.fresh);
             league.archive = Arc::new(archive);
         }
@@ -78,10 +78,10 @@ impl Rank {
         league.runs_folder = self.archive.is_none().then(|| console.runs_folder()).transpose()?;
 
         let filled = league.fill(console)?;
-        if let Some(shard) = &filled.sheet.shard {
-            console.wrote(filled.sheet.write_shard(shard, &console.out)?);
+        if let Some(shard) = &filled.table.shard {
+            console.wrote(filled.table.write_shard(shard, &console.out)?);
             let (index, count, done) =
-                (shard.index, shard.count, filled.sheet.computed + filled.sheet.reused);
+                (shard.index, shard.count, filled.table.computed + filled.table.reused);
             let text =
                 format!("Shard {index}/{count}: {done} searches done. `imexbench merge` joins the shards.\n");
             return console
@@ -89,11 +89,11 @@ impl Rank {
                 .map(|()| true);
         }
         if let Some(folder) = &self.archive {
-            let mut archive = Archive::read(folder)?;
+            let mut archive = ShippedLeague::read(folder)?;
             filled.store_in(&mut archive);
             archive.write(folder)?;
         }
-        let mut ranking = Ranking::new(&filled.sheet)?;
+        let mut ranking = Ranking::new(&filled.table)?;
         if self.timed {
             filled.time(&mut ranking, console);
         }

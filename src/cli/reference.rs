@@ -17,7 +17,7 @@ use serde_json::json;
 use std::path::PathBuf;
 
 #[derive(Args)]
-pub struct Reference {
+pub struct ReferenceCommand {
     #[command(flatten)]
     problem: ProblemArguments,
     /// Also write the reference here; with --verify, the file to check if it exists
@@ -30,19 +30,19 @@ pub struct Reference {
     budget: Budget,
 }
 
-impl Reference {
+impl ReferenceCommand {
     pub fn run(self, console: &Console) -> Result<Passed> {
         let study = Study { reference_budget: self.budget.seconds, ..Study::new(self.problem.load()?) };
-        let demand = study.demand()?;
+        let request = study.request()?;
         let problem = &study.problem;
         let existing = self.output.as_ref().filter(|path| self.verify && path.exists());
         let output = self.output.as_ref().filter(|_| existing.is_none());
         output.map_or(Ok(()), |path| atomic::check_file(path))?;
         let reference = match existing {
             Some(path) => Solution::read(problem, path, "file")?,
-            None if self.verify => demand.obtain(console)?,
+            None if self.verify => request.obtain(console)?,
             None => {
-                let (reference, cached) = demand.compute(console)?;
+                let (reference, cached) = request.compute(console)?;
                 cached.into_iter().for_each(|path| console.wrote(path));
                 reference
             }
@@ -70,7 +70,7 @@ impl Reference {
         answer["published"] = json!(published);
         let mut passed = true;
         if self.verify {
-            let opinion = demand.second_opinion(&reference, console)?;
+            let opinion = request.second_opinion(&reference, console)?;
             let (other, distance) = (&opinion.other.info, opinion.distance);
             passed = opinion.confirms;
             let verdict = match other.doubt() {

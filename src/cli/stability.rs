@@ -8,7 +8,7 @@ use crate::base::{limits, names};
 use crate::method::Method;
 use crate::report::stability as report;
 use crate::report::table::{Cell, Table};
-use crate::stability::optimize::{Objective, Score};
+use crate::stability::optimize::{Objective, ObjectiveValue};
 use crate::stability::{self, PAPER_ANGLES};
 use crate::store::atomic;
 use crate::study::Observer;
@@ -18,7 +18,7 @@ use serde_json::json;
 use std::path::PathBuf;
 
 #[derive(Args)]
-pub struct Stability {
+pub struct StabilityCommand {
     #[command(flatten)]
     methods: MethodList,
     /// Angles of further joint regions, in degrees [default: 75,60,45,30,15,0]
@@ -26,7 +26,7 @@ pub struct Stability {
     angles: Vec<f64>,
 }
 
-impl Stability {
+impl StabilityCommand {
     pub fn run(self, console: &Console) -> Result<Passed> {
         let methods = self.methods.load_or("paper")?;
         self.angles.iter().try_for_each(|&angle| stability::check_angle(angle))?;
@@ -112,7 +112,7 @@ impl Optimize {
         )?;
         console.write(output.clone(), Method::new(definition, self.tolerance.value)?.definition.to_json())?;
         let (before, start) = (objective.score(&objective.given), objective.score(&objective.start));
-        let row = |(label, score): (&str, &Score)| {
+        let row = |(label, score): (&str, &ObjectiveValue)| {
             let numbers = [score.objective, score.area, score.x_max].map(|value| Cell::fixed(value, 3));
             [&[Cell::text(label)], &numbers[..], &[Cell::scientific(score.c_ex, 4)]].concat()
         };

@@ -51,7 +51,7 @@ pub fn run(
     let study_at = |value: f64| -> Result<Study> {
         let mut study = arguments.for_convergence(Some((name.clone(), value)))?;
         study.reference_budget = budget.seconds;
-        study.demand()?;
+        study.request()?;
         Ok(study)
     };
     let mut studies: Vec<Study> = values.iter().map(|&value| study_at(value)).collect::<Result<_>>()?;

@@ -13,7 +13,7 @@ use crate::study::work_precision::{DEFAULT_TOLERANCES, cheapest};
 use clap::Args;
 
 #[derive(Args)]
-pub struct WorkPrecision {
+pub struct WorkPrecisionCommand {
     #[command(flatten)]
     study: StudyArguments,
     /// Tolerances for the adaptive methods [default: 1e-3 to 1e-8, unless steps are given]
@@ -31,7 +31,7 @@ pub struct WorkPrecision {
     repeats: usize,
 }
 
-impl WorkPrecision {
+impl WorkPrecisionCommand {
     pub fn run(self, console: &Console) -> Result<Passed> {
         let tolerances_only = !self.rtol.is_empty() && !self.study.has_steps();
         let mut study = self.study.study(if tolerances_only { "usual-adaptive" } else { "paper" })?;

@@ -1,6 +1,6 @@
 //! The tuned kernel for one species' `-div(velocity u)`, with a velocity that sees no species.
 
-use super::blueprint::PlainAdvection;
+use super::discretisation::PlainAdvection;
 use super::sampler::Sampled;
 use super::system::{Boundary, Pde};
 use crate::base::error::StageError;
@@ -8,10 +8,10 @@ use crate::formula::{Expr, Graph, T};
 use crate::linear::lines::Lines;
 use crate::linear::sparse::Triplets;
 use crate::operator::Operator;
-use crate::space::advection::{Advection, Closure, Flow, FlowChange};
+use crate::space::advection::{Advection, Closure, FlowChange, LineFlow};
 
 /// Advection along one direction, line by line.
-struct Sweep {
+struct DirectionSweep {
     cells: Lines,
     stencil: Advection,
     at_cells: Sampled,
@@ -22,7 +22,7 @@ struct Sweep {
     lines: [Vec<f64>; 4],
 }
 
-impl Sweep {
+impl DirectionSweep {
     fn new(graph: &Graph, pde: &Pde, plain: &PlainAdvection, direction: usize) -> Self {
         let (grid, velocity) = (&pde.grid, plain.velocity[direction]);
         let axis = grid.axis(direction);
@@ -49,7 +49,7 @@ impl Sweep {
         &mut self,
         t: f64,
         u: &[f64],
-        mut visit: impl FnMut(&mut Advection, &Flow, &[f64], &mut [f64], usize),
+        mut visit: impl FnMut(&mut Advection, &LineFlow, &[f64], &mut [f64], usize),
     ) {
         let (cells, faces) = (self.cells, self.cells.with_len(self.cells.len + 1));
         let [at_cells, at_faces, values, scratch] = &mut self.lines;
@@ -64,19 +64,19 @@ impl Sweep {
             let ends = self.ends.each_mut().map(|(closure, data)| {
                 data.as_mut().map_or(*closure, |data| Closure::Value(data.at(t)[line]))
             });
-            visit(&mut self.stencil, &Flow { at_cells, at_faces, ends }, values, scratch, first);
+            visit(&mut self.stencil, &LineFlow { at_cells, at_faces, ends }, values, scratch, first);
         }
     }
 }
 
 pub struct AdvectionTerm {
-    sweeps: Vec<Sweep>,
+    sweeps: Vec<DirectionSweep>,
 }
 
 impl AdvectionTerm {
     pub fn new(graph: &Graph, pde: &Pde, plain: &PlainAdvection) -> Self {
         let moving = (0..plain.velocity.len()).filter(|&direction| !graph.is_zero(plain.velocity[direction]));
-        Self { sweeps: moving.map(|direction| Sweep::new(graph, pde, plain, direction)).collect() }
+        Self { sweeps: moving.map(|direction| DirectionSweep::new(graph, pde, plain, direction)).collect() }
     }
 
     pub fn add_to(&mut self, t: f64, u: &[f64], out: &mut [f64]) {
@@ -105,7 +105,7 @@ impl AdvectionTerm {
 
 /// The derivative by time of the advection of one species along one direction.
 pub struct AdvectionChange {
-    sweep: Sweep,
+    sweep: DirectionSweep,
     /// Where the species lies in a state.
     first: usize,
     /// The derivatives of the velocity at cells and faces, and of each end's value.
@@ -131,7 +131,7 @@ impl AdvectionChange {
             }
             let on_edge = |side: usize, rate: Expr| Sampled::new(graph, rate, grid.edge(direction, side));
             changes.push(Self {
-                sweep: Sweep::new(graph, pde, plain, direction),
+                sweep: DirectionSweep::new(graph, pde, plain, direction),
                 first: plain.species * grid.cells(),
                 at_cells: Sampled::new(graph, acceleration, grid.centres()),
                 at_faces: Sampled::new(graph, acceleration, grid.faces(direction)),

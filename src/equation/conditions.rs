@@ -1,6 +1,6 @@
 //! Refuses boundary conditions that the discretisation would drop, or read in another sense.
 
-use super::blueprint::Refusal;
+use super::discretisation::Refusal;
 use super::sampler::Sampler;
 use super::sorted::{SortedEquation, sum_of};
 use super::system::{Boundary, Pde, sees_state, species_in};

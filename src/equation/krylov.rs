@@ -23,7 +23,7 @@ const CYCLES: [usize; 2] = [25, 3];
 const DENSE_FACTORS: usize = 2;
 
 /// The Jacobian `J`, and the nearest operator with constant coefficients.
-struct Linearized {
+struct FrozenSlopes {
     network: Network,
     means: Vec<ModalOperator>,
     /// For each species. Residuals are measured in these, so that its unit does not matter.
@@ -32,7 +32,7 @@ struct Linearized {
     product: Vec<f64>,
 }
 
-impl Linearized {
+impl FrozenSlopes {
     fn size(&self) -> usize {
         self.cells * self.units.len()
     }
@@ -77,8 +77,8 @@ impl Linearized {
     }
 }
 
-pub struct Krylov {
-    linearized: Linearized,
+pub struct KrylovJacobian {
+    linearized: FrozenSlopes,
     /// Evaluates, and gives entries, without disturbing the linearisation.
     terms: Box<dyn Operator>,
     gmres: Gmres,
@@ -89,7 +89,7 @@ pub struct Krylov {
     vector: Vec<f64>,
 }
 
-impl Krylov {
+impl KrylovJacobian {
     /// The most unknowns for which a dense Jacobian is formed.
     pub const DENSE_LIMIT: usize = 2048;
     /// The states that it holds at most, a complex one counting twice.
@@ -100,7 +100,7 @@ impl Krylov {
         let groups = network.groups().unwrap_or_default().into_iter();
         let means = groups
             .map(|group| ModalOperator::new(grid.counts(), group.ends, group.species).with_complex_shifts());
-        let linearized = Linearized {
+        let linearized = FrozenSlopes {
             means: means.collect(),
             network,
             units: vec![1.0; size / grid.cells()],
@@ -158,11 +158,11 @@ impl Krylov {
     }
 }
 
-impl MatrixFree for Krylov {
+impl MatrixFree for KrylovJacobian {
     fn linearize(&mut self, t: f64, u: &[f64]) -> Result<(), StageError> {
         /// A species that is this much smaller than the largest may be zero but for round-off.
         const SMALLEST_UNIT: f64 = 1e-8;
-        let Linearized { network, means, units, cells, .. } = &mut self.linearized;
+        let FrozenSlopes { network, means, units, cells, .. } = &mut self.linearized;
         network.linearize(t, u);
         means.iter_mut().for_each(|mean| network.set_symbols(mean));
         let overall = Some(largest(u)).filter(|size| size.is_normal()).unwrap_or(1.0);
@@ -186,7 +186,7 @@ impl MatrixFree for Krylov {
     }
 }
 
-impl Operator for Krylov {
+impl Operator for KrylovJacobian {
     fn evaluate(&mut self, t: f64, u: &[f64], out: &mut [f64]) -> Result<(), StageError> {
         self.terms.evaluate(t, u, out)
     }
@@ -204,7 +204,7 @@ impl Operator for Krylov {
     }
 
     fn add_work(&self, counts: &mut Counts) {
-        let Linearized { network, means, .. } = &self.linearized;
+        let FrozenSlopes { network, means, .. } = &self.linearized;
         self.terms.add_work(counts);
         counts.transforms +=
             network.transforms() + means.iter().map(|mean| mean.modes.transforms).sum::<u64>();

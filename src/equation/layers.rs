@@ -5,7 +5,7 @@
 //! (Tikhonov and Samarskii, Homogeneous difference schemes, 1962).
 
 use crate::formula::{self, Expr, Graph, Program};
-use crate::space::grid::{Grid, Lattice};
+use crate::space::grid::{Grid, Points};
 
 /// The layers that are told apart between two cell centres: enough for a thin membrane.
 pub const PIECES: usize = 3;
@@ -17,7 +17,7 @@ const BISECTIONS: usize = 52;
 #[derive(Clone)]
 pub struct Layers {
     grid: Grid,
-    pub faces: Lattice,
+    pub faces: Points,
     /// The direction of the flux, and whether it is periodic.
     across: usize,
     wraps: bool,

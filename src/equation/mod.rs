@@ -5,9 +5,9 @@
 //! of stencils and formulas, which also gives its Jacobian and its action on waves.
 
 mod advection_term;
-mod blueprint;
 mod conditions;
 mod diffusion_term;
+mod discretisation;
 mod krylov;
 mod layers;
 mod lower;
@@ -21,11 +21,11 @@ mod system;
 mod terms;
 mod units;
 
-pub use blueprint::{Blueprint, Kernels, Refusal};
 pub use conditions::check_conditions;
-pub use krylov::Krylov;
+pub use discretisation::{Discretisation, Kernels, Refusal};
+pub use krylov::KrylovJacobian;
 pub use modal_stage::ModalStage;
-pub use network::{Group, Network};
+pub use network::{CoupledSpecies, Network};
 pub use random::count_waves;
 pub use reaction::Reaction;
 pub use sampler::Sampler;

@@ -1,6 +1,6 @@
 //! Stage equations with `F(t, u) = A(t) u + f(t)`, where a transform makes `A` block diagonal.
 
-use super::network::{Group, Network};
+use super::network::{CoupledSpecies, Network};
 use crate::base::error::{Counts, StageError};
 use crate::linear::combine::add_scaled;
 use crate::linear::modal::ModalOperator;
@@ -26,7 +26,7 @@ impl ModalStage {
     pub fn new(
         terms: Box<dyn Operator>,
         network: Network,
-        groups: &[Group],
+        groups: &[CoupledSpecies],
         grid: &Grid,
         is_forced: bool,
     ) -> Self {

@@ -26,14 +26,14 @@ pub struct Reaction {
     /// The entries `(row, column)` of a cell's Jacobian that are not identically zero.
     pattern: Arc<[(usize, usize)]>,
     denominators: usize,
-    given: Arc<Given>,
+    given: Arc<ConstantInputs>,
 }
 
 /// Storing more fields than this would cost too much memory.
 const MOST_STORED: usize = 16;
 
 /// The inputs that never change, in every cell.
-struct Given {
+struct ConstantInputs {
     /// Empty if no program uses it.
     coordinates: [Vec<f64>; 3],
     /// The parts of the formulas that depend on position alone. Their variables follow the species.
@@ -41,7 +41,7 @@ struct Given {
     species: usize,
 }
 
-impl Given {
+impl ConstantInputs {
     /// Replaces the stored parts in `outputs`.
     fn new(graph: &mut Graph, grid: &Grid, species: usize, outputs: &mut [Expr]) -> Self {
         let (mut stored, mut replacements) = (Vec::new(), HashMap::new());
@@ -91,7 +91,7 @@ impl Reaction {
         let mut denominators = graph.denominators(rates);
         denominators.retain(|&expr| graph.uses(expr, |variable| variable >= FIRST_SPECIES));
         outputs.extend(&denominators);
-        let given = Arc::new(Given::new(graph, grid, rates.len(), &mut outputs));
+        let given = Arc::new(ConstantInputs::new(graph, grid, rates.len(), &mut outputs));
         Self {
             species: rates.len(),
             cells: grid.cells(),

@@ -2,18 +2,18 @@
 
 use super::random;
 use crate::formula::{self, BLOCK, Expr, Graph, Program};
-use crate::space::grid::{Grid, Lattice};
+use crate::space::grid::{Grid, Points};
 
 pub struct Sampler {
     program: Program,
-    lattice: Lattice,
+    lattice: Points,
     /// Random fields, by their variable.
     noises: Vec<(usize, Vec<f64>)>,
     varies_in_time: bool,
 }
 
 impl Sampler {
-    pub fn new(graph: &Graph, expr: Expr, lattice: Lattice) -> Self {
+    pub fn new(graph: &Graph, expr: Expr, lattice: Points) -> Self {
         let varies_in_time = graph.uses(expr, |variable| variable == formula::T);
         Self { program: Program::new(graph, &[expr]), lattice, noises: Vec::new(), varies_in_time }
     }
@@ -67,7 +67,7 @@ pub struct Sampled {
 }
 
 impl Sampled {
-    pub fn new(graph: &Graph, expr: Expr, lattice: Lattice) -> Self {
+    pub fn new(graph: &Graph, expr: Expr, lattice: Points) -> Self {
         Self { values: vec![0.0; lattice.size()], sampler: Sampler::new(graph, expr, lattice), time: None }
     }
 

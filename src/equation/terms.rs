@@ -1,8 +1,8 @@
 //! A sum of terms as an operator.
 
 use super::advection_term::AdvectionTerm;
-use super::blueprint::Blueprint;
 use super::diffusion_term::DiffusionTerm;
+use super::discretisation::Discretisation;
 use super::network::Network;
 use super::reaction::Reaction;
 use super::system::Pde;
@@ -31,8 +31,8 @@ pub struct Terms {
 }
 
 impl Terms {
-    pub fn new(graph: &Graph, pde: &Pde, blueprint: &Blueprint) -> Self {
-        let Blueprint { advection, diffusion, reaction, network } = blueprint;
+    pub fn new(graph: &Graph, pde: &Pde, discretisation: &Discretisation) -> Self {
+        let Discretisation { advection, diffusion, reaction, network } = discretisation;
         let range = |species: usize| species * pde.grid.cells()..(species + 1) * pde.grid.cells();
         Self {
             advection: advection

@@ -8,7 +8,7 @@ use super::system::{Boundary, Pde, sees_state};
 use crate::base::max_abs;
 use crate::formula::{Expr, FIRST_SPECIES, Graph};
 use crate::space::advection::Stencil;
-use crate::space::grid::Lattice;
+use crate::space::grid::Points;
 use std::ops::RangeInclusive;
 
 /// Sizes that count as one. The constant was chosen for such data.
@@ -27,7 +27,7 @@ struct Sizes<'a> {
 
 impl Sizes<'_> {
     /// The largest magnitude of an expression, with each species at its size.
-    fn of(&mut self, expr: Expr, lattice: Lattice) -> f64 {
+    fn of(&mut self, expr: Expr, lattice: Points) -> f64 {
         let known = self.graph.rewrite(expr, |graph, _, part| match graph.as_variable(part) {
             Some(variable) if variable >= FIRST_SPECIES => {
                 graph.number(self.of_species[variable - FIRST_SPECIES])

@@ -5,19 +5,19 @@ use crate::base::aligned::Aligned;
 use crate::base::simd::vectorized;
 
 #[derive(Debug, Clone, Copy)]
-pub enum Source {
+pub enum Operand {
     Input(usize),
     Slot(usize),
 }
 
 #[derive(Debug, Clone, Copy)]
 pub enum Operation {
-    Copy(Source),
-    Unary(Unary, Source),
-    Binary(Binary, Source, Source),
-    FixedPower(Source, f64),
-    Scale(Source, f64),
-    Select([Source; 3]),
+    Copy(Operand),
+    Unary(Unary, Operand),
+    Binary(Binary, Operand, Operand),
+    FixedPower(Operand, f64),
+    Scale(Operand, f64),
+    Select([Operand; 3]),
 }
 
 pub fn execute<'a>(
@@ -29,8 +29,8 @@ pub fn execute<'a>(
     vectorized!(_ => for &(operation, slot) in operations {
         let mut result = std::mem::take(&mut slots[slot]);
         let read = |source| match source {
-            Source::Input(variable) => &input(variable)[..len],
-            Source::Slot(slot) => &slots[slot][..len],
+            Operand::Input(variable) => &input(variable)[..len],
+            Operand::Slot(slot) => &slots[slot][..len],
         };
         apply(operation, read, &mut result[..len]);
         slots[slot] = result;
@@ -39,7 +39,7 @@ pub fn execute<'a>(
 
 /// The cheap operations get a loop of their own, which the compiler vectorises.
 #[inline(always)]
-fn apply<'a>(operation: Operation, read: impl Fn(Source) -> &'a [f64], out: &mut [f64]) {
+fn apply<'a>(operation: Operation, read: impl Fn(Operand) -> &'a [f64], out: &mut [f64]) {
     macro_rules! each {
         ($a:expr, |$x:ident| $value:expr) => {
             for (out, &$x) in out.iter_mut().zip(read($a)) {

@@ -44,18 +44,18 @@ pub struct Switches(Vec<Switch>);
 
 /// What a problem's formulas say about time.
 #[derive(Debug, Clone, Default)]
-pub struct Timetable {
+pub struct TimeFeatures {
     /// Where a formula or its slope jumps.
     pub jumps: Switches,
     /// Where the argument of a bell or a sigmoid passes zero or 1, as in `exp(-(t - 5)^2 / s)`. A step
     /// that lands there cannot miss it.
-    pub landmarks: Switches,
+    pub peaks: Switches,
 }
 
-impl Timetable {
+impl TimeFeatures {
     pub fn new(graph: &mut Graph, formulas: &[Expr]) -> Self {
         use {Binary::*, Unary::*};
-        let (mut jumps, mut landmarks) = (IndexSet::new(), IndexSet::new());
+        let (mut jumps, mut peaks) = (IndexSet::new(), IndexSet::new());
         let mut of_time_alone: HashMap<Expr, bool> = HashMap::new();
         let zero = graph.number(0.0);
         for part in graph.reachable(formulas) {
@@ -79,25 +79,25 @@ impl Timetable {
                 Node::Binary(Multiply, a, b) if a != b => false,
                 Node::Unary(Tanh | Sech | Cosh | Erf | Erfc | Atan | Exp, a) => {
                     // A pulse can vanish at its centre, so its flanks are marked too.
-                    landmarks.extend([-1.0, 1.0].map(|level| {
+                    peaks.extend([-1.0, 1.0].map(|level| {
                         let level = graph.number(level);
                         graph.binary(Less, a, level)
                     }));
-                    landmarks.insert(graph.binary(Less, a, zero))
+                    peaks.insert(graph.binary(Less, a, zero))
                 }
                 Node::Binary(Power, _, b) if graph.value(b) > Some(STEEP_POWER) => {
                     let half = graph.number(0.5);
                     let size = graph.unary(Abs, part);
-                    landmarks.insert(graph.binary(Less, size, half))
+                    peaks.insert(graph.binary(Less, size, half))
                 }
-                Node::Binary(Power | Multiply, a, _) => landmarks.insert(graph.binary(Less, a, zero)),
+                Node::Binary(Power | Multiply, a, _) => peaks.insert(graph.binary(Less, a, zero)),
                 _ => false,
             };
         }
         let compile = |states: IndexSet<Expr>| {
             Switches(states.iter().map(|&state| Switch::new(graph, state)).collect())
         };
-        Self { jumps: compile(jumps), landmarks: compile(landmarks) }
+        Self { jumps: compile(jumps), peaks: compile(peaks) }
     }
 }
 
@@ -172,14 +172,14 @@ impl Switch {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::formula::{FIRST_SPECIES, Scope};
+    use crate::formula::{FIRST_SPECIES, Names};
     use std::f64::consts::PI;
 
-    fn timetable(text: &str) -> Timetable {
+    fn time_features(text: &str) -> TimeFeatures {
         let variables = vec![("t".into(), T), ("u".into(), FIRST_SPECIES)];
         let mut graph = Graph::default();
-        let expr = graph.parse(text, &Scope { variables, ..Scope::default() }).unwrap();
-        Timetable::new(&mut graph, &[expr])
+        let expr = graph.parse(text, &Names { variables, ..Names::default() }).unwrap();
+        TimeFeatures::new(&mut graph, &[expr])
     }
 
     fn all(switches: &Switches, end: f64) -> Vec<f64> {
@@ -202,7 +202,7 @@ mod tests {
             ("if(t > 1, sqrt(t - 1) > 1, 0)", 4.0, &[1.0, 2.0]),
             ("(t - t < 0) + (u < t) + sin(t)", 4.0, &[]),
         ] {
-            let found = all(&timetable(text).jumps, end);
+            let found = all(&time_features(text).jumps, end);
             let agrees = found.len() == expected.len()
                 && found.iter().zip(expected).all(|(a, b)| (a - b).abs() < 1e-11);
             assert!(agrees, "{text}: {found:?}");
@@ -210,9 +210,9 @@ mod tests {
     }
 
     #[test]
-    fn the_centre_and_the_flanks_of_a_smooth_pulse_are_landmarks() {
-        assert_eq!(all(&timetable("u*exp(-((t - 5)/1e-3)^2)").landmarks, 10.0).len(), 3);
-        let marks = all(&timetable("sech(1e4*(t - 2))").landmarks, 10.0);
+    fn the_centre_and_the_flanks_of_a_smooth_pulse_are_peaks() {
+        assert_eq!(all(&time_features("u*exp(-((t - 5)/1e-3)^2)").peaks, 10.0).len(), 3);
+        let marks = all(&time_features("sech(1e4*(t - 2))").peaks, 10.0);
         assert!(
             marks.len() == 3
                 && marks.iter().zip([1.9999, 2.0, 2.0001]).all(|(mark, t)| (mark - t).abs() < 1e-12)

@@ -76,14 +76,14 @@ impl Graph {
 
 #[cfg(test)]
 mod tests {
-    use crate::formula::{FIRST_SPECIES, Graph, Program, Scope, T};
+    use crate::formula::{FIRST_SPECIES, Graph, Names, Program, T};
 
     #[test]
     fn removable_singularities_have_their_limits_and_others_none() {
         let variables = [("t", T), ("u", FIRST_SPECIES), ("v", FIRST_SPECIES + 1)];
-        let scope = Scope {
+        let scope = Names {
             variables: variables.map(|(name, index)| (name.into(), index)).into(),
-            ..Scope::default()
+            ..Names::default()
         };
         for (text, expected) in [
             ("(2 + v)*u/(1 - exp(-u/10))", Some(20.0)),

@@ -19,11 +19,11 @@ mod structure;
 mod tests;
 
 pub use graph::{Expr, Graph};
-pub use jumps::{Jump, Timetable, is_same_moment};
+pub use jumps::{Jump, TimeFeatures, is_same_moment};
 pub use lexer::names_in;
 pub use noise::{FIRST_NOISE, Noise};
 pub use operation::{Binary, Unary};
-pub use parser::{Scope, is_reserved, is_valid_name};
+pub use parser::{Names, is_reserved, is_valid_name};
 pub use program::{BLOCK, Program};
 pub use structure::Scaled;
 
@@ -40,7 +40,7 @@ pub struct FormulaError {
 }
 
 /// The value of a formula that has no variables.
-pub fn constant(text: &str, scope: &Scope) -> Result<f64, FormulaError> {
+pub fn constant(text: &str, scope: &Names) -> Result<f64, FormulaError> {
     let mut graph = Graph::default();
     let expr = graph.parse(text, scope)?;
     graph

@@ -18,7 +18,7 @@ const LONGEST_DERIVATIVE: usize = 4;
 
 /// The names that a formula may use.
 #[derive(Debug, Clone, Default)]
-pub struct Scope {
+pub struct Names {
     pub constants: Vec<(String, f64)>,
     pub variables: Vec<(String, usize)>,
     /// Named formulas of the graph that is being parsed into.
@@ -53,7 +53,7 @@ pub(super) fn directions(letters: &str) -> Option<Vec<usize>> {
 type Parsed = Result<Expr, FormulaError>;
 
 impl Graph {
-    pub fn parse(&mut self, text: &str, scope: &Scope) -> Parsed {
+    pub fn parse(&mut self, text: &str, scope: &Names) -> Parsed {
         if text.len() > MAX_LENGTH {
             let message = format!("the formula is longer than the limit of {MAX_LENGTH} bytes");
             return Err(FormulaError { offset: 0, message });
@@ -71,7 +71,7 @@ impl Graph {
 
 struct Parser<'a> {
     graph: &'a mut Graph,
-    scope: &'a Scope,
+    scope: &'a Names,
     tokens: Vec<(usize, Token<'a>)>,
     next: usize,
     nesting: usize,
@@ -217,7 +217,7 @@ impl<'a> Parser<'a> {
     }
 
     fn name(&mut self, name: &str) -> Result<Expr, String> {
-        let Scope { constants, variables, definitions, barred, .. } = self.scope;
+        let Names { constants, variables, definitions, barred, .. } = self.scope;
         if let Some((_, index)) = variables.iter().find(|entry| entry.0 == name) {
             return Ok(self.graph.variable(*index));
         }

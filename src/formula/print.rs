@@ -2,7 +2,7 @@
 
 use super::graph::{Expr, Graph, Node};
 use super::operation::{Binary, Unary};
-use super::parser::Scope;
+use super::parser::Names;
 use std::collections::HashMap;
 
 const SIGN: u8 = 6;
@@ -27,7 +27,7 @@ const MAX_TEXT: usize = 1 << 20;
 
 impl Graph {
     /// The formula with its parameters filled in; `None` if it is absurdly long.
-    pub fn print(&self, expr: Expr, scope: &Scope) -> Option<String> {
+    pub fn print(&self, expr: Expr, scope: &Names) -> Option<String> {
         let mut texts: HashMap<Expr, (u8, String)> = HashMap::new();
         for part in self.reachable(&[expr]) {
             let at_least = |level: u8, operand: Expr| match &texts[&operand] {

@@ -1,13 +1,13 @@
 //! Runs formulas as a list of operations, each over a whole block of cells.
 
 use super::T;
-use super::block::{Operation, Source, execute};
+use super::block::{Operand, Operation, execute};
 use super::graph::{Expr, Graph, Node};
 use super::operation::Binary;
 use super::scalar::ScalarProgram;
 use crate::base::aligned::Aligned;
 use crate::base::simd::Line;
-use crate::base::threads::{self, Portion};
+use crate::base::threads::{self, CellRange};
 use crate::linear::combine::{add_scaled, largest};
 use std::collections::HashMap;
 use std::sync::Arc;
@@ -43,14 +43,14 @@ pub struct Program {
     /// Whether the last run was of a single cell.
     is_scalar: bool,
     /// Present if some quotient can become `0 / 0`.
-    limits: Option<Box<Limits>>,
+    limits: Option<Box<LimitProgram>>,
     /// Copies for other threads.
     helpers: Vec<Program>,
 }
 
 /// The same outputs with limits at removable singularities: slower, so run only after a NaN.
 #[derive(Clone)]
-struct Limits {
+struct LimitProgram {
     graph: Arc<Graph>,
     outputs: Vec<Expr>,
     program: Option<Program>,
@@ -60,7 +60,7 @@ struct Limits {
 impl Program {
     pub fn new(graph: &Graph, outputs: &[Expr]) -> Self {
         let limits = (!graph.removable_quotients(outputs).is_empty()).then(|| {
-            Box::new(Limits {
+            Box::new(LimitProgram {
                 graph: Arc::new(graph.clone()),
                 outputs: outputs.to_vec(),
                 program: None,
@@ -78,7 +78,7 @@ impl Program {
         }
         let mut program = Code::default();
         // Each value's source, and whether it varies from cell to cell.
-        let mut placed: HashMap<Expr, (Source, bool)> = HashMap::new();
+        let mut placed: HashMap<Expr, (Operand, bool)> = HashMap::new();
         let mut free = Vec::new();
         for part in parts {
             let node = graph.node(part);
@@ -90,11 +90,11 @@ impl Program {
                         Some(value) => program.constants[slot] = value,
                         None => program.time_slot = Some(slot),
                     }
-                    placed.insert(part, (Source::Slot(slot), false));
+                    placed.insert(part, (Operand::Slot(slot), false));
                     continue;
                 }
                 Node::Variable(index) => {
-                    placed.insert(part, (Source::Input(index), true));
+                    placed.insert(part, (Operand::Input(index), true));
                     continue;
                 }
                 Node::Unary(operation, a) => Operation::Unary(operation, source(a)),
@@ -112,18 +112,18 @@ impl Program {
             if varies { &mut program.per_cell } else { &mut program.uniform }.push((operation, slot));
             for operand in node.operands() {
                 let finished = last_use[&operand] == part && !outputs.contains(&operand);
-                if let (Source::Slot(slot), true) = placed[&operand]
+                if let (Operand::Slot(slot), true) = placed[&operand]
                     && finished
                     && !free.contains(&slot)
                 {
                     free.push(slot);
                 }
             }
-            placed.insert(part, (Source::Slot(slot), varies));
+            placed.insert(part, (Operand::Slot(slot), varies));
         }
         for output in outputs {
             let slot = match placed[output].0 {
-                Source::Slot(slot) => slot,
+                Operand::Slot(slot) => slot,
                 input => {
                     let slot = program.new_slot();
                     program.per_cell.push((Operation::Copy(input), slot));
@@ -164,7 +164,7 @@ impl Program {
             helpers.push(self.clone());
         }
         let programs = [&mut *self].into_iter().chain(&mut helpers);
-        threads::each(Portion::cut(out, cells, len).zip(programs), |(mut out, program)| {
+        threads::each(CellRange::cut(out, cells, len).zip(programs), |(mut out, program)| {
             for block in out.blocks(BLOCK) {
                 program.run(t, block.len(), |variable| &input(variable)[block.start..]);
                 for field in 0..fields {
@@ -242,7 +242,7 @@ impl Program {
     #[inline]
     fn in_use(&self) -> &Self {
         match self.limits.as_deref() {
-            Some(Limits { is_in_use: true, program: Some(program), .. }) => program,
+            Some(LimitProgram { is_in_use: true, program: Some(program), .. }) => program,
             _ => self,
         }
     }

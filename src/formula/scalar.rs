@@ -29,7 +29,7 @@ enum Instruction {
 }
 
 #[derive(Default)]
-struct Code {
+struct ScalarCode {
     /// Each with its register.
     variables: Vec<(usize, usize)>,
     /// Their results fill the last registers. Those of time alone come first.
@@ -40,7 +40,7 @@ struct Code {
 
 #[derive(Clone, Default)]
 pub struct ScalarProgram {
-    code: Arc<Code>,
+    code: Arc<ScalarCode>,
     registers: Vec<f64>,
     /// Made on first use.
     lanes: Vec<Line>,
@@ -52,7 +52,7 @@ struct Compiler<'a> {
     factors: HashMap<Expr, [Register; 2]>,
     /// The registers before those of the instructions.
     leaves: Vec<f64>,
-    code: Code,
+    code: ScalarCode,
 }
 
 impl Compiler<'_> {
@@ -110,7 +110,7 @@ impl Compiler<'_> {
 
 impl ScalarProgram {
     pub fn new(graph: &Graph, outputs: &[Expr]) -> Self {
-        let (parts, mut code) = (graph.reachable(outputs), Code::default());
+        let (parts, mut code) = (graph.reachable(outputs), ScalarCode::default());
         let (mut leaves, mut factors) = (vec![1.0, -1.0, -0.0, f64::NAN], HashMap::new());
         for (&part, value) in parts.iter().filter_map(|part| Some((part, graph.value(*part)?))) {
             factors.insert(part, [leaves.len() as Register, ONE]);
@@ -195,7 +195,7 @@ impl ScalarProgram {
     }
 }
 
-impl Code {
+impl ScalarCode {
     #[inline(always)]
     fn due(&self, is_new_time: bool) -> &[Instruction] {
         &self.instructions[if is_new_time { 0 } else { self.timed }..]

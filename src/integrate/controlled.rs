@@ -3,8 +3,8 @@
 use super::controller::Controller;
 use super::first_step::first_step;
 use super::options::RunOptions;
-use super::pace::Pace;
 use super::positivity;
+use super::step_policy::StepPolicy;
 use super::stops::{Stop, Stops};
 use crate::base::error::{FailureCause, RunFailure, StageError};
 use crate::base::limits;
@@ -12,7 +12,7 @@ use crate::linear::combine::add_scaled;
 use crate::method::Method;
 use crate::operator::Tolerance;
 use crate::problem::Problem;
-use crate::step::{ErrorControl, Outset, Place, Run, Started, Step, Stepper};
+use crate::step::{ErrorControl, Run, StageTime, StartMode, Started, Step, Stepper};
 
 /// The least step, relative to the time.
 const LEAST_STEP: f64 = 2.0 * f64::EPSILON;
@@ -138,7 +138,7 @@ impl<'a> Controlled<'a> {
     }
 
     fn collapse(&self, run: &Run, t: f64) -> RunFailure {
-        let place = Place { time: t, step: self.steps + 1, stage: 0 };
+        let place = StageTime { time: t, step: self.steps + 1, stage: 0 };
         run.failure(self.last_failure.unwrap_or(FailureCause::StepTooSmall), place)
     }
 }
@@ -151,7 +151,7 @@ fn is_curable(failure: &RunFailure) -> bool {
     )
 }
 
-impl Pace for Controlled<'_> {
+impl StepPolicy for Controlled<'_> {
     fn start<'m>(
         &mut self,
         run: &mut Run,
@@ -169,7 +169,7 @@ impl Pace for Controlled<'_> {
         self.dt = self.dt.min(self.max_step).min(FIRST_SHARES[1] * room / self.start_span.max(1.0));
         self.controller.reset();
         for _ in 0..MAX_REJECTIONS {
-            let error = match method.coefficients().start(run, Outset::Controlled { t, dt: self.dt }, u) {
+            let error = match method.coefficients().start(run, StartMode::Controlled { t, dt: self.dt }, u) {
                 Ok(mut started) => {
                     let control = started.stepper.control();
                     if !control.is_some_and(|control| control.estimate_start(self.dt, &mut self.estimate)) {

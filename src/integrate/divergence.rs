@@ -11,13 +11,13 @@ use crate::problem::Problem;
 const FACTOR: f64 = 1e6;
 const REMEDY: &str = "if such growth is real, raise `study.divergence_limit` in the problem's file";
 
-pub struct Limits {
+pub struct DivergenceLimits {
     by_species: Vec<f64>,
     /// What those were before any was raised.
     initial: Vec<f64>,
 }
 
-impl Limits {
+impl DivergenceLimits {
     /// A limit in the problem's file replaces these, and the steppers check it.
     pub fn new(problem: &Problem, initial_sizes: &[f64]) -> Self {
         let for_zeros = initial_sizes.iter().copied().filter(|&size| size > 0.0).fold(1.0, f64::min);

@@ -1,10 +1,10 @@
 //! The loop that takes every method from the initial to the final time.
 
 use super::controlled::Controlled;
-use super::divergence::{self, Limits};
+use super::divergence::{self, DivergenceLimits};
 use super::options::{Control, Prices, RunOptions};
-use super::pace::{Constant, Pace};
 use super::snapshots::Snapshots;
+use super::step_policy::{Constant, StepPolicy};
 use super::trace::Trace;
 use super::watch::{self, Watch};
 use crate::base::error::{Counts, FailureCause, RunFailure};
@@ -14,7 +14,7 @@ use crate::method::{Method, catalogue};
 use crate::operator::Tolerance;
 use crate::problem::Problem;
 use crate::problem::norm::Norm;
-use crate::step::{Lattice, Place, Run, Started, Step};
+use crate::step::{Run, StageTime, Started, Step, TimeGrid};
 use std::ops::ControlFlow;
 
 /// The observer hears of a run after each such portion of it,
@@ -78,9 +78,9 @@ fn drive_watched(
     let strictness = options.strictness(method);
     let local_atol: Vec<f64> = atol.iter().map(|atol| atol / strictness).collect();
     let mut run = Run::new(problem, options.setting(problem, method));
-    let mut lattice = None;
-    let pace: Box<dyn Pace> = match options.control {
-        Control::Steps(steps) => Box::new(Constant::new(*lattice.insert(Lattice {
+    let mut time_grid = None;
+    let policy: Box<dyn StepPolicy> = match options.control {
+        Control::Steps(steps) => Box::new(Constant::new(*time_grid.insert(TimeGrid {
             start: problem.t_start,
             end: problem.t_end,
             steps,
@@ -102,7 +102,7 @@ fn drive_watched(
     let state = problem.initial_state();
     let watch = Watch::new(problem, &state);
     let mut driver = Driver {
-        limits: Limits::new(problem, &watch.sizes),
+        limits: DivergenceLimits::new(problem, &watch.sizes),
         snapshots: Snapshots::new(&options.save_at),
         trace: if options.traced { Trace::new(problem) } else { Trace::default() },
         attempts_left: options.max_attempts,
@@ -111,31 +111,33 @@ fn drive_watched(
         unreported_unknowns: 0,
         progress,
         run,
-        pace,
+        policy,
         watch,
     };
     let mut outcome = driver.march(method, state);
     if let Ok(solution) = &mut outcome {
         solution.warnings = driver.watch.warnings(&atol);
-        let typo = method.verification.embedded_failure.as_ref().filter(|_| lattice.is_none());
+        let typo = method.verification.embedded_failure.as_ref().filter(|_| time_grid.is_none());
         solution.warnings.extend(typo.map(|condition| {
             format!(
                 "The embedded weights fail {}, so the steps may be far too short; look for a typo",
                 condition.name
             )
         }));
-        solution.warnings.extend(lattice.and_then(|lattice| watch::jump_inside_a_step(problem, lattice)));
+        solution
+            .warnings
+            .extend(time_grid.and_then(|time_grid| watch::jump_inside_a_step(problem, time_grid)));
     }
     (outcome, driver.watch.peaks)
 }
 
 struct Driver<'a, 'p> {
     run: Run<'a>,
-    pace: Box<dyn Pace + 'a>,
+    policy: Box<dyn StepPolicy + 'a>,
     snapshots: Snapshots<'a>,
     watch: Watch<'a>,
     trace: Trace,
-    limits: Limits,
+    limits: DivergenceLimits,
     attempts_left: u64,
     max_cost: Option<(Prices, f64)>,
     progress: Progress<'p>,
@@ -148,15 +150,15 @@ impl Driver<'_, '_> {
     fn march(&mut self, method: &Method, mut state: Vec<f64>) -> Result<Solution, RunFailure> {
         let problem = self.run.problem;
         let (mut t, mut start_seconds) = (problem.t_start, None);
-        self.run.linearize_at(Place { time: t, step: 0, stage: 0 }, &state)?;
+        self.run.linearize_at(StageTime { time: t, step: 0, stage: 0 }, &state)?;
         self.trace.record(t, &state);
         while t < problem.t_end {
-            let Started { mut stepper, t: reached } = self.pace.start(&mut self.run, method, t, &state)?;
+            let Started { mut stepper, t: reached } = self.policy.start(&mut self.run, method, t, &state)?;
             self.snapshots.take(&self.run, t, reached, &state)?;
             t = reached;
             start_seconds.get_or_insert_with(|| self.run.clock.elapsed().as_secs_f64());
             loop {
-                let next = self.pace.next_step(&mut self.run, t);
+                let next = self.policy.next_step(&mut self.run, t);
                 let Some(step) = next.map_err(|failure| self.diagnose(failure, stepper.solution()))? else {
                     break;
                 };
@@ -165,7 +167,7 @@ impl Driver<'_, '_> {
                     state.copy_from_slice(stepper.solution());
                 }
                 let attempt = stepper.attempt(&mut self.run, step);
-                let verdict = self.pace.accepts(&mut self.run, &mut *stepper, step, attempt);
+                let verdict = self.policy.accepts(&mut self.run, &mut *stepper, step, attempt);
                 if verdict.map_err(|failure| self.diagnose(failure, stepper.solution()))? {
                     stepper.accept();
                     self.look(method, step, stepper.solution())?;
@@ -183,7 +185,7 @@ impl Driver<'_, '_> {
             counts: self.run.total_counts().plus(self.snapshots.counts()),
             snapshots: std::mem::take(&mut self.snapshots.taken),
             start_seconds: start_seconds.unwrap_or(0.0),
-            steps: self.pace.steps(),
+            steps: self.policy.steps(),
             seconds: self.run.clock.elapsed().as_secs_f64(),
             warnings: Vec::new(),
             trace,
@@ -205,7 +207,7 @@ impl Driver<'_, '_> {
             must_stop |=
                 self.max_cost.is_some_and(|(prices, most)| prices.of(self.run.total_counts()) > most);
         }
-        let place = Place { time: step.t, step: step.number, stage: 0 };
+        let place = StageTime { time: step.t, step: step.number, stage: 0 };
         if must_stop { Err(self.run.failure(FailureCause::Interrupted, place)) } else { Ok(()) }
     }
 
@@ -224,7 +226,7 @@ impl Driver<'_, '_> {
         }
         self.learn_true_growth(step.end);
         let Some(field) = self.limits.suspect(&self.watch.sizes) else { return Ok(()) };
-        let place = Place { time: step.end, step: step.number, stage: method.needs.computed_stages - 1 };
+        let place = StageTime { time: step.end, step: step.number, stage: method.needs.computed_stages - 1 };
         Err(self.limits.blame(
             problem,
             self.run.failure(FailureCause::Diverged, place),

@@ -6,9 +6,9 @@ mod divergence;
 mod driver;
 mod first_step;
 mod options;
-mod pace;
 mod positivity;
 mod snapshots;
+mod step_policy;
 mod stops;
 #[cfg(test)]
 mod tests;

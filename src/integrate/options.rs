@@ -6,7 +6,7 @@ use crate::method::family::Means;
 use crate::method::{Method, catalogue};
 use crate::operator::Part;
 use crate::problem::Problem;
-use crate::step::{STARTER_VECTORS, Setting, Splitting};
+use crate::step::{RunSetting, STARTER_VECTORS, Splitting};
 use std::time::Instant;
 
 /// How the step sizes of a run are chosen.
@@ -260,10 +260,10 @@ impl RunOptions {
         by_species
     }
 
-    pub(super) fn setting(&self, problem: &Problem, method: &Method) -> Setting {
+    pub(super) fn setting(&self, problem: &Problem, method: &Method) -> RunSetting {
         let is_unsplit = self.is_unsplit(method);
         let is_linear = !is_unsplit && problem.model.abilities(Part::Implicit).linear;
-        Setting {
+        RunSetting {
             splitting: self.splitting_for(problem, method),
             order: method.order(),
             shifts: method.needs.shifts,

@@ -7,7 +7,7 @@
 use crate::base::error::{FailureCause, RunFailure};
 use crate::operator::Tolerance;
 use crate::problem::Problem;
-use crate::step::{Place, Run, Step};
+use crate::step::{Run, StageTime, Step};
 
 /// The positions of those species in a state.
 fn guarded(problem: &Problem) -> impl Iterator<Item = usize> {
@@ -56,6 +56,6 @@ pub fn check_declaration(
         slope[index]
     );
     Err(run
-        .failure(FailureCause::TurnedNegative, Place { time: step.t, step: step.number, stage: 0 })
+        .failure(FailureCause::TurnedNegative, StageTime { time: step.t, step: step.number, stage: 0 })
         .because(detail))
 }

@@ -1,7 +1,7 @@
 //! States at requested times, each integrated accurately from the end of the step before it.
 
 use crate::base::error::{Counts, RunFailure};
-use crate::step::{Run, Setting, Splitting};
+use crate::step::{Run, RunSetting, Splitting};
 
 /// A time this near the end of a step, relative to it, is that end.
 const ROUNDING: f64 = 16.0 * f64::EPSILON;
@@ -31,7 +31,7 @@ impl<'a> Snapshots<'a> {
         let (at_t, beyond) = due.split_at(due.partition_point(|&time| time <= t + ROUNDING * t.abs()));
         self.taken.extend(at_t.iter().map(|&time| (time, u.to_vec())));
         if !beyond.is_empty() {
-            let setting = Setting { splitting: Splitting::Imex, ..run.setting };
+            let setting = RunSetting { splitting: Splitting::Imex, ..run.setting };
             let side_run = self.side_run.get_or_insert_with(|| Run::new(run.problem, setting));
             side_run.tolerance = run.tolerance;
             side_run.window[0] = run.window[0];

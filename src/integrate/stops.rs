@@ -32,7 +32,7 @@ impl<'a> Stops<'a> {
     /// The first jump of the formulas from `from` until just after `to`.
     fn jump(&self, from: f64, to: f64) -> Option<Jump> {
         let reach = to + 16.0 * f64::EPSILON * to.abs();
-        self.problem.model.timetable()?.jumps.first(from, reach, self.problem.span())
+        self.problem.model.time_features()?.jumps.first(from, reach, self.problem.span())
     }
 
     /// The first time from `t` on that lies beyond any jump at `t`.
@@ -74,8 +74,8 @@ impl<'a> Stops<'a> {
         }
         // One this near the stops on either side would only force a tiny step.
         let margin = 1e-6 * (stop.time - t) + 1e3 * f64::EPSILON * t.abs().max(stop.time.abs());
-        let landmarks = self.problem.model.timetable().map(|table| &table.landmarks);
-        match landmarks.and_then(|marks| marks.first(t + margin, stop.time - margin, self.problem.span())) {
+        let peaks = self.problem.model.time_features().map(|table| &table.peaks);
+        match peaks.and_then(|marks| marks.first(t + margin, stop.time - margin, self.problem.span())) {
             Some(mark) => Stop { time: mark.after, jump: None, is_result: false },
             None => stop,
         }

@@ -3,7 +3,7 @@
 use crate::base::error::RunFailure;
 use crate::linear::combine::extremes;
 use crate::problem::Problem;
-use crate::step::{Lattice, Run};
+use crate::step::{Run, TimeGrid};
 
 /// A value counts as negative below this share of its species' peak.
 const NEGATIVE: f64 = 1e-6;
@@ -19,7 +19,7 @@ const LATE: f64 = 0.02;
 const MOST_NAMES: usize = 5;
 
 #[derive(Clone, Copy, PartialEq)]
-enum Sign {
+enum SignHistory {
     NotNegative,
     /// It began negative, or its kinetics can take it there.
     Free,
@@ -42,7 +42,7 @@ pub struct Watch<'a> {
     /// The looks at which it lay below its `atol`, after it had been there at the start or well above.
     looks_below_atol: Vec<usize>,
     is_seeded: Vec<bool>,
-    signs: Vec<Sign>,
+    signs: Vec<SignHistory>,
     last_time: f64,
 }
 
@@ -51,7 +51,7 @@ impl<'a> Watch<'a> {
         let ranges: Vec<[f64; 2]> = initial.chunks(problem.field_len()).map(extremes).collect();
         let sizes: Vec<f64> = ranges.iter().map(|[low, high]| high.max(-low)).collect();
         let sign = |(range, size): (&[f64; 2], &f64)| {
-            if range[0] < -NEGATIVE * size { Sign::Free } else { Sign::NotNegative }
+            if range[0] < -NEGATIVE * size { SignHistory::Free } else { SignHistory::NotNegative }
         };
         Self {
             problem,
@@ -80,14 +80,15 @@ impl<'a> Watch<'a> {
             self.looks_below_atol[field] += usize::from(has_been_there && self.sizes[field] < atol);
             // The pull that took a species below zero may be over; it shows when that sinks further.
             let (since, threshold) = match self.signs[field] {
-                Sign::Free => continue,
-                Sign::NotNegative => (t, -NEGATIVE * self.peaks[field]),
-                Sign::Wrong { since, depth } => (since, 2.0 * depth),
+                SignHistory::Free => continue,
+                SignHistory::NotNegative => (t, -NEGATIVE * self.peaks[field]),
+                SignHistory::Wrong { since, depth } => (since, 2.0 * depth),
             };
             if low < threshold {
                 let is_declared = self.problem.stepping.nonnegative.contains(&field);
                 let is_free = !is_declared && self.can_turn_negative(run, field, t, u)?;
-                self.signs[field] = if is_free { Sign::Free } else { Sign::Wrong { since, depth: low } };
+                self.signs[field] =
+                    if is_free { SignHistory::Free } else { SignHistory::Wrong { since, depth: low } };
             }
         }
         self.last_time = t;
@@ -102,8 +103,10 @@ impl<'a> Watch<'a> {
         let len = self.problem.field_len();
         let (mut state, mut slope) = (u.to_vec(), u.to_vec());
         // The first of two species to turn negative must not excuse the second.
-        for (values, _) in
-            state.chunks_mut(len).zip(&self.signs).filter(|entry| matches!(entry.1, Sign::Wrong { .. }))
+        for (values, _) in state
+            .chunks_mut(len)
+            .zip(&self.signs)
+            .filter(|entry| matches!(entry.1, SignHistory::Wrong { .. }))
         {
             values.iter_mut().for_each(|value| *value = value.max(0.0));
         }
@@ -121,7 +124,7 @@ impl<'a> Watch<'a> {
     pub fn warnings(&self, atols: &[f64]) -> Vec<String> {
         let name = |field: usize| self.problem.field_name(field);
         let negative = self.signs.iter().enumerate().filter_map(|(field, sign)| {
-            let Sign::Wrong { since: time, .. } = sign else { return None };
+            let SignHistory::Wrong { since: time, .. } = sign else { return None };
             Some(format!(
                 "`{}` turned negative by t = {time:.6e} (down to {:.3e}), although its kinetics cannot make it so. \
                  Take smaller steps or a finer grid; under a tolerance, `nonnegative = true` prevents it",
@@ -163,15 +166,15 @@ impl<'a> Watch<'a> {
 }
 
 /// A warning if the formulas jump inside one of some constant steps.
-pub fn jump_inside_a_step(problem: &Problem, lattice: Lattice) -> Option<String> {
-    let jumps = &problem.model.timetable()?.jumps;
+pub fn jump_inside_a_step(problem: &Problem, time_grid: TimeGrid) -> Option<String> {
+    let jumps = &problem.model.time_features()?.jumps;
     let next = |from: f64| jumps.first(from, problem.t_end, problem.span());
     let is_inside = |time: &f64| {
-        let position = (time - lattice.start) / lattice.dt();
+        let position = (time - time_grid.start) / time_grid.dt();
         (position - position.round()).abs() > 1e-6
     };
     let times = std::iter::successors(next(problem.t_start), |jump| next(jump.after)).map(|jump| jump.after);
-    let time = times.take(lattice.steps.min(1000) + 2).find(is_inside)?;
+    let time = times.take(time_grid.steps.min(1000) + 2).find(is_inside)?;
     Some(format!(
         "The formulas jump or bend at t = {time:.6e}, inside a step. Constant steps lose their order there, \
          and can miss a short pulse; a tolerance lands on every jump"

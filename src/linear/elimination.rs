@@ -19,7 +19,7 @@ const LONGEST_ROWS: [f64; 2] = [64.0, 400.0];
 
 /// One row's entries: those of `L` from `start`, the diagonal, and those of `U` up to `end`.
 #[derive(Clone, Copy, Default)]
-pub struct Row {
+pub struct FactorRow {
     pub unknown: u32,
     pub start: u32,
     pub diagonal: u32,
@@ -28,7 +28,7 @@ pub struct Row {
 
 pub struct Elimination {
     /// In the order of elimination.
-    pub rows: Vec<Row>,
+    pub rows: Vec<FactorRow>,
     /// The place of each unknown in that order.
     pub turns: Vec<usize>,
     /// For each entry, its unknown. In a row of `L` or `U`, the one that a solve finds last comes last.
@@ -90,7 +90,7 @@ impl Elimination {
             plan.sources.extend(plan.columns[start..].iter().map(|&column| seen[column as usize].1));
             let [unknown, start, diagonal, end] =
                 [unknown, start, diagonal, plan.columns.len()].map(|i| i as u32);
-            plan.rows.push(Row { unknown, start, diagonal, end });
+            plan.rows.push(FactorRow { unknown, start, diagonal, end });
         }
         Some(plan)
     }

@@ -20,10 +20,10 @@ fn width_of<S: Simd>(_simd: S) -> usize {
 }
 
 /// One entry of `W` sequences in memory: the real parts, then the imaginary ones.
-pub type Entry<const W: usize> = [[f64; W]; 2];
+pub type FftEntry<const W: usize> = [[f64; W]; 2];
 
 #[inline(always)]
-pub fn entries<const W: usize>(data: &mut [f64]) -> &mut [Entry<W>] {
+pub fn entries<const W: usize>(data: &mut [f64]) -> &mut [FftEntry<W>] {
     data.as_chunks_mut().0.as_chunks_mut().0
 }
 
@@ -32,7 +32,7 @@ pub const fn nothing<'a, T>() -> &'a mut [T] {
     &mut []
 }
 
-/// An [`Entry`] in registers.
+/// An [`FftEntry`] in registers.
 #[derive(Clone, Copy)]
 pub struct Packet<S: Simd> {
     pub re: S::f64s,
@@ -41,12 +41,12 @@ pub struct Packet<S: Simd> {
 
 impl<S: Simd> Packet<S> {
     #[inline(always)]
-    pub fn load<const W: usize>(simd: S, [re, im]: &Entry<W>) -> Self {
+    pub fn load<const W: usize>(simd: S, [re, im]: &FftEntry<W>) -> Self {
         Self { re: S::f64s::from_slice(simd, re), im: S::f64s::from_slice(simd, im) }
     }
 
     #[inline(always)]
-    pub fn store<const W: usize>(self, [re, im]: &mut Entry<W>) {
+    pub fn store<const W: usize>(self, [re, im]: &mut FftEntry<W>) {
         self.re.store_slice(re);
         self.im.store_slice(im);
     }
@@ -93,7 +93,7 @@ impl<S: Simd> Packet<S> {
 }
 
 #[derive(Clone)]
-struct Pass {
+struct FftPass {
     radix: usize,
     stride: usize,
     /// `radix` factors for each position within a stride.
@@ -104,7 +104,7 @@ struct Pass {
 
 #[derive(Clone)]
 enum Algorithm {
-    InPlace(Vec<Pass>),
+    InPlace(Vec<FftPass>),
     General { plans: [Arc<dyn Fft<f64>>; 2], lanes: Vec<Complex64>, scratch: Vec<Complex64> },
 }
 
@@ -123,7 +123,7 @@ impl LaneFft {
                 let twiddles = (0..rest).map(|i| turn(i / radix * (i % radix), rest).conj()).collect();
                 rest /= radix;
                 let roots = std::array::from_fn(|k| turn(k, radix));
-                passes.push(Pass { radix, stride: rest, twiddles, roots });
+                passes.push(FftPass { radix, stride: rest, twiddles, roots });
             }
         }
         if rest == 1 {
@@ -184,7 +184,7 @@ impl LaneFft {
 const CACHED: usize = 3200;
 
 /// Depth first while the data exceed the cache, then pass by pass.
-fn run_passes<const INVERSE: bool>(passes: &[Pass], data: &mut [f64]) {
+fn run_passes<const INVERSE: bool>(passes: &[FftPass], data: &mut [f64]) {
     let Some((outer, inner)) = passes.split_first() else { return };
     let part = if data.len() > CACHED { data.len() / outer.radix } else { data.len() };
     if !INVERSE {
@@ -196,7 +196,7 @@ fn run_passes<const INVERSE: bool>(passes: &[Pass], data: &mut [f64]) {
     }
 }
 
-impl Pass {
+impl FftPass {
     fn apply<const INVERSE: bool>(&self, data: &mut [f64]) {
         vectorized!(simd => self.apply_with::<_, INVERSE>(simd, data))
     }
@@ -215,7 +215,7 @@ impl Pass {
 
 #[inline(always)]
 fn sweep<S: Simd, const W: usize, const RADIX: usize, const INVERSE: bool>(
-    pass: &Pass,
+    pass: &FftPass,
     simd: S,
     data: &mut [f64],
 ) {
@@ -237,7 +237,7 @@ fn sweep<S: Simd, const W: usize, const RADIX: usize, const INVERSE: bool>(
     let twiddles = &pass.twiddles.as_chunks::<RADIX>().0[..stride];
     for mut block in data.chunks_exact_mut(RADIX * stride) {
         // Runs of one known length need no bounds checks.
-        let mut runs = [const { nothing::<Entry<W>>() }; RADIX];
+        let mut runs = [const { nothing::<FftEntry<W>>() }; RADIX];
         for run in &mut runs {
             (*run, block) = block.split_at_mut(stride);
         }

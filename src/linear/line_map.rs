@@ -10,14 +10,14 @@ const BATCH: usize = 16;
 const PASSES: usize = 10;
 
 /// One thread's lines of the output.
-enum Target<'a, T> {
+enum OutputLines<'a, T> {
     /// Whole slabs.
     Slabs(Lines, &'a mut [T]),
     /// Some neighbouring lines of the only slab, as a stretch for each position.
     Stretches(Vec<&'a mut [T]>),
 }
 
-impl<T: Copy> Target<'_, T> {
+impl<T: Copy> OutputLines<'_, T> {
     /// Visits the values of some lines, each with its place in a batch of lines of `len` values.
     #[inline(always)]
     fn visit(&mut self, lines: Range<usize>, batch: &mut [T], visit: impl Fn(&mut T, &mut T)) {
@@ -80,7 +80,7 @@ where
         let unit = if layout.slabs > 1 { layout.stride } else { BATCH };
         let share = threads::part_len(layout.count(), unit, PASSES * out.len());
         let workers = threads::enough(&mut self.workers, layout.count().div_ceil(share));
-        let work = |((index, mut target), worker): ((usize, Target<B>), &mut Worker<A, B, C>)| {
+        let work = |((index, mut target), worker): ((usize, OutputLines<B>), &mut Worker<A, B, C>)| {
             let count = share.min(layout.count() - index * share);
             let mut do_line = |line: usize, result: &mut [B]| {
                 match input.map(|input| &input[source.index(index * share + line, 0)..]) {
@@ -96,7 +96,7 @@ where
                 }
                 transform(&mut worker.from, result, &mut worker.scratch);
             };
-            if let Target::Slabs(Lines { stride: 1, .. }, field) = target {
+            if let OutputLines::Slabs(Lines { stride: 1, .. }, field) = target {
                 return field
                     .chunks_exact_mut(layout.len)
                     .enumerate()
@@ -118,15 +118,15 @@ where
             true => (out, Vec::new()),
             false => (&mut [][..], stretches(out, layout.stride, share)),
         };
-        let targets = slabs.chunks_mut(share * layout.len).map(|slabs| Target::Slabs(layout, slabs));
+        let targets = slabs.chunks_mut(share * layout.len).map(|slabs| OutputLines::Slabs(layout, slabs));
         threads::each(targets.chain(stretches).enumerate().zip(workers), work);
     }
 }
 
-fn stretches<T>(slab: &mut [T], stride: usize, share: usize) -> Vec<Target<'_, T>> {
+fn stretches<T>(slab: &mut [T], stride: usize, share: usize) -> Vec<OutputLines<'_, T>> {
     let mut lists = Vec::from_iter((0..stride).step_by(share).map(|_| Vec::new()));
     for position in slab.chunks_mut(stride) {
         lists.iter_mut().zip(position.chunks_mut(share)).for_each(|(list, stretch)| list.push(stretch));
     }
-    lists.into_iter().map(Target::Stretches).collect()
+    lists.into_iter().map(OutputLines::Stretches).collect()
 }

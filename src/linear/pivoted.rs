@@ -45,7 +45,7 @@ pub fn analyse(matrix: &CsMat<f64>) -> Result<Analysis, StageError> {
 }
 
 /// A factorisation with the scratch memory for its solves.
-enum Numbers<T> {
+enum PivotedFactors<T> {
     Band(BandLu<T>, Vec<T>),
     Sparse(Box<lu::NumericLu<usize, T>>, MemBuffer),
 }
@@ -53,7 +53,7 @@ enum Numbers<T> {
 fn factor_sparse<T: Scalar>(
     symbolic: &lu::SymbolicLu<usize>,
     shifted: SparseColMatRef<'_, usize, T>,
-) -> Result<Numbers<T>, StageError> {
+) -> Result<PivotedFactors<T>, StageError> {
     let mut scratch =
         MemBuffer::new(symbolic.factorize_numeric_lu_scratch::<T>(Par::Seq, Default::default()));
     let mut numeric = Box::new(lu::NumericLu::new());
@@ -74,12 +74,12 @@ fn factor_sparse<T: Scalar>(
     if !probe.iter().all(|value| value.l1_norm().is_finite()) {
         return Err(StageError::Singular);
     }
-    Ok(Numbers::Sparse(numeric, scratch))
+    Ok(PivotedFactors::Sparse(numeric, scratch))
 }
 
 pub struct Pivoted<T> {
     analysis: Arc<Analysis>,
-    numbers: Numbers<T>,
+    numbers: PivotedFactors<T>,
     row_weights: Vec<f64>,
 }
 
@@ -100,7 +100,7 @@ impl<T: Scalar> Pivoted<T> {
         let numbers = match &*analysis {
             Analysis::Band(widths, places) => {
                 let placed = entries.map(|(row, column, value)| (places[row], places[column], value));
-                Numbers::Band(BandLu::new(size, *widths, placed)?, vec![real(0.0); size])
+                PivotedFactors::Band(BandLu::new(size, *widths, placed)?, vec![real(0.0); size])
             }
             Analysis::Sparse(symbolic) => {
                 let values: Vec<T> = entries.map(|entry| entry.2).collect();
@@ -114,13 +114,13 @@ impl<T: Scalar> Pivoted<T> {
     pub fn solve(&mut self, w: &mut [T]) {
         w.iter_mut().zip(&self.row_weights).for_each(|(w, &weight)| *w = w.mul_real(weight));
         match (&*self.analysis, &mut self.numbers) {
-            (_, Numbers::Band(lu, _)) if w.len() <= DENSE => lu.solve(w),
-            (Analysis::Band(_, places), Numbers::Band(lu, ordered)) => {
+            (_, PivotedFactors::Band(lu, _)) if w.len() <= DENSE => lu.solve(w),
+            (Analysis::Band(_, places), PivotedFactors::Band(lu, ordered)) => {
                 places.iter().zip(&*w).for_each(|(&place, &value)| ordered[place] = value);
                 lu.solve(ordered);
                 places.iter().zip(w).for_each(|(&place, value)| *value = ordered[place]);
             }
-            (Analysis::Sparse(symbolic), Numbers::Sparse(numeric, scratch)) => {
+            (Analysis::Sparse(symbolic), PivotedFactors::Sparse(numeric, scratch)) => {
                 let size = w.len();
                 let rhs = MatMut::from_column_major_slice_mut(w, size, 1);
                 let factor = lu::LuRef::new_unchecked(symbolic, numeric);

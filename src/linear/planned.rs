@@ -4,7 +4,7 @@
 //! of Numerical Algorithms, 2002, Theorem 9.4). With `s` the sizes of the unknowns, the growth of a
 //! row is its `|L| |D U| s` over its `(I + |g J|) s`, which no choice of units changes.
 
-use super::elimination::{Elimination, Row};
+use super::elimination::{Elimination, FactorRow};
 use crate::base::simd::Line;
 use fearless_simd::{f64x4, prelude::*};
 use std::ops::{Add, Mul};
@@ -149,7 +149,7 @@ pub struct Planned<T> {
     reaches: Vec<T>,
 }
 
-impl Row {
+impl FactorRow {
     #[inline(always)]
     fn lower(self) -> std::ops::Range<usize> {
         self.start as usize..self.diagonal as usize

@@ -4,7 +4,7 @@
 //! The cosine transform is an FFT of the reordered row (Makhoul, IEEE Trans. ASSP 28, 1980).
 
 use super::End;
-use super::fft::{Entry, LaneFft, Packet, entries, nothing, width};
+use super::fft::{FftEntry, LaneFft, Packet, entries, nothing, width};
 use crate::base::aligned::Aligned;
 use crate::base::simd::{at_native_width, transpose, vectorized};
 use fearless_simd::prelude::*;
@@ -13,20 +13,20 @@ use std::f64::consts::PI;
 
 /// Where the FFT keeps frequencies `k` and `-k`, and the factor that relates them to the modes.
 #[derive(Clone, Copy)]
-struct Pair {
+struct FrequencyPair {
     at: [u32; 2],
     turn: Complex64,
 }
 
-impl Pair {
+impl FrequencyPair {
     #[inline(always)]
-    fn load<S: Simd, const W: usize>(&self, simd: S, buffer: &[Entry<W>]) -> (Packet<S>, Packet<S>) {
+    fn load<S: Simd, const W: usize>(&self, simd: S, buffer: &[FftEntry<W>]) -> (Packet<S>, Packet<S>) {
         (Packet::load(simd, &buffer[self.at[0] as usize]), Packet::load(simd, &buffer[self.at[1] as usize]))
     }
 
     /// Mode `k`: `turn Z_k + conj(turn) Z_-k`.
     #[inline(always)]
-    fn mode<S: Simd, const W: usize>(&self, simd: S, buffer: &[Entry<W>]) -> Packet<S> {
+    fn mode<S: Simd, const W: usize>(&self, simd: S, buffer: &[FftEntry<W>]) -> Packet<S> {
         let (positive, negative) = self.load(simd, buffer);
         let ((sum, difference), Complex64 { re, im }) = (positive.butterfly(negative), self.turn);
         Packet { re: sum.re.mul_sub(re, difference.im * im), im: sum.im.mul_add(re, difference.re * im) }
@@ -34,7 +34,7 @@ impl Pair {
 
     /// Replaces modes `k` and `-k` by the two frequencies.
     #[inline(always)]
-    fn restore<S: Simd, const W: usize>(&self, simd: S, buffer: &mut [Entry<W>]) {
+    fn restore<S: Simd, const W: usize>(&self, simd: S, buffer: &mut [FftEntry<W>]) {
         let (own, partner) = self.load(simd, buffer);
         let (positive, negative) = own.rotated_butterfly(partner);
         positive.times(self.turn).store(&mut buffer[self.at[0] as usize]);
@@ -50,9 +50,9 @@ pub struct Strips {
     /// Those of even and odd columns. Alternating signs turn the sine transform into the cosine transform.
     signs: [f64; 2],
     /// Modes from the spectrum.
-    to_modes: Vec<Pair>,
+    to_modes: Vec<FrequencyPair>,
     /// The spectrum from the modes, in place.
-    to_spectrum: Vec<Pair>,
+    to_spectrum: Vec<FrequencyPair>,
     /// Where each mode waits for `to_spectrum`.
     mode_slots: Vec<u32>,
     buffer: Aligned,
@@ -64,8 +64,10 @@ impl Strips {
     /// For rows of `n` cells with this kind of end on both sides.
     pub fn new(n: usize, end: End) -> Self {
         let (fft, is_periodic) = (LaneFft::new(n), end == End::Periodic);
-        let pair =
-            |k: usize, turn: Complex64| Pair { at: [k, (n - k) % n].map(|k| fft.position(k) as u32), turn };
+        let pair = |k: usize, turn: Complex64| FrequencyPair {
+            at: [k, (n - k) % n].map(|k| fft.position(k) as u32),
+            turn,
+        };
         let turn = |k: usize, hartley: f64| match is_periodic {
             true => Complex64::new(hartley, hartley),
             false => Complex64::cis(PI * k as f64 / (2 * n) as f64),
@@ -91,24 +93,24 @@ impl Strips {
     /// Replaces whole rows, less `offset`, by their modes.
     pub fn forward(&mut self, rows: &mut [f64], offset: f64) {
         self.each_strip(rows, &|this, strip| {
-            this.exchange(Exchange::ReadValues(offset), strip);
+            this.exchange(StripCopy::ReadValues(offset), strip);
             this.fft.forward(&mut this.buffer);
-            this.exchange(Exchange::WriteModes, strip);
+            this.exchange(StripCopy::WriteModes, strip);
         });
     }
 
     /// Undoes [`Self::forward`].
     pub fn inverse(&mut self, rows: &mut [f64], offset: f64) {
         self.each_strip(rows, &|this, strip| {
-            this.exchange(Exchange::ReadModes, strip);
+            this.exchange(StripCopy::ReadModes, strip);
             this.fft.inverse(&mut this.buffer);
-            this.exchange(Exchange::WriteValues(offset), strip);
+            this.exchange(StripCopy::WriteValues(offset), strip);
         });
     }
 
-    fn exchange(&mut self, exchange: Exchange, strip: &mut [f64]) {
+    fn exchange(&mut self, exchange: StripCopy, strip: &mut [f64]) {
         #[inline(always)]
-        fn with<S: Simd>(simd: S, strips: &mut Strips, exchange: Exchange, strip: &mut [f64]) {
+        fn with<S: Simd>(simd: S, strips: &mut Strips, exchange: StripCopy, strip: &mut [f64]) {
             at_native_width!(S, exchange_columns(simd, strips, exchange, strip))
         }
         vectorized!(simd => with(simd, self, exchange, strip))
@@ -134,7 +136,7 @@ impl Strips {
 
 /// A copy between a strip and the FFT's buffer. Values come with their offset.
 #[derive(Clone, Copy)]
-enum Exchange {
+enum StripCopy {
     ReadValues(f64),
     WriteModes,
     ReadModes,
@@ -145,12 +147,12 @@ enum Exchange {
 fn exchange_columns<S: Simd, const W: usize>(
     simd: S,
     strips: &mut Strips,
-    exchange: Exchange,
+    exchange: StripCopy,
     strip: &mut [f64],
 ) {
     let (buffer, signs) = (entries::<W>(&mut strips.buffer), strips.signs);
     match exchange {
-        Exchange::ReadValues(offset) => {
+        StripCopy::ReadValues(offset) => {
             read_columns::<S, W>(
                 simd,
                 strip,
@@ -160,7 +162,7 @@ fn exchange_columns<S: Simd, const W: usize>(
                 |values, k| values.scaled(signs[k % 2], -offset),
             );
         }
-        Exchange::WriteModes => {
+        StripCopy::WriteModes => {
             write_columns::<S, W, _>(
                 simd,
                 strip,
@@ -169,13 +171,13 @@ fn exchange_columns<S: Simd, const W: usize>(
                 |pair, _| pair.mode(simd, buffer),
             );
         }
-        Exchange::ReadModes => {
+        StripCopy::ReadModes => {
             read_columns::<S, W>(simd, strip, &strips.mode_slots, buffer, |mode, _| mode);
             for pair in &strips.to_spectrum {
                 pair.restore(simd, buffer);
             }
         }
-        Exchange::WriteValues(offset) => write_columns::<S, W, _>(
+        StripCopy::WriteValues(offset) => write_columns::<S, W, _>(
             simd,
             strip,
             &strips.slots,
@@ -204,7 +206,7 @@ fn read_columns<S: Simd, const W: usize>(
     simd: S,
     strip: &mut [f64],
     slots: &[u32],
-    buffer: &mut [Entry<W>],
+    buffer: &mut [FftEntry<W>],
     change: impl Fn(Packet<S>, usize) -> Packet<S>,
 ) {
     let (halves, (tiles, rest)) = (tiled::<W>(strip, slots.len()), slots.as_chunks::<W>());

@@ -98,7 +98,7 @@ impl TransformSolver {
         let mut halves = [(0, &lower[..], below, bottom), (1, &upper[..], above, top)].map(
             |(half, pivots, carries, values)| {
                 carries.fill(Carry::default());
-                let sweep = Sweep { pivots, carries, rows: rows[half], columns, is_upper: half == 1 };
+                let sweep = TileSweep { pivots, carries, rows: rows[half], columns, is_upper: half == 1 };
                 Half { sweep, values, offset }
             },
         );
@@ -129,7 +129,7 @@ fn ordered<T>(mut items: impl DoubleEndedIterator<Item = T>, ascending: bool) ->
 }
 
 struct Half<'a> {
-    sweep: Sweep<'a>,
+    sweep: TileSweep<'a>,
     values: &'a mut [f64],
     offset: f64,
 }
@@ -151,7 +151,7 @@ impl Half<'_> {
     }
 
     fn share<const IN: bool>(&mut self, team: &mut [Strips]) {
-        let Self { sweep: Sweep { pivots, rows, columns, is_upper, .. }, offset, .. } = *self;
+        let Self { sweep: TileSweep { pivots, rows, columns, is_upper, .. }, offset, .. } = *self;
         let (len, tiles) =
             (rows.div_ceil(team.len()).next_multiple_of(ROWS) * columns, pivots.len().div_ceil(team.len()));
         if IN {
@@ -160,9 +160,10 @@ impl Half<'_> {
             });
         }
         let lists = pivots.chunks(tiles).zip(self.sweep.carries.chunks_mut(tiles));
-        let mut parts = Vec::from_iter(
-            lists.map(|(pivots, carries)| (Sweep { pivots, carries, rows, columns, is_upper }, Vec::new())),
-        );
+        let mut parts =
+            Vec::from_iter(lists.map(|(pivots, carries)| {
+                (TileSweep { pivots, carries, rows, columns, is_upper }, Vec::new())
+            }));
         for row in self.values.chunks_mut(columns) {
             for (part, stretch) in parts.iter_mut().zip(row.chunks_mut(tiles * LANES)) {
                 part.1.push(stretch);
@@ -181,7 +182,7 @@ impl Half<'_> {
 }
 
 /// Some tiles of modes in one half.
-struct Sweep<'a> {
+struct TileSweep<'a> {
     pivots: &'a [Pivots],
     carries: &'a mut [Carry],
     rows: usize,
@@ -189,7 +190,7 @@ struct Sweep<'a> {
     is_upper: bool,
 }
 
-impl Sweep<'_> {
+impl TileSweep<'_> {
     /// The elimination or the back substitution in one row of the half.
     fn pass<const IN: bool>(&mut self, row: usize, values: &mut [f64]) {
         let depth = if self.is_upper { self.rows - 1 - row } else { row };

@@ -3,12 +3,12 @@
 use super::condition::Condition;
 use super::json::Fields;
 use crate::base::error::{Result, RunFailure};
-use crate::step::{Outset, Run, Started};
+use crate::step::{Run, StartMode, Started};
 use num_complex::Complex64;
 use std::{any::Any, fmt::Debug, sync::Arc};
 
 /// How the method files of one `family` are read.
-pub struct Reader {
+pub struct FamilyReader {
     pub family: &'static str,
     pub keys: &'static [&'static str],
     pub read: fn(&Fields) -> Result<Arc<dyn Family>>,
@@ -183,5 +183,5 @@ pub trait Family: Any + Debug + Send + Sync {
     fn growth(&self) -> Growth<'_>;
 
     /// Computes the starting values from the state `u`.
-    fn start(&self, run: &mut Run, outset: Outset, u: &[f64]) -> Result<Started<'_>, RunFailure>;
+    fn start(&self, run: &mut Run, mode: StartMode, u: &[f64]) -> Result<Started<'_>, RunFailure>;
 }

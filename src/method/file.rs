@@ -1,6 +1,6 @@
 //! Method files.
 
-use super::family::{Family, Reader};
+use super::family::{Family, FamilyReader};
 use super::json::{self, Fields, Numbers};
 use super::recurrence::{self, BlockMethod, Coefficients};
 use super::{exponential, radau, rkc, rosenbrock};
@@ -29,7 +29,7 @@ pub struct Definition {
 }
 
 /// Every family that a method file can name.
-pub fn readers() -> impl Iterator<Item = &'static Reader> + Clone {
+pub fn readers() -> impl Iterator<Item = &'static FamilyReader> + Clone {
     recurrence::READERS.iter().chain([
         &radau::READER,
         &rosenbrock::READER,

@@ -2,7 +2,7 @@
 
 use crate::base::error::{Error, Result};
 use crate::base::{limits, names};
-use crate::formula::{self, Scope};
+use crate::formula::{self, Names};
 use crate::linear::dense::{Matrix, Vector};
 use serde::de::{Deserialize, Deserializer, Error as _, MapAccess, SeqAccess, Visitor};
 use serde_json::{Map, Value};
@@ -264,7 +264,7 @@ impl<'a> Fields<'a> {
 
 fn number(value: &Value) -> Result<f64, String> {
     let number = match value {
-        Value::String(text) => formula::constant(text, &Scope::default())
+        Value::String(text) => formula::constant(text, &Names::default())
             .map_err(|error| format!("in {value}, {}", error.message))?,
         _ => value.as_f64().ok_or("expected a number, or a formula such as \"23/12\"")?,
     };

@@ -72,7 +72,7 @@ fn grafted(trees: &[Tree], colour: usize, children: &[usize], nodes: usize) -> T
 
 /// A matrix on the edge from a node to one of its children, with its name and that of its row sums.
 #[derive(Clone, Copy)]
-pub struct Edge<'a> {
+pub struct TreeEdge<'a> {
     pub matrix: &'a Matrix,
     pub names: [&'a str; 2],
 }
@@ -87,13 +87,13 @@ pub struct StageWeights {
 pub fn stage_weights<'a>(
     trees: &[Tree],
     stages: usize,
-    edge: impl Fn(&Tree, &Tree) -> Edge<'a>,
+    edge: impl Fn(&Tree, &Tree) -> TreeEdge<'a>,
 ) -> Vec<StageWeights> {
     let mut found: Vec<StageWeights> = Vec::with_capacity(trees.len());
     for tree in trees {
         let (mut values, mut factors) = (Vector::ones(stages), Vec::new());
         for &child in &tree.children {
-            let Edge { matrix, names: [name, row_sums] } = edge(tree, &trees[child]);
+            let TreeEdge { matrix, names: [name, row_sums] } = edge(tree, &trees[child]);
             values *= &matrix.dot(&found[child].values);
             let is_leaf = trees[child].nodes == 1;
             factors.push(if is_leaf { row_sums.into() } else { [name, " ", &found[child].text].concat() });
@@ -110,18 +110,18 @@ pub fn stage_weights<'a>(
 
 /// One of the tables of an additive method.
 #[derive(Clone, Copy)]
-pub struct Table<'a> {
-    pub a: Edge<'a>,
+pub struct TreeTable<'a> {
+    pub a: TreeEdge<'a>,
     pub b: &'a Vector,
     pub b_name: &'a str,
 }
 
 /// The conditions up to an order, with one colour for each table, for the trees that are `wanted`.
-pub fn conditions(tables: &[Table], order: usize, wanted: impl Fn(&Tree) -> bool) -> Vec<Condition> {
+pub fn conditions(tables: &[TreeTable], order: usize, wanted: impl Fn(&Tree) -> bool) -> Vec<Condition> {
     let trees = forest(tables.len(), order);
     let weights = stage_weights(&trees, tables[0].b.len(), |_, child| tables[child.colour].a);
     let condition = |(tree, weights): (&Tree, &StageWeights)| {
-        let Table { b, b_name, .. } = tables[tree.colour];
+        let TreeTable { b, b_name, .. } = tables[tree.colour];
         tree.condition(&[b_name, " . ", &weights.text].concat(), b.dot(&weights.values))
     };
     trees.iter().zip(&weights).filter(|entry| wanted(entry.0)).map(condition).collect()
@@ -129,7 +129,7 @@ pub fn conditions(tables: &[Table], order: usize, wanted: impl Fn(&Tree) -> bool
 
 /// The same for a single table.
 pub fn plain_conditions(a: &Matrix, b: &Vector, order: usize) -> Vec<Condition> {
-    conditions(&[Table { a: Edge { matrix: a, names: ["A", "c"] }, b, b_name: "b" }], order, |_| true)
+    conditions(&[TreeTable { a: TreeEdge { matrix: a, names: ["A", "c"] }, b, b_name: "b" }], order, |_| true)
 }
 
 /// Whether `difference . matrix^k e = 0` for all `k`: an estimate with these weights is then zero

@@ -4,7 +4,7 @@
 //! more than keeping one. A cell whose equation proves to be anything but nearly linear leaves
 //! the block, and goes through the safeguarded iteration on its own.
 
-use super::convergence::{ConvergenceTest, Iterate, Progress, Species};
+use super::convergence::{ConvergenceTest, Iterate, Progress, SpeciesHistory};
 use super::iteration::Newton;
 use super::jacobian_age::JacobianAge;
 use super::orientation::block_growth;
@@ -39,7 +39,7 @@ pub trait Kinetics: Operator {
 }
 
 #[derive(Clone, Copy, PartialEq)]
-enum Cell {
+enum CellStatus {
     Iterating,
     Done,
     NeedsSafeguards,
@@ -57,7 +57,7 @@ pub struct Cellwise<K> {
     /// The diagonal of each cell's first Newton matrix.
     first_diagonals: Vec<f64>,
     /// By cell and species.
-    records: Vec<Species>,
+    records: Vec<SpeciesHistory>,
     /// By species: the largest size that it has had anywhere.
     peaks: Vec<f64>,
     one: CellEquation,
@@ -113,7 +113,7 @@ impl<K: Kinetics> Cellwise<K> {
             iterate: zeros(species * stride),
             first_denominators: zeros(kinetics.denominators() * stride),
             first_diagonals: zeros(species * stride),
-            records: vec![Species::default(); species * stride],
+            records: vec![SpeciesHistory::default(); species * stride],
             peaks: zeros(species),
             one: CellEquation {
                 w: zeros(species),
@@ -142,19 +142,21 @@ impl<K: Kinetics> Cellwise<K> {
                 self.records[cell * n + species].begin(value.abs());
             }
         }
-        let mut states = [Cell::Iterating; BLOCK];
+        let mut states = [CellStatus::Iterating; BLOCK];
         let states = &mut states[..len];
         for iteration in 0..QUICK_ITERATIONS {
             self.kinetics.linearise(stage.t, range.clone(), &self.iterate, self.stride);
-            for (cell, state) in states.iter_mut().enumerate().filter(|entry| *entry.1 == Cell::Iterating) {
+            for (cell, state) in
+                states.iter_mut().enumerate().filter(|entry| *entry.1 == CellStatus::Iterating)
+            {
                 self.quick_iterations += 1;
                 *state = self.advance(stage, &b[range.start + cell..], cell, iteration == 0);
             }
-            if !states.contains(&Cell::Iterating) {
+            if !states.contains(&CellStatus::Iterating) {
                 break;
             }
         }
-        for cell in (0..len).filter(|&cell| states[cell] != Cell::Done) {
+        for cell in (0..len).filter(|&cell| states[cell] != CellStatus::Done) {
             self.solve_safeguarded(stage, b, range.start + cell)?;
             self.one
                 .w
@@ -166,7 +168,7 @@ impl<K: Kinetics> Cellwise<K> {
     }
 
     /// One plain Newton step in one cell of the block. `b` starts at that cell.
-    fn advance(&mut self, stage: StageEquation, b: &[f64], cell: usize, is_first: bool) -> Cell {
+    fn advance(&mut self, stage: StageEquation, b: &[f64], cell: usize, is_first: bool) -> CellStatus {
         let Self { kinetics, one, .. } = self;
         let n = one.w.len();
         for species in 0..n {
@@ -175,7 +177,7 @@ impl<K: Kinetics> Cellwise<K> {
             one.residual[species] = (b[species * self.cells] - one.w[species]) + stage.shift * rate;
         }
         if one.residual.iter().all(|&residual| residual == 0.0) {
-            return Cell::Done;
+            return CellStatus::Done;
         }
         one.gather(kinetics, cell, stage.shift);
         let mut is_nearly_linear = true;
@@ -196,7 +198,7 @@ impl<K: Kinetics> Cellwise<K> {
         one.correction.copy_from_slice(&one.residual);
         let is_oriented = stage.shift < 0.0 || block_growth(&one.matrix, n, &mut one.scratch).is_none();
         if !(is_nearly_linear && is_oriented && one.solve()) {
-            return Cell::NeedsSafeguards;
+            return CellStatus::NeedsSafeguards;
         }
         let test = ConvergenceTest::new(of_one_cell(stage.tolerance), 1);
         let iterate = Iterate { w: &one.w, residual: &one.residual, correction: &one.correction };
@@ -207,11 +209,11 @@ impl<K: Kinetics> Cellwise<K> {
             .for_each(|(species, step)| self.iterate[species * self.stride + cell] += step);
         match verdict.progress {
             Progress::Unfinished if verdict.length.is_nan() || verdict.rate > QUICK_RATE => {
-                Cell::NeedsSafeguards
+                CellStatus::NeedsSafeguards
             }
-            Progress::Unfinished => Cell::Iterating,
-            _ if is_first && !verdict.residual_is_small => Cell::Iterating,
-            _ => Cell::Done,
+            Progress::Unfinished => CellStatus::Iterating,
+            _ if is_first && !verdict.residual_is_small => CellStatus::Iterating,
+            _ => CellStatus::Done,
         }
     }
 

@@ -50,7 +50,7 @@ impl Iterate<'_> {
 
 /// What the test remembers of one species.
 #[derive(Debug, Clone, Copy, Default)]
-pub struct Species {
+pub struct SpeciesHistory {
     /// Its largest magnitude in the guess.
     pub start: f64,
     /// The same in all guesses so far.
@@ -67,7 +67,7 @@ pub struct Species {
     least: f64,
 }
 
-impl Species {
+impl SpeciesHistory {
     /// Begins an iteration from a guess of this size.
     pub fn begin(&mut self, start: f64) {
         *self =
@@ -136,14 +136,14 @@ impl<'a> ConvergenceTest<'a> {
     }
 
     #[inline]
-    pub fn judge(&self, iterate: Iterate, species: &mut [Species]) -> Verdict {
+    pub fn judge(&self, iterate: Iterate, species: &mut [SpeciesHistory]) -> Verdict {
         match self.field_len {
             1 => self.judge_fields(Single, iterate, species, 1),
             _ => self.judge_long_fields(iterate, species),
         }
     }
 
-    fn judge_long_fields(&self, iterate: Iterate, species: &mut [Species]) -> Verdict {
+    fn judge_long_fields(&self, iterate: Iterate, species: &mut [SpeciesHistory]) -> Verdict {
         // With the length known, the loops over a field vanish.
         vectorized!(simd => match self.field_len {
             LANES => self.judge_fields(Wide(simd), iterate, species, LANES),
@@ -156,7 +156,7 @@ impl<'a> ConvergenceTest<'a> {
         &self,
         sweep: impl Sweep,
         iterate: Iterate,
-        species: &mut [Species],
+        species: &mut [SpeciesHistory],
         field_len: usize,
     ) -> Verdict {
         let mut verdict =
@@ -196,7 +196,7 @@ impl<'a> ConvergenceTest<'a> {
 
     /// `excess` is the correction over the allowed error.
     #[inline(always)]
-    fn progress(&self, species: &Species, largest: f64, excess: f64) -> Progress {
+    fn progress(&self, species: &SpeciesHistory, largest: f64, excess: f64) -> Progress {
         if excess <= 1.0 {
             return Progress::Converged;
         }
@@ -224,7 +224,7 @@ impl<'a> ConvergenceTest<'a> {
         jacobian: &CsMat<f64>,
         shift: f64,
         terms: &mut [f64],
-        species: &[Species],
+        species: &[SpeciesHistory],
     ) -> bool {
         let Iterate { w, residual, correction } = iterate;
         jacobian.iter().for_each(|(value, (row, column))| terms[row] += (shift * value * w[column]).abs());
@@ -237,7 +237,7 @@ impl<'a> ConvergenceTest<'a> {
 
     /// Whether some residual is too large and was hardly changed by the last correction. A
     /// Jacobian that is far too stiff does that, while its corrections look like round-off.
-    pub fn is_stuck(&self, iterate: Iterate, last_residual: &[f64], species: &[Species]) -> bool {
+    pub fn is_stuck(&self, iterate: Iterate, last_residual: &[f64], species: &[SpeciesHistory]) -> bool {
         match self.field_len {
             1 => self.has_stuck_field(Single, iterate, last_residual, species),
             _ => vectorized!(simd => self.has_stuck_field(Wide(simd), iterate, last_residual, species)),
@@ -250,7 +250,7 @@ impl<'a> ConvergenceTest<'a> {
         sweep: impl Sweep,
         iterate: Iterate,
         last_residual: &[f64],
-        species: &[Species],
+        species: &[SpeciesHistory],
     ) -> bool {
         for (field, species) in species.iter().enumerate() {
             let last = &last_residual[field * self.field_len..][..self.field_len];
@@ -283,7 +283,7 @@ pub fn measure_jitter(
     jacobian: &CsMat<f64>,
     shift: f64,
     w: &[f64],
-    species: &mut [Species],
+    species: &mut [SpeciesHistory],
     scratch: &mut [f64],
 ) {
     let field_len = w.len() / species.len();
@@ -312,7 +312,7 @@ mod tests {
     /// The progress after each correction of two species, of sizes 1e20 and 1.
     fn progress(tolerance: Option<Tolerance>, corrections: &[[f64; 2]]) -> Vec<Progress> {
         let (test, w) = (ConvergenceTest::new(tolerance, 1), [1e20, 1.0]);
-        let mut species = [Species::default(); 2];
+        let mut species = [SpeciesHistory::default(); 2];
         species.iter_mut().zip(w).for_each(|(species, start)| species.begin(start));
         let judge = |correction: &[f64; 2]| {
             test.judge(Iterate { w: &w, residual: correction, correction }, &mut species)

@@ -10,7 +10,9 @@
 //! - A long step stops soon after the first root on its way.
 //! - A step that leaves the domain of `F`, or overshoots into a longer step back, is halved.
 
-use super::convergence::{ConvergenceTest, Iterate, NOISE, Progress, Species, Verdict, measure_jitter};
+use super::convergence::{
+    ConvergenceTest, Iterate, NOISE, Progress, SpeciesHistory, Verdict, measure_jitter,
+};
 use super::jacobian_age::JacobianAge;
 use super::orientation::Orientation;
 use super::poles::Poles;
@@ -40,7 +42,7 @@ pub struct Newton {
     pub solver: ShiftedSolver,
     pub iterations: u64,
     pub age: JacobianAge,
-    pub species: Vec<Species>,
+    pub species: Vec<SpeciesHistory>,
     field_len: usize,
     entries: Triplets,
     orientation: Orientation,
@@ -71,7 +73,7 @@ impl Newton {
             solver: ShiftedSolver::zero(size),
             iterations: 0,
             age: JacobianAge::Expired,
-            species: vec![Species::default(); size / field_len],
+            species: vec![SpeciesHistory::default(); size / field_len],
             field_len,
             entries: Vec::new(),
             orientation: Orientation::new(size, field_len),
@@ -239,7 +241,7 @@ impl Newton {
     /// The inner product of two changes of the state, with each species on its own scale.
     fn weighted_product(&self, a: &[f64], b: &[f64]) -> f64 {
         let fields = a.chunks(self.field_len).zip(b.chunks(self.field_len)).zip(&self.species);
-        let product = |((a, b), species): ((&[f64], &[f64]), &Species)| {
+        let product = |((a, b), species): ((&[f64], &[f64]), &SpeciesHistory)| {
             let weight = 1.0 / species.scale;
             a.iter().zip(b).map(|(a, b)| (a * weight) * (b * weight)).sum::<f64>()
         };
@@ -248,7 +250,7 @@ impl Newton {
 
     fn expire(&mut self) {
         self.age = JacobianAge::Expired;
-        self.species.iter_mut().for_each(Species::forget);
+        self.species.iter_mut().for_each(SpeciesHistory::forget);
     }
 
     /// Whether the last step overshot into a longer correction back. A long step from an old

@@ -107,7 +107,7 @@ impl Evaluator {
     }
 
     /// How far a Jacobian `J` is from the derivative of a part at `(t, u)`: from 0, as far as
-    /// differences can tell, to 1. It finds slips in a Jacobian that was derived by hand.
+    /// differences can tell, to 1. It finds mistakes in a Jacobian that was derived by hand.
     ///
     /// Along one direction `v`, it is the largest `|J v - D| / (|J| |v| + |D|)` of a row, with `D`
     /// a forward difference, and less that difference's own error.

@@ -2,10 +2,10 @@
 
 use super::model::{Model, sparse_factor_bytes};
 use crate::equation::{
-    Blueprint, Group, Kernels, Krylov, ModalStage, Network, Pde, Reaction, Refusal, Sampler, Species, Terms,
-    check_conditions,
+    CoupledSpecies, Discretisation, Kernels, KrylovJacobian, ModalStage, Network, Pde, Reaction, Refusal,
+    Sampler, Species, Terms, check_conditions,
 };
-use crate::formula::{Expr, FIRST_SPECIES, Graph, T, Timetable};
+use crate::formula::{Expr, FIRST_SPECIES, Graph, T, TimeFeatures};
 use crate::linear::modal::ModalOperator;
 use crate::linear::{End, sparse::Triplets};
 use crate::newton::{Cellwise, Iterated};
@@ -24,7 +24,7 @@ enum Strategy {
     /// A linear solve for each species that diffuses.
     Diffusion(Vec<Choice>),
     /// Linear with constant coefficients.
-    Transform(Network, Vec<Group>),
+    Transform(Network, Vec<CoupledSpecies>),
     KrylovNewton(Network),
     MatrixNewton,
 }
@@ -32,9 +32,9 @@ enum Strategy {
 pub struct FormulaModel {
     pub graph: Graph,
     pub pde: Pde,
-    explicit: Blueprint,
-    implicit: Blueprint,
-    whole: Blueprint,
+    explicit: Discretisation,
+    implicit: Discretisation,
+    whole: Discretisation,
     /// The whole as one network, if its Jacobian is dense.
     dense_whole: Option<Network>,
     strategy: Strategy,
@@ -44,14 +44,14 @@ pub struct FormulaModel {
     /// Whether `F1(t, u) = J u + f(t)` with a constant `J`, and whether `J` is best applied by transforms.
     is_affine: bool,
     is_modal: bool,
-    timetable: Timetable,
+    time_features: TimeFeatures,
     has_kinks: bool,
     uses_time: bool,
     /// `dF/dt` of each part that is pointwise, once a run has asked for it.
     time_slopes: [OnceLock<Option<Reaction>>; 3],
 }
 
-fn strategy(pde: &Pde, tuned: &Blueprint, network: Network, setting: LinearSolver) -> Strategy {
+fn strategy(pde: &Pde, tuned: &Discretisation, network: Network, setting: LinearSolver) -> Strategy {
     if tuned.is_pointwise() {
         return match &tuned.reaction {
             None => Strategy::Identity,
@@ -65,7 +65,7 @@ fn strategy(pde: &Pde, tuned: &Blueprint, network: Network, setting: LinearSolve
         return Strategy::Diffusion(choices);
     }
     let has_constant_coefficients = network.is_affine() && network.has_uniform_slopes();
-    let is_wanted = |groups: &Vec<Group>| match setting {
+    let is_wanted = |groups: &Vec<CoupledSpecies>| match setting {
         LinearSolver::Sparse => pde.space.is_fourier(),
         LinearSolver::Transform => true,
         // A band keeps the digits of the small values that a profile between walls often has.
@@ -100,7 +100,7 @@ fn vanishes_with_the_state(graph: &mut Graph, expr: Expr) -> bool {
 impl FormulaModel {
     pub fn new(mut graph: Graph, pde: Pde, setting: LinearSolver) -> Result<Self, Refusal> {
         check_conditions(&mut graph, &pde)?;
-        let mut build = |part: Part, kernels: Kernels| Blueprint::new(&mut graph, &pde, part, kernels);
+        let mut build = |part: Part, kernels: Kernels| Discretisation::new(&mut graph, &pde, part, kernels);
         let explicit = build(Part::Explicit, Kernels::Tuned)?;
         let implicit = build(Part::Implicit, Kernels::Tuned)?;
         let whole = build(Part::Whole, Kernels::Tuned)?;
@@ -118,8 +118,8 @@ impl FormulaModel {
         let formulas: Vec<Expr> = pde.species.iter().flat_map(Species::formulas).collect();
         let has_kinks = graph.has_kinks(&formulas, |variable| variable >= FIRST_SPECIES);
         let uses_time = formulas.iter().any(|&expr| graph.uses(expr, |variable| variable == T));
-        let timetable = Timetable::new(&mut graph, &formulas);
-        let dense_whole = dense_whole.map(|blueprint| blueprint.network);
+        let time_features = TimeFeatures::new(&mut graph, &formulas);
+        let dense_whole = dense_whole.map(|discretisation| discretisation.network);
         Ok(Self {
             graph,
             pde,
@@ -132,14 +132,14 @@ impl FormulaModel {
             is_linear,
             is_affine,
             is_modal,
-            timetable,
+            time_features,
             has_kinks,
             uses_time,
             time_slopes: Default::default(),
         })
     }
 
-    fn blueprint(&self, part: Part) -> &Blueprint {
+    fn discretisation(&self, part: Part) -> &Discretisation {
         match part {
             Part::Explicit => &self.explicit,
             Part::Implicit => &self.implicit,
@@ -148,13 +148,13 @@ impl FormulaModel {
     }
 
     fn terms(&self, part: Part) -> Box<Terms> {
-        Box::new(Terms::new(&self.graph, &self.pde, self.blueprint(part)))
+        Box::new(Terms::new(&self.graph, &self.pde, self.discretisation(part)))
     }
 
     /// The first species whose rate in a part is not finite at the initial state. The tuned kernels
     /// for transport are left out: their coefficients are checked one by one.
     pub fn undefined_rate(&self, part: Part) -> Option<usize> {
-        let Blueprint { reaction, network, .. } = self.blueprint(part);
+        let Discretisation { reaction, network, .. } = self.discretisation(part);
         if reaction.is_none() && network.is_empty() {
             return None;
         }
@@ -172,7 +172,7 @@ impl FormulaModel {
             || self.whole.diffusion.iter().any(|term| term.is_layered(&times))
     }
 
-    /// Whether a sparse solve that is not grounded would lose digits of the mean in one long step.
+    /// Whether a plain sparse solve would lose digits of the mean in one long step.
     pub fn needs_grounding(&self) -> bool {
         /// From this `T D / h^2` on, the loss would exceed a tight reference's error.
         const STIFFNESS: f64 = 1e8;
@@ -200,7 +200,8 @@ impl Model for FormulaModel {
 
     fn operator(self: Arc<Self>, part: Part) -> Box<dyn Operator> {
         let (pde, grid) = (&self.pde, &self.pde.grid);
-        let krylov = |network: &Network| Box::new(Krylov::new(self.terms(part), network.clone(), grid));
+        let krylov =
+            |network: &Network| Box::new(KrylovJacobian::new(self.terms(part), network.clone(), grid));
         let iterated =
             |operator: Box<dyn Operator>| Box::new(Iterated::new(operator, pde.size(), grid.cells()));
         match (part, &self.strategy, &self.implicit.reaction) {
@@ -229,7 +230,8 @@ impl Model for FormulaModel {
 
     fn abilities(&self, part: Part) -> Abilities {
         Abilities {
-            jacobian: !self.blueprint(part).network.is_dense() || self.pde.size() <= Krylov::DENSE_LIMIT,
+            jacobian: !self.discretisation(part).network.is_dense()
+                || self.pde.size() <= KrylovJacobian::DENSE_LIMIT,
             matrix_free: match part {
                 Part::Explicit => false,
                 Part::Implicit => matches!(self.strategy, Strategy::KrylovNewton(_)),
@@ -245,20 +247,20 @@ impl Model for FormulaModel {
         if !self.uses_time {
             return TimeDependence::None;
         }
-        let pointwise = || self.blueprint(part).pointwise_time_slope(&self.graph, &self.pde);
+        let pointwise = || self.discretisation(part).pointwise_time_slope(&self.graph, &self.pde);
         match self.time_slopes[part as usize].get_or_init(pointwise) {
             Some(slope) => TimeDependence::Exact(Box::new(slope.clone())),
-            None => Blueprint::time_dependence(self.graph.clone(), &self.pde, part),
+            None => Discretisation::time_dependence(self.graph.clone(), &self.pde, part),
         }
     }
 
     fn modal_operators(&self) -> Option<Vec<ModalOperator>> {
         let mut graph = self.is_modal.then(|| self.graph.clone())?;
         let mut network =
-            Blueprint::new(&mut graph, &self.pde, Part::Implicit, Kernels::NetworkOnly).ok()?.network;
+            Discretisation::new(&mut graph, &self.pde, Part::Implicit, Kernels::NetworkOnly).ok()?.network;
         let groups = network.groups()?;
         network.linearize(self.pde.times[0], &vec![0.0; self.pde.size()]);
-        let operator = |group: Group| {
+        let operator = |group: CoupledSpecies| {
             let mut operator = ModalOperator::new(self.pde.grid.counts(), group.ends, group.species);
             network.set_symbols(&mut operator);
             operator
@@ -294,7 +296,7 @@ impl Model for FormulaModel {
                     sparse as u64 * sparse_factor_bytes(grid, 1, 1) + (16 * size) as u64
                 }
                 Strategy::Transform(network, _) => (16 * (network.size() + (fields + 2) * size)) as u64,
-                Strategy::KrylovNewton(_) => (8 * Krylov::VECTORS * size) as u64,
+                Strategy::KrylovNewton(_) => (8 * KrylovJacobian::VECTORS * size) as u64,
                 Strategy::MatrixNewton => {
                     let is_compact = self.implicit.advection.is_empty() && self.implicit.network.is_empty();
                     4 * sparse_factor_bytes(grid, fields, if is_compact { 1 } else { 3 })
@@ -312,8 +314,8 @@ impl Model for FormulaModel {
         [explicit, implicit].iter().all(|&terms| self.graph.derivative_order(terms, |_| true) <= 2)
     }
 
-    fn timetable(&self) -> Option<&Timetable> {
-        Some(&self.timetable)
+    fn time_features(&self) -> Option<&TimeFeatures> {
+        Some(&self.time_features)
     }
 
     fn exact(&self, t: f64) -> Option<Vec<f64>> {
@@ -328,7 +330,7 @@ impl Model for FormulaModel {
     }
 
     fn constant_matrices(&self) -> Vec<(String, Triplets)> {
-        let Blueprint { diffusion, advection, network, .. } = &self.whole;
+        let Discretisation { diffusion, advection, network, .. } = &self.whole;
         let mut velocities = advection.iter().flat_map(|term| &term.velocity);
         let is_steady = !velocities.any(|&a| self.graph.uses(a, |variable| variable == T));
         // Beside a network, the tuned kernels may hold only some of the diffusion or the advection.

@@ -1,6 +1,6 @@
 //! What every kind of problem provides: its data, and its operators for each run.
 
-use crate::formula::Timetable;
+use crate::formula::TimeFeatures;
 use crate::linear::modal::ModalOperator;
 use crate::linear::sparse::Triplets;
 use crate::operator::{Abilities, Operator, Part, TimeDependence};
@@ -35,7 +35,7 @@ pub trait Model: Send + Sync {
     }
 
     /// The jumps and pulses in time that the problem's formulas show.
-    fn timetable(&self) -> Option<&Timetable> {
+    fn time_features(&self) -> Option<&TimeFeatures> {
         None
     }
 

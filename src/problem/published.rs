@@ -3,7 +3,7 @@
 use super::Problem;
 use crate::base::max_abs;
 use crate::formula::{self, FIRST_SPECIES, Program};
-use crate::space::grid::Lattice;
+use crate::space::grid::Points;
 use crate::space::interpolation::interpolate;
 use serde::Serialize;
 
@@ -18,7 +18,7 @@ pub enum Sampling {
     /// One value for each point.
     Points(Vec<[f64; 3]>),
     /// One value for all the nodes of the source's grid.
-    Nodes(Lattice, Measure),
+    Nodes(Points, Measure),
 }
 
 /// A species or a definition, with its published values.

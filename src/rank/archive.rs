@@ -1,7 +1,7 @@
 //! What ships with the program: the league's list, its references, and the results of the field.
 
-use super::course::{self, Course, Target};
-use super::ladder::Trial;
+use super::baseline::{self, Baseline, LeagueReference};
+use super::ladder::LadderRuns;
 use crate::base::error::{Error, Result};
 use crate::base::{names, sha256};
 use crate::method::Method;
@@ -24,40 +24,41 @@ const EMBEDDED: [&[u8]; 3] = [
 ];
 
 /// A problem's changes for the league: `grid`, `t_end` and parameters.
-type Changes = IndexMap<String, f64>;
+type Overrides = IndexMap<String, f64>;
 
 #[derive(Debug, Clone, Deserialize)]
-struct Roster {
+struct LeagueFile {
     version: u32,
     /// By class, then by problem.
-    classes: IndexMap<String, IndexMap<String, Changes>>,
+    classes: IndexMap<String, IndexMap<String, Overrides>>,
 }
 
 /// All that is known about one problem's runs.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Record {
-    pub course: Course,
+    #[serde(rename = "course")]
+    pub baseline: Baseline,
     /// By [`method_key`].
-    pub trials: IndexMap<String, Trial>,
+    pub trials: IndexMap<String, LadderRuns>,
 }
 
 #[derive(Serialize, Deserialize)]
-struct Stored<T> {
+struct Versioned<T> {
     format: u32,
     problems: T,
 }
 
 #[derive(Debug, Clone)]
-pub struct Archive {
-    roster: Roster,
+pub struct ShippedLeague {
+    league_file: LeagueFile,
     /// By [`target_key`].
-    pub targets: IndexMap<String, Target>,
-    /// By [`course::key`].
+    pub targets: IndexMap<String, LeagueReference>,
+    /// By [`baseline::key`].
     pub records: IndexMap<String, Record>,
 }
 
-pub static SHIPPED: LazyLock<Arc<Archive>> =
-    LazyLock::new(|| Archive::parse(EMBEDDED).expect("the shipped league is read by the tests").into());
+pub static SHIPPED: LazyLock<Arc<ShippedLeague>> =
+    LazyLock::new(|| ShippedLeague::parse(EMBEDDED).expect("the shipped league is read by the tests").into());
 
 /// Equal for two methods that run alike, whatever their names.
 pub fn method_key(method: &Method) -> String {
@@ -73,7 +74,7 @@ fn unpack<T: DeserializeOwned>(name: &str, bytes: &[u8]) -> Result<T> {
     let mut text = String::new();
     GzDecoder::new(bytes).read_to_string(&mut text).map_err(|error| Error::file(name, error))?;
     match serde_json::from_str(&text).map_err(|error| Error::file(name, error))? {
-        Stored { format: FORMAT, problems } => Ok(problems),
+        Versioned { format: FORMAT, problems } => Ok(problems),
         _ => Err(Error::file(name, format!("this release reads format {FORMAT}"))),
     }
 }
@@ -81,25 +82,25 @@ fn unpack<T: DeserializeOwned>(name: &str, bytes: &[u8]) -> Result<T> {
 fn pack(path: &Path, problems: impl Serialize) -> Result<()> {
     atomic::replace(path, |temporary| {
         let mut file = GzEncoder::new(std::fs::File::create(temporary)?, Compression::best());
-        std::io::Write::write_all(&mut file, &serde_json::to_vec(&Stored { format: FORMAT, problems })?)?;
+        std::io::Write::write_all(&mut file, &serde_json::to_vec(&Versioned { format: FORMAT, problems })?)?;
         file.finish().map(drop)
     })
 }
 
-impl Archive {
-    fn parse([roster, targets, records]: [&[u8]; 3]) -> Result<Self> {
+impl ShippedLeague {
+    fn parse([league_file, targets, records]: [&[u8]; 3]) -> Result<Self> {
         Ok(Self {
-            roster: toml::from_slice(roster).map_err(|error| Error::file(FILES[0], error))?,
+            league_file: toml::from_slice(league_file).map_err(|error| Error::file(FILES[0], error))?,
             targets: unpack(FILES[1], targets)?,
             records: unpack(FILES[2], records)?,
         })
     }
 
     pub fn read(folder: &Path) -> Result<Self> {
-        let [roster, targets, records] = FILES
+        let [league_file, targets, records] = FILES
             .map(|name| folder.join(name))
             .map(|path| std::fs::read(&path).map_err(Error::io("read", &path)));
-        Self::parse([&roster?, &targets?, &records?])
+        Self::parse([&league_file?, &targets?, &records?])
     }
 
     /// Writes what belongs to the league's problems, in their order.
@@ -107,17 +108,17 @@ impl Archive {
         let problems = self.problems("league", &ProblemOptions::default())?;
         let targets = problems.iter().filter_map(|problem| self.targets.get_key_value(&target_key(problem)?));
         let records =
-            problems.iter().filter_map(|problem| self.records.get_key_value(&course::key(problem)?));
+            problems.iter().filter_map(|problem| self.records.get_key_value(&baseline::key(problem)?));
         pack(&folder.join(FILES[1]), targets.collect::<IndexMap<_, _>>())?;
         pack(&folder.join(FILES[2]), records.collect::<IndexMap<_, _>>())
     }
 
     pub fn version(&self) -> u32 {
-        self.roster.version
+        self.league_file.version
     }
 
-    fn members(&self) -> impl Iterator<Item = (&str, &str, &Changes)> {
-        let classes = self.roster.classes.iter();
+    fn members(&self) -> impl Iterator<Item = (&str, &str, &Overrides)> {
+        let classes = self.league_file.classes.iter();
         classes.flat_map(|(class, members)| {
             members.iter().map(|(name, changes)| (&class[..], &name[..], changes))
         })
@@ -137,17 +138,17 @@ impl Archive {
         if !problems.is_empty() {
             return problems.into_iter().collect();
         }
-        let groups = self.roster.classes.keys().map(String::as_str).chain(["league"]);
+        let groups = self.league_file.classes.keys().map(String::as_str).chain(["league"]);
         let known: Vec<&str> = groups.chain(catalogue::names()).collect();
         if !known.contains(&word) && !names::is_path(word) {
             return Err(names::unknown("problem", word, &known));
         }
-        Ok(vec![load(word, &Changes::new(), options)?])
+        Ok(vec![load(word, &Overrides::new(), options)?])
     }
 }
 
 /// A grid in `options` leaves a system of ODEs as it is.
-fn load(name: &str, changes: &Changes, options: &ProblemOptions) -> Result<Problem> {
+fn load(name: &str, changes: &Overrides, options: &ProblemOptions) -> Result<Problem> {
     let mut own = ProblemOptions { linear_solver: options.linear_solver, ..ProblemOptions::default() };
     for (key, &value) in
         changes.iter().filter(|change| options.parameters.iter().all(|set| set.0 != *change.0))

@@ -3,8 +3,8 @@
 //! `F0` and `F1` are timed alone. The other items cannot be, so their costs are fitted to the times
 //! of short runs. Every time is the least of several, which other work on the machine seldom disturbs.
 
-use super::course::Track;
-use super::prices::{ITEMS, Item, Kind, PriceList, UnitCosts, Work};
+use super::baseline::ReferencedProblem;
+use super::prices::{ITEMS, PriceClass, PriceList, UnitCosts, Work, WorkItem};
 use super::{obstacle, rounded};
 use crate::base::error::FailureCause;
 use crate::base::threads;
@@ -90,15 +90,19 @@ fn evaluation_time(problem: &Problem, part: Part, state: &[f64]) -> f64 {
     (0..ROUNDS.0).map(batch).fold(f64::INFINITY, f64::min).max(1e-9)
 }
 
-fn short_runs<'a>(track: &Track<'a>, method: &'a Method, observer: &dyn Observer) -> Vec<(Job<'a>, Sample)> {
+fn short_runs<'a>(
+    referenced: &ReferencedProblem<'a>,
+    method: &'a Method,
+    observer: &dyn Observer,
+) -> Vec<(Job<'a>, Sample)> {
     let tolerances = TOLERANCES.into_iter().filter(|_| method.is_adaptive());
-    let controlled = tolerances.map(|rtol| RunOptions::tolerances(rtol, rtol * track.atol_per_rtol));
+    let controlled = tolerances.map(|rtol| RunOptions::tolerances(rtol, rtol * referenced.atol_per_rtol));
     let mut runs: Vec<(Job, Sample)> = Vec::new();
     for options in STEPS.map(RunOptions::steps).into_iter().chain(controlled) {
         let long = if options.control == Control::Steps(STEPS[STEPS.len() - 1]) { 10.0 * LONG } else { LONG };
         for max_attempts in LENGTHS {
             let job = Job {
-                problem: track.problem,
+                problem: referenced.problem,
                 method,
                 options: RunOptions { max_attempts, ..options.clone() },
             };
@@ -126,7 +130,7 @@ fn fit(samples: &[Sample], floor: UnitCosts) -> UnitCosts {
         let row = work.0.map(|count| count as f64 / seconds);
         let unexplained = (1.0 - floor.of(work) / seconds).max(0.01);
         // The evaluations keep the costs that were measured.
-        for i in Item::Solve as usize..ITEMS {
+        for i in WorkItem::Solve as usize..ITEMS {
             (right[i], totals[i]) = (right[i] + row[i] * unexplained, totals[i] + row[i]);
             (0..ITEMS).for_each(|j| normal[i][j] += row[i] * row[j]);
         }
@@ -140,30 +144,36 @@ fn fit(samples: &[Sample], floor: UnitCosts) -> UnitCosts {
     UnitCosts(std::array::from_fn(|i| rounded(floor.0[i] + if x[i] < 1e-12 { 0.0 } else { x[i] })))
 }
 
-pub fn measure(track: &Track, observer: &dyn Observer) -> PriceList {
+pub fn measure(referenced: &ReferencedProblem, observer: &dyn Observer) -> PriceList {
     let methods = SAMPLED.map(catalogue::bundled);
-    let applicable = methods.iter().filter(|method| obstacle(track.problem, method).is_none());
-    let mut runs: Vec<_> = applicable.flat_map(|method| short_runs(track, method, observer)).collect();
+    let applicable = methods.iter().filter(|method| obstacle(referenced.problem, method).is_none());
+    let mut runs: Vec<_> = applicable.flat_map(|method| short_runs(referenced, method, observer)).collect();
     let mut evaluations = [f64::INFINITY; 2];
     repeat(&mut runs, observer, || {
         for (least, part) in evaluations.iter_mut().zip([Part::Explicit, Part::Implicit]) {
-            *least = least.min(evaluation_time(track.problem, part, &track.target.state));
+            *least = least.min(evaluation_time(referenced.problem, part, &referenced.target.state));
         }
     });
     let floor = |kind| {
         let mut floor = [0.0; ITEMS];
-        [floor[Item::ExplicitEvaluation as usize], floor[Item::ImplicitEvaluation as usize]] = evaluations;
+        [floor[WorkItem::ExplicitEvaluation as usize], floor[WorkItem::ImplicitEvaluation as usize]] =
+            evaluations;
         // An iteration evaluates F1, which the counts do not show. Radau does so for all stages at once.
-        floor[Item::NewtonIteration as usize] = if kind == Kind::Radau { 0.0 } else { evaluations[1] };
+        floor[WorkItem::NewtonIteration as usize] =
+            if kind == PriceClass::Radau { 0.0 } else { evaluations[1] };
         UnitCosts(floor)
     };
-    let of_kind =
-        |kind| Vec::from_iter(runs.iter().filter(|run| Kind::of(run.0.method) == kind).map(|run| run.1));
+    let of_kind = |kind| {
+        Vec::from_iter(runs.iter().filter(|run| PriceClass::of(run.0.method) == kind).map(|run| run.1))
+    };
     // A kind whose runs all fail is priced like the split methods.
     let prices = |kind| {
-        fit(&Some(of_kind(kind)).filter(|own| !own.is_empty()).unwrap_or(of_kind(Kind::Split)), floor(kind))
+        fit(
+            &Some(of_kind(kind)).filter(|own| !own.is_empty()).unwrap_or(of_kind(PriceClass::Split)),
+            floor(kind),
+        )
     };
-    let kinds: BTreeSet<Kind> = methods.iter().map(Kind::of).collect();
+    let kinds: BTreeSet<PriceClass> = methods.iter().map(PriceClass::of).collect();
     kinds.into_iter().map(|kind| (kind, prices(kind))).collect()
 }
 
@@ -187,7 +197,7 @@ mod tests {
 
     #[test]
     fn every_bundled_method_has_unit_costs() {
-        let kinds = SAMPLED.map(|name| Kind::of(&catalogue::bundled(name)));
-        assert!(crate::testing::all_methods().iter().all(|method| kinds.contains(&Kind::of(method))));
+        let kinds = SAMPLED.map(|name| PriceClass::of(&catalogue::bundled(name)));
+        assert!(crate::testing::all_methods().iter().all(|method| kinds.contains(&PriceClass::of(method))));
     }
 }

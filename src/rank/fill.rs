@@ -1,10 +1,10 @@
-//! Fills a sheet: from the shipped results, from runs that an earlier call saved, or by running.
+//! Fills a table: from the shipped results, from runs that an earlier call saved, or by running.
 
-use super::archive::{Archive, Record, method_key, target_key};
-use super::course::{self, Course, Target, Track};
-use super::ladder::Trial;
+use super::archive::{Record, ShippedLeague, method_key, target_key};
+use super::baseline::{self, Baseline, LeagueReference, ReferencedProblem};
+use super::ladder::LadderRuns;
 use super::ranking::Ranking;
-use super::sheet::{Entrant, Entry, Row, Sheet};
+use super::run_table::{ProblemRuns, RankedMethod, RunEntry, RunTable};
 use super::{League, calibrate, obstacle};
 use crate::base::error::Result;
 use crate::base::{VERSION, names, sha256};
@@ -22,26 +22,26 @@ use std::path::PathBuf;
 /// The class of a problem that is not the league's.
 const OTHER: &str = "other";
 
-/// A sheet, with what it was made from.
+/// A table, with what it was made from.
 pub struct Filled {
-    pub sheet: Sheet,
+    pub table: RunTable,
     methods: Vec<Method>,
     problems: Vec<Problem>,
-    targets: Vec<Target>,
+    targets: Vec<LeagueReference>,
 }
 
 #[derive(Serialize, Deserialize)]
 struct SavedTrial {
     key: String,
-    trial: Trial,
+    trial: LadderRuns,
 }
 
 /// One method on one problem.
-struct Pair<'a> {
-    /// In the sheet.
+struct Pairing<'a> {
+    /// In the table.
     place: (usize, usize),
-    track: &'a Track<'a>,
-    course: &'a Course,
+    referenced: &'a ReferencedProblem<'a>,
+    baseline: &'a Baseline,
     method: &'a Method,
 }
 
@@ -50,25 +50,29 @@ impl League {
         let (methods, problems) = (self.field()?, self.distinct_problems()?);
         let workers = workers(&problems, &methods)?;
         let keys: Vec<String> = methods.iter().map(method_key).collect();
-        let (mut tracks, mut rows) = (Vec::new(), Vec::new());
+        let (mut with_references, mut rows) = (Vec::new(), Vec::new());
         for problem in &problems {
-            let (track, row) = self.begin_row(problem, &methods, &keys, observer)?;
-            tracks.push(track);
+            let (referenced, row) = self.begin_row(problem, &methods, &keys, observer)?;
+            with_references.push(referenced);
             rows.push(row);
         }
-        let courses: Vec<Course> = rows.iter().map(|row| row.course.clone()).collect();
-        let mut pairs: Vec<Pair> = Vec::new();
-        for (i, ((track, course), row)) in tracks.iter().zip(&courses).zip(&rows).enumerate() {
-            let open =
-                methods.iter().enumerate().filter(|(j, _)| matches!(row.entries[*j], Entry::InAnotherShard));
-            pairs.extend(open.map(|(j, method)| Pair { place: (i, j), track, course, method }));
+        let baselines: Vec<Baseline> = rows.iter().map(|row| row.baseline.clone()).collect();
+        let mut pairs: Vec<Pairing> = Vec::new();
+        for (i, ((referenced, baseline), row)) in
+            with_references.iter().zip(&baselines).zip(&rows).enumerate()
+        {
+            let open = methods
+                .iter()
+                .enumerate()
+                .filter(|(j, _)| matches!(row.entries[*j], RunEntry::InAnotherShard));
+            pairs.extend(open.map(|(j, method)| Pairing { place: (i, j), referenced, baseline, method }));
         }
         if let Some(shard) = self.shard {
             // Unit costs may differ between shards, so they cannot decide who does what.
             let mut index = 0..;
             pairs.retain(|_| index.next().is_some_and(|index| index % shard.count == shard.index));
         }
-        let mut trials: Vec<Option<Trial>> = pairs.iter().map(|pair| self.load(pair)).collect();
+        let mut trials: Vec<Option<LadderRuns>> = pairs.iter().map(|pair| self.load(pair)).collect();
         let reused = trials.iter().flatten().count();
         if let Some(folder) = self.runs_folder.as_ref().filter(|_| reused > 0) {
             let (all, folder) = (pairs.len(), folder.display());
@@ -88,11 +92,11 @@ impl League {
             Ok::<_, crate::Error>(())
         })?;
         for (pair, trial) in pairs.iter().zip(trials.into_iter().flatten()) {
-            rows[pair.place.0].entries[pair.place.1] = Entry::Ran(trial);
+            rows[pair.place.0].entries[pair.place.1] = RunEntry::Ran(trial);
         }
-        let sheet = self.sheet(&methods, &problems, rows, [computed, reused])?;
-        let targets = tracks.into_iter().map(|track| track.target).collect();
-        Ok(Filled { sheet, methods, problems, targets })
+        let table = self.table(&methods, &problems, rows, [computed, reused])?;
+        let targets = with_references.into_iter().map(|referenced| referenced.target).collect();
+        Ok(Filled { table, methods, problems, targets })
     }
 
     /// A problem's row, with the entries that need no run.
@@ -102,75 +106,75 @@ impl League {
         methods: &[Method],
         keys: &[String],
         observer: &dyn Observer,
-    ) -> Result<(Track<'a>, Row)> {
+    ) -> Result<(ReferencedProblem<'a>, ProblemRuns)> {
         let target = match target_key(problem).and_then(|key| self.archive.targets.get(&key)) {
             Some(target) => target.clone(),
-            None => Target::compute(problem, self.reference_budget, observer)?,
+            None => LeagueReference::compute(problem, self.reference_budget, observer)?,
         };
-        let track = Track::new(problem, target)?;
-        let record = course::key(problem).and_then(|key| self.archive.records.get(&key));
-        let course = match record {
-            Some(record) => record.course.clone(),
-            None => Course::obtain(&track, self.fresh && self.shard.is_none(), observer)?,
+        let referenced = ReferencedProblem::new(problem, target)?;
+        let record = baseline::key(problem).and_then(|key| self.archive.records.get(&key));
+        let baseline = match record {
+            Some(record) => record.baseline.clone(),
+            None => Baseline::obtain(&referenced, self.fresh && self.shard.is_none(), observer)?,
         };
         let entry = |(method, key): (&Method, &String)| {
             let shipped = record.and_then(|record| record.trials.get(key));
             match (obstacle(problem, method), shipped.filter(|_| !(self.fresh && method.is_named))) {
-                (Some(reason), _) => Entry::NotApplicable(reason.into()),
-                (None, Some(trial)) => Entry::Ran(trial.clone()),
-                (None, None) => Entry::InAnotherShard,
+                (Some(reason), _) => RunEntry::NotApplicable(reason.into()),
+                (None, Some(trial)) => RunEntry::Ran(trial.clone()),
+                (None, None) => RunEntry::InAnotherShard,
             }
         };
-        let row = Row {
+        let row = ProblemRuns {
             problem: ProblemInfo::of(problem),
             class: self.archive.class_of(problem).unwrap_or(OTHER).into(),
             unknowns: problem.size(),
             entries: methods.iter().zip(keys).map(entry).collect(),
-            course,
+            baseline,
         };
-        Ok((track, row))
+        Ok((referenced, row))
     }
 
     /// Where a pair's runs are saved, and the key that they must have.
-    fn locate(&self, pair: &Pair) -> Option<(PathBuf, String)> {
-        let (folder, problem) = (self.runs_folder.as_ref()?, pair.track.problem);
-        let course = serde_json::json!(pair.course).to_string();
-        let key = sha256([VERSION, &course::key(problem)?, &method_key(pair.method), &course]);
+    fn locate(&self, pair: &Pairing) -> Option<(PathBuf, String)> {
+        let (folder, problem) = (self.runs_folder.as_ref()?, pair.referenced.problem);
+        let baseline = serde_json::json!(pair.baseline).to_string();
+        let key = sha256([VERSION, &baseline::key(problem)?, &method_key(pair.method), &baseline]);
         let stem = names::joint_stem(&problem.name, pair.method.name());
         Some((folder.join(format!("rank-{}-{}.json", names::file_stem(&stem), &key[..16])), key))
     }
 
     /// A missing or damaged file is simply a search that remains to be done.
-    fn load(&self, pair: &Pair) -> Option<Trial> {
+    fn load(&self, pair: &Pairing) -> Option<LadderRuns> {
         let (path, key) = self.locate(pair).filter(|_| !self.fresh)?;
         sealed::read::<SavedTrial>(&path).ok().filter(|saved| saved.key == key).map(|saved| saved.trial)
     }
 
-    fn compute(&self, pair: &Pair, observer: &dyn Observer) -> Result<Trial> {
-        let trial = pair.course.trial(pair.track, pair.method, observer);
+    fn compute(&self, pair: &Pairing, observer: &dyn Observer) -> Result<LadderRuns> {
+        let trial = pair.baseline.trial(pair.referenced, pair.method, observer);
         heed(observer)?;
         let Some((path, key)) = self.locate(pair) else { return Ok(trial) };
         let saved = SavedTrial { key, trial };
         sealed::write(&path, &saved).map(|()| saved.trial)
     }
 
-    fn sheet(
+    fn table(
         &self,
         methods: &[Method],
         problems: &[Problem],
-        rows: Vec<Row>,
+        rows: Vec<ProblemRuns>,
         done: [usize; 2],
-    ) -> Result<Sheet> {
+    ) -> Result<RunTable> {
         let members = self.archive.problems("league", &ProblemOptions::default())?.len();
         let is_league = rows.len() == members && rows.iter().all(|row| row.class != OTHER);
         let method_keys =
-            methods.iter().map(|method| format!("{:?}{}", Entrant::of(method), method_key(method)));
+            methods.iter().map(|method| format!("{:?}{}", RankedMethod::of(method), method_key(method)));
         let problem_keys =
-            problems.iter().map(|problem| format!("{}{:?}", problem.name, course::key(problem)));
+            problems.iter().map(|problem| format!("{}{:?}", problem.name, baseline::key(problem)));
         let study = sha256(method_keys.chain(problem_keys).chain([format!("{VERSION} {}", self.fresh)]));
-        Ok(Sheet {
+        Ok(RunTable {
             league: is_league.then(|| self.archive.version()),
-            methods: methods.iter().map(Entrant::of).collect(),
+            methods: methods.iter().map(RankedMethod::of).collect(),
             rows,
             computed: done[0],
             reused: done[1],
@@ -191,15 +195,15 @@ fn workers(problems: &[Problem], methods: &[Method]) -> Result<usize> {
 
 impl Filled {
     /// Adds the references and the results to an archive.
-    pub fn store_in(&self, archive: &mut Archive) {
-        for ((problem, target), row) in self.problems.iter().zip(&self.targets).zip(&self.sheet.rows) {
+    pub fn store_in(&self, archive: &mut ShippedLeague) {
+        for ((problem, target), row) in self.problems.iter().zip(&self.targets).zip(&self.table.rows) {
             let trials = self.methods.iter().zip(&row.entries).filter_map(|(method, entry)| match entry {
-                Entry::Ran(trial) => Some((method_key(method), trial.clone())),
+                RunEntry::Ran(trial) => Some((method_key(method), trial.clone())),
                 _ => None,
             });
-            let record = Record { course: row.course.clone(), trials: trials.collect() };
+            let record = Record { baseline: row.baseline.clone(), trials: trials.collect() };
             archive.targets.extend(target_key(problem).map(|key| (key, target.clone())));
-            archive.records.extend(course::key(problem).map(|key| (key, record)));
+            archive.records.extend(baseline::key(problem).map(|key| (key, record)));
         }
     }
 

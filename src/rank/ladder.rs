@@ -1,6 +1,6 @@
 //! The step counts and tolerances that a method is tried at, and what its runs there prove.
 
-use super::prices::{Kind, UnitCosts, Work};
+use super::prices::{PriceClass, UnitCosts, Work};
 use crate::integrate::Control;
 use serde::{Deserialize, Serialize};
 
@@ -50,7 +50,7 @@ impl Ladder {
 
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
-pub enum End {
+pub enum RunEnd {
     /// At the final time, with this relative error.
     Error(f64),
     Failed,
@@ -60,13 +60,13 @@ pub enum End {
 
 /// One run.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
-pub struct Point {
+pub struct Rung {
     pub rung: u32,
-    pub end: End,
+    pub end: RunEnd,
     pub work: Work,
 }
 
-impl Point {
+impl Rung {
     /// Whether it says something new after the next coarser run. Loose tolerances may all give the same steps.
     pub fn is_news_after(&self, coarser: &Self, ladder: Ladder) -> bool {
         self.work.stages() != coarser.work.stages() || self.rung + CONFIRMATIONS > ladder.last_rung()
@@ -74,12 +74,12 @@ impl Point {
 
     /// Infinite for a run that did not end.
     pub fn error(&self) -> f64 {
-        if let End::Error(error) = self.end { error } else { f64::INFINITY }
+        if let RunEnd::Error(error) = self.end { error } else { f64::INFINITY }
     }
 }
 
 /// The first run with those that confirm it, if they have all been made.
-fn window(points: &[Point], ladder: Ladder) -> Option<&[Point]> {
+fn window(points: &[Rung], ladder: Ladder) -> Option<&[Rung]> {
     let pairs = points.array_windows().take_while(|[coarser, finer]| coarser.rung + 1 == finer.rung);
     let mut news = pairs.enumerate().filter(|(_, [coarser, finer])| finer.is_news_after(coarser, ladder));
     news.nth(CONFIRMATIONS as usize - 1).map(|(index, _)| &points[..index + 2])
@@ -91,20 +91,20 @@ pub struct Reach {
     pub cost: f64,
     pub ladder: Ladder,
     /// The run that has the accuracy.
-    pub run: Point,
+    pub run: Rung,
 }
 
 /// The runs of one method on one problem, each ladder's by rung.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
-pub struct Trial {
-    pub kind: Kind,
+pub struct LadderRuns {
+    pub kind: PriceClass,
     pub order: usize,
-    pub steps: Vec<Point>,
-    pub tolerances: Vec<Point>,
+    pub steps: Vec<Rung>,
+    pub tolerances: Vec<Rung>,
 }
 
-impl Trial {
-    pub fn ladders(&self) -> [(Ladder, &[Point]); 2] {
+impl LadderRuns {
+    pub fn ladders(&self) -> [(Ladder, &[Rung]); 2] {
         [(Ladder::Steps, &self.steps), (Ladder::Tolerances, &self.tolerances)]
     }
 
@@ -114,9 +114,9 @@ impl Trial {
     /// of the error. Costs thus do not jump with the errors. A fall that is steeper than the method's order
     /// explains, as at the edge of stability, counts only at that slope.
     pub fn reach(&self, accuracy: f64, prices: &UnitCosts) -> Option<Reach> {
-        let of_run = |ladder: Ladder, points: &[Point], index: usize| {
+        let of_run = |ladder: Ladder, points: &[Rung], index: usize| {
             let (run, window) = (points[index], window(&points[index..], ladder)?);
-            let error = window.iter().map(Point::error).fold(0.0, f64::max);
+            let error = window.iter().map(Rung::error).fold(0.0, f64::max);
             if error > accuracy {
                 return None;
             }
@@ -140,7 +140,7 @@ impl Trial {
     /// Whether the finest run of every ladder broke down, or ended with no correct digit.
     pub fn has_broken_down(&self) -> bool {
         let finest =
-            |points: &[Point]| points.iter().rfind(|point| point.end != End::CutShort).map(Point::error);
+            |points: &[Rung]| points.iter().rfind(|point| point.end != RunEnd::CutShort).map(Rung::error);
         let errors = self.ladders().into_iter().filter_map(|(_, points)| finest(points));
         errors.reduce(f64::min).is_some_and(|error| error > 1.0)
     }
@@ -155,10 +155,14 @@ mod tests {
     fn cost(error: impl Fn(f64) -> f64) -> Option<f64> {
         let point = |rung| {
             let Control::Steps(steps) = Ladder::Steps.control(rung, 1.0) else { unreachable!() };
-            Point { rung, end: End::Error(error(steps as f64)), work: Work([steps as u64; ITEMS]) }
+            Rung { rung, end: RunEnd::Error(error(steps as f64)), work: Work([steps as u64; ITEMS]) }
         };
-        let trial =
-            Trial { kind: Kind::Split, order: 2, steps: (0..28).map(point).collect(), tolerances: vec![] };
+        let trial = LadderRuns {
+            kind: PriceClass::Split,
+            order: 2,
+            steps: (0..28).map(point).collect(),
+            tolerances: vec![],
+        };
         trial.reach(1e-6, &UnitCosts([1.0 / ITEMS as f64; ITEMS])).map(|reach| reach.cost)
     }
 
@@ -180,9 +184,9 @@ mod tests {
         let runs =
             [(45, 1e-9), (45, 1e-9), (45, 1e-9), (50, 1.0), (70, 1e-12), (70, 1e-12), (90, 0.0), (99, 0.0)];
         let point =
-            |(rung, (steps, error))| Point { rung, end: End::Error(error), work: Work([steps; ITEMS]) };
-        let trial = Trial {
-            kind: Kind::Split,
+            |(rung, (steps, error))| Rung { rung, end: RunEnd::Error(error), work: Work([steps; ITEMS]) };
+        let trial = LadderRuns {
+            kind: PriceClass::Split,
             order: 2,
             steps: vec![],
             tolerances: (0..).zip(runs).map(point).collect(),

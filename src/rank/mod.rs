@@ -1,14 +1,14 @@
 //! Ranks methods by the work that they need for given accuracies, over many problems.
 
 pub mod archive;
+mod baseline;
 mod calibrate;
-mod course;
 mod fill;
 mod ladder;
 mod prices;
 pub mod ranking;
+pub mod run_table;
 mod search;
-pub mod sheet;
 pub mod standing;
 #[cfg(test)]
 mod tests;
@@ -20,7 +20,7 @@ use crate::problem::{Problem, ProblemOptions};
 use crate::study::applicable::LARGEST_FACTOR;
 use crate::study::shard::Shard;
 use crate::study::{Observer, Silent};
-use archive::Archive;
+use archive::ShippedLeague;
 use ranking::Ranking;
 use std::path::PathBuf;
 use std::sync::Arc;
@@ -49,7 +49,7 @@ pub struct League {
     methods: Vec<Method>,
     /// `None` for the league's own.
     problems: Option<Vec<Problem>>,
-    pub(crate) archive: Arc<Archive>,
+    pub(crate) archive: Arc<ShippedLeague>,
     pub(crate) reference_budget: Option<f64>,
     /// Where finished runs are kept.
     pub(crate) runs_folder: Option<PathBuf>,
@@ -116,7 +116,7 @@ impl League {
 
     /// Like [`League::run`], with progress and cancellation.
     pub fn run_observed(&self, observer: &dyn Observer) -> Result<Ranking> {
-        Ranking::new(&self.fill(observer)?.sheet)
+        Ranking::new(&self.fill(observer)?.table)
     }
 
     /// The bundled methods, then the others. Only those that were asked about are named.
@@ -139,7 +139,8 @@ impl League {
         for problem in problems {
             match kept.iter().find(|other| other.name == problem.name) {
                 None => kept.push(problem.clone()),
-                Some(other) if course::key(other).is_some_and(|key| Some(key) == course::key(problem)) => {}
+                Some(other)
+                    if baseline::key(other).is_some_and(|key| Some(key) == baseline::key(problem)) => {}
                 Some(_) => {
                     let reason = format!(
                         "two different problems are named `{}`; change `name` in the file",

@@ -10,7 +10,7 @@ use std::collections::BTreeMap;
 /// Methods whose counts mean the same. A solve with `F1` alone costs less than one with `F0 + F1`.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
-pub enum Kind {
+pub enum PriceClass {
     Split,
     Dirk,
     Radau,
@@ -19,7 +19,7 @@ pub enum Kind {
     Explicit,
 }
 
-impl Kind {
+impl PriceClass {
     pub fn of(method: &Method) -> Self {
         match method.needs.means {
             Means::StageEquations if method.family() == "radau" => Self::Radau,
@@ -34,7 +34,7 @@ impl Kind {
 
 /// What is counted and priced, as an index into [`Work`] and [`UnitCosts`].
 #[derive(Clone, Copy)]
-pub enum Item {
+pub enum WorkItem {
     ExplicitEvaluation,
     ImplicitEvaluation,
     Solve,
@@ -50,9 +50,9 @@ pub enum Item {
     SetUp,
 }
 
-pub const ITEMS: usize = Item::SetUp as usize + 1;
+pub const ITEMS: usize = WorkItem::SetUp as usize + 1;
 
-/// How often a run did each [`Item`].
+/// How often a run did each [`WorkItem`].
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
 pub struct Work(pub [u64; ITEMS]);
 
@@ -69,18 +69,18 @@ impl Work {
             if needs.means == Means::Evaluations { counts.implicit_evaluations } else { attempts * per_step };
         let mut work = [0; ITEMS];
         for (item, count) in [
-            (Item::ExplicitEvaluation, counts.explicit_evaluations + counts.starting_solves),
-            (Item::ImplicitEvaluation, counts.implicit_evaluations),
-            (Item::Solve, counts.implicit_solves + counts.starting_solves),
-            (Item::StartingSolve, counts.starting_solves),
-            (Item::NewtonIteration, counts.newton_iterations),
-            (Item::Jacobian, counts.jacobians),
-            (Item::Factorization, counts.factorizations),
-            (Item::Transform, counts.transforms),
-            (Item::Stage, stages),
-            (Item::PairOfStages, stages * needs.computed_stages.max(needs.start_steps + 1) as u64),
-            (Item::ErrorEstimate, if is_controlled { attempts } else { 0 }),
-            (Item::SetUp, 1),
+            (WorkItem::ExplicitEvaluation, counts.explicit_evaluations + counts.starting_solves),
+            (WorkItem::ImplicitEvaluation, counts.implicit_evaluations),
+            (WorkItem::Solve, counts.implicit_solves + counts.starting_solves),
+            (WorkItem::StartingSolve, counts.starting_solves),
+            (WorkItem::NewtonIteration, counts.newton_iterations),
+            (WorkItem::Jacobian, counts.jacobians),
+            (WorkItem::Factorization, counts.factorizations),
+            (WorkItem::Transform, counts.transforms),
+            (WorkItem::Stage, stages),
+            (WorkItem::PairOfStages, stages * needs.computed_stages.max(needs.start_steps + 1) as u64),
+            (WorkItem::ErrorEstimate, if is_controlled { attempts } else { 0 }),
+            (WorkItem::SetUp, 1),
         ] {
             work[item as usize] = count;
         }
@@ -99,43 +99,43 @@ impl Work {
     }
 
     pub fn stages(&self) -> u64 {
-        self.0[Item::Stage as usize]
+        self.0[WorkItem::Stage as usize]
     }
 
     pub fn is_mostly_start(&self) -> bool {
-        2 * self.0[Item::StartingSolve as usize] > self.0[Item::Solve as usize]
+        2 * self.0[WorkItem::StartingSolve as usize] > self.0[WorkItem::Solve as usize]
     }
 }
 
-/// The seconds that each [`Item`] took on one problem.
+/// The seconds that each [`WorkItem`] took on one problem.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
 pub struct UnitCosts(pub [f64; ITEMS]);
 
-pub type PriceList = BTreeMap<Kind, UnitCosts>;
+pub type PriceList = BTreeMap<PriceClass, UnitCosts>;
 
 impl UnitCosts {
     pub fn of(&self, work: &Work) -> f64 {
         self.0.iter().zip(work.0).map(|(price, count)| price * count as f64).sum()
     }
 
-    fn sum(&self, items: &[Item]) -> f64 {
+    fn sum(&self, items: &[WorkItem]) -> f64 {
         items.iter().map(|&item| self.0[item as usize]).sum()
     }
 
     /// A stage with one of everything but a factorisation.
     pub fn typical_stage(&self) -> f64 {
-        use Item::*;
+        use WorkItem::*;
         self.sum(&[ExplicitEvaluation, ImplicitEvaluation, Solve, NewtonIteration, Transform, Stage])
     }
 
     /// Prices for the driver's own counts, by which it can cut a run short. They never give more than [`Self::of`].
-    pub fn for_driver(&self, kind: Kind) -> Prices {
-        use Item::*;
+    pub fn for_driver(&self, kind: PriceClass) -> Prices {
+        use WorkItem::*;
         let both = self.sum(&[ExplicitEvaluation, ImplicitEvaluation]);
         Prices {
             evaluation: match kind {
-                Kind::Explicit => 0.5 * (both + self.sum(&[Stage, PairOfStages])),
-                Kind::Dirk | Kind::Radau | Kind::Rosenbrock => 0.5 * both,
+                PriceClass::Explicit => 0.5 * (both + self.sum(&[Stage, PairOfStages])),
+                PriceClass::Dirk | PriceClass::Radau | PriceClass::Rosenbrock => 0.5 * both,
                 _ => self.sum(&[ExplicitEvaluation]).min(self.sum(&[ImplicitEvaluation])),
             },
             solve: self.sum(&[Solve]),

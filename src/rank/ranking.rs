@@ -1,8 +1,8 @@
 //! The outcome of every method at every task, as `rank.json` holds it.
 
-use super::ladder::{End, Ladder, Reach, Trial};
+use super::ladder::{Ladder, LadderRuns, Reach, RunEnd};
 use super::prices::{PriceList, UnitCosts};
-use super::sheet::{Entry, Row, Sheet};
+use super::run_table::{ProblemRuns, RunEntry, RunTable};
 use super::standing::{Standing, Task, geometric_mean, standings};
 use super::{ACCURACIES, PENALTY, rounded};
 use crate::base::VERSION;
@@ -25,15 +25,15 @@ pub struct Ranking {
     pub methods: Vec<Standing>,
     /// The methods that apply to none of the problems.
     pub(crate) skipped: Vec<Skipped>,
-    pub(crate) problems: Vec<Venue>,
+    pub(crate) problems: Vec<RankedProblem>,
     pub(crate) computed_searches: usize,
     pub(crate) reused_searches: usize,
-    pub(crate) results: Vec<Outcome>,
+    pub(crate) results: Vec<TaskOutcome>,
 }
 
 /// A problem of a ranking.
 #[derive(Debug, Clone, Serialize)]
-pub struct Venue {
+pub struct RankedProblem {
     #[serde(flatten)]
     pub info: ProblemInfo,
     pub class: String,
@@ -44,7 +44,7 @@ pub struct Venue {
     /// The accuracies that do not count.
     pub left_out: Vec<LeftOut>,
     #[serde(skip)]
-    pub curves: Vec<Curve>,
+    pub curves: Vec<CostCurve>,
 }
 
 #[derive(Debug, Clone, Serialize)]
@@ -55,7 +55,7 @@ pub struct LeftOut {
 
 /// The costs and errors of a method's runs on one ladder.
 #[derive(Debug, Clone, Serialize)]
-pub struct Curve {
+pub struct CostCurve {
     pub method: String,
     pub adaptive: bool,
     pub points: Vec<[f64; 2]>,
@@ -63,7 +63,7 @@ pub struct Curve {
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "kebab-case")]
-pub enum Verdict {
+pub enum TaskStatus {
     Solved,
     /// It would take more than the penalty.
     TooCostly,
@@ -74,11 +74,11 @@ pub enum Verdict {
 
 /// One method at one task.
 #[derive(Debug, Clone, Serialize)]
-pub struct Outcome {
+pub struct TaskOutcome {
     pub problem: String,
     pub accuracy: f64,
     pub method: String,
-    pub status: Verdict,
+    pub status: TaskStatus,
     /// The cost over the best, or the penalty; `None` if the method does not apply.
     pub ratio: Option<f64>,
     pub cost: Option<f64>,
@@ -107,39 +107,39 @@ fn control_fields<S: serde::Serializer>(control: &Control, serializer: S) -> Res
     }
 }
 
-impl Row {
-    fn trial(&self, method: usize) -> Option<(&Trial, &UnitCosts)> {
-        let Entry::Ran(trial) = self.entries.get(method)? else { return None };
-        Some((trial, self.course.prices.get(&trial.kind)?))
+impl ProblemRuns {
+    fn trial(&self, method: usize) -> Option<(&LadderRuns, &UnitCosts)> {
+        let RunEntry::Ran(trial) = self.entries.get(method)? else { return None };
+        Some((trial, self.baseline.prices.get(&trial.kind)?))
     }
 
     /// By method; `None` if no method reaches the accuracy.
-    fn outcomes(&self, sheet: &Sheet, accuracy: f64) -> Option<Vec<Outcome>> {
+    fn outcomes(&self, table: &RunTable, accuracy: f64) -> Option<Vec<TaskOutcome>> {
         let reach = |method| self.trial(method).and_then(|(trial, prices)| trial.reach(accuracy, prices));
-        let reaches: Vec<Option<Reach>> = (0..sheet.methods.len()).map(reach).collect();
+        let reaches: Vec<Option<Reach>> = (0..table.methods.len()).map(reach).collect();
         let best = reaches.iter().flatten().map(|reach| reach.cost).reduce(f64::min)?;
         let outcome = |(method, found): (usize, Option<Reach>)| {
             let (trial, reach) = (self.trial(method), found.filter(|reach| reach.cost <= PENALTY * best));
-            Outcome {
+            TaskOutcome {
                 problem: self.problem.name.clone(),
                 accuracy,
-                method: sheet.methods[method].name.clone(),
+                method: table.methods[method].name.clone(),
                 status: match trial {
-                    None => Verdict::NotApplicable,
-                    _ if reach.is_some() => Verdict::Solved,
-                    Some((trial, _)) if found.is_none() && trial.has_broken_down() => Verdict::Failed,
-                    Some(_) => Verdict::TooCostly,
+                    None => TaskStatus::NotApplicable,
+                    _ if reach.is_some() => TaskStatus::Solved,
+                    Some((trial, _)) if found.is_none() && trial.has_broken_down() => TaskStatus::Failed,
+                    Some(_) => TaskStatus::TooCostly,
                 },
                 ratio: trial.map(|_| reach.map_or(PENALTY, |reach| rounded(reach.cost / best))),
                 cost: reach.map(|reach| rounded(reach.cost)),
                 run: reach.zip(trial).map(|(Reach { ladder, run, .. }, (_, prices))| Evidence {
-                    control: ladder.control(run.rung, self.course.atol_per_rtol),
+                    control: ladder.control(run.rung, self.baseline.atol_per_rtol),
                     error: run.error(),
                     cost: rounded(prices.of(&run.work)),
                     seconds: None,
                 }),
                 reason: match self.entries.get(method) {
-                    Some(Entry::NotApplicable(reason)) => Some(reason.clone()),
+                    Some(RunEntry::NotApplicable(reason)) => Some(reason.clone()),
                     _ => None,
                 },
             }
@@ -147,14 +147,14 @@ impl Row {
         Some(reaches.into_iter().enumerate().map(outcome).collect())
     }
 
-    fn venue(&self, sheet: &Sheet, left_out: Vec<LeftOut>) -> Venue {
+    fn ranked_problem(&self, table: &RunTable, left_out: Vec<LeftOut>) -> RankedProblem {
         let mut curves = Vec::new();
-        for (index, method) in sheet.methods.iter().enumerate() {
+        for (index, method) in table.methods.iter().enumerate() {
             let Some((trial, prices)) = self.trial(index) else { continue };
             for (ladder, points) in trial.ladders() {
-                let ended = points.iter().filter(|point| matches!(point.end, End::Error(_)));
+                let ended = points.iter().filter(|point| matches!(point.end, RunEnd::Error(_)));
                 let points = ended.map(|point| [rounded(prices.of(&point.work)), point.error()]).collect();
-                curves.push(Curve {
+                curves.push(CostCurve {
                     method: method.name.clone(),
                     adaptive: ladder == Ladder::Tolerances,
                     points,
@@ -162,12 +162,12 @@ impl Row {
             }
         }
         curves.retain(|curve| !curve.points.is_empty());
-        Venue {
+        RankedProblem {
             info: self.problem.clone(),
             class: self.class.clone(),
             unknowns: self.unknowns,
-            reference_error: self.course.reference_error,
-            unit_costs: self.course.prices.clone(),
+            reference_error: self.baseline.reference_error,
+            unit_costs: self.baseline.prices.clone(),
             left_out,
             curves,
         }
@@ -175,23 +175,22 @@ impl Row {
 }
 
 impl Ranking {
-    pub(crate) fn new(sheet: &Sheet) -> Result<Self> {
+    pub(crate) fn new(table: &RunTable) -> Result<Self> {
         let (mut tasks, mut problems) = (Vec::<Task>::new(), Vec::new());
-        for row in &sheet.rows {
+        for row in &table.rows {
             let mut left_out = Vec::new();
-            for (accuracy, limit) in ACCURACIES.into_iter().zip(row.course.limits) {
-                match limit.and_then(|_| row.outcomes(sheet, accuracy)) {
+            for (accuracy, limit) in ACCURACIES.into_iter().zip(row.baseline.limits) {
+                match limit.and_then(|_| row.outcomes(table, accuracy)) {
                     Some(outcomes) => {
                         let difficulty =
                             geometric_mean(outcomes.iter().filter_map(|own| own.ratio)).unwrap_or(1.0);
                         tasks.push(Task { class: &row.class, outcomes, difficulty });
                     }
-                    None => {
-                        left_out.push(LeftOut { accuracy, reason: row.course.reason_to_leave_out(accuracy) })
-                    }
+                    None => left_out
+                        .push(LeftOut { accuracy, reason: row.baseline.reason_to_leave_out(accuracy) }),
                 }
             }
-            problems.push(row.venue(sheet, left_out));
+            problems.push(row.ranked_problem(table, left_out));
         }
         let Some(first) = tasks.first() else {
             let reason =
@@ -201,7 +200,7 @@ impl Ranking {
                 format!("no accuracy is reached: {}", reason.unwrap_or("")),
             ));
         };
-        let methods = standings(sheet, &tasks);
+        let methods = standings(table, &tasks);
         let unranked =
             first.outcomes.iter().filter(|outcome| methods.iter().all(|own| own.name != outcome.method));
         let skipped = unranked
@@ -211,15 +210,15 @@ impl Ranking {
             })
             .collect();
         Ok(Self {
-            league: sheet.league,
+            league: table.league,
             version: VERSION,
             accuracies: ACCURACIES,
             penalty: PENALTY,
             methods,
             skipped,
             problems,
-            computed_searches: sheet.computed,
-            reused_searches: sheet.reused,
+            computed_searches: table.computed,
+            reused_searches: table.reused,
             results: tasks.into_iter().flat_map(|task| task.outcomes).collect(),
         })
     }
@@ -235,7 +234,10 @@ impl Ranking {
     }
 
     /// A method's outcomes at the tasks that it applies to.
-    pub(crate) fn outcomes_of<'a>(&'a self, method: &'a str) -> impl Iterator<Item = &'a Outcome> + Clone {
+    pub(crate) fn outcomes_of<'a>(
+        &'a self,
+        method: &'a str,
+    ) -> impl Iterator<Item = &'a TaskOutcome> + Clone {
         self.results.iter().filter(move |outcome| outcome.method == method && outcome.ratio.is_some())
     }
 }

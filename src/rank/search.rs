@@ -3,9 +3,9 @@
 //! For each accuracy it climbs a ladder two rungs at a time, and fills in the rungs around the first
 //! run that is good enough. Work counts end the climb, never the clock.
 
-use super::course::Track;
-use super::ladder::{CONFIRMATIONS, End, Ladder, Point, Trial};
-use super::prices::{Kind, UnitCosts, Work};
+use super::baseline::ReferencedProblem;
+use super::ladder::{CONFIRMATIONS, Ladder, LadderRuns, RunEnd, Rung};
+use super::prices::{PriceClass, UnitCosts, Work};
 use super::{ACCURACIES, ByAccuracy, rounded};
 use crate::base::error::FailureCause;
 use crate::integrate::{Control, RunOptions};
@@ -27,7 +27,7 @@ const SETTLED: f64 = 0.2;
 
 #[derive(Clone, Copy)]
 struct Probe {
-    point: Point,
+    point: Rung,
     /// The work that it was allowed.
     allowed: f64,
     cost: f64,
@@ -35,8 +35,8 @@ struct Probe {
     whole_cost: f64,
 }
 
-struct Climb<'a> {
-    track: &'a Track<'a>,
+struct LadderSearch<'a> {
+    referenced: &'a ReferencedProblem<'a>,
     method: &'a Method,
     prices: &'a UnitCosts,
     observer: &'a dyn Observer,
@@ -48,14 +48,15 @@ struct Climb<'a> {
 
 /// The runs that tell a method's cost for each accuracy, as far as that is within its limit.
 pub fn trial(
-    track: &Track,
+    referenced: &ReferencedProblem,
     method: &Method,
     prices: &UnitCosts,
     limits: ByAccuracy,
     observer: &dyn Observer,
-) -> Trial {
+) -> LadderRuns {
     let climb = |ladder: Ladder, limits: ByAccuracy| {
-        let mut climb = Climb { track, method, prices, observer, ladder, probes: BTreeMap::new(), floor: 0 };
+        let mut climb =
+            LadderSearch { referenced, method, prices, observer, ladder, probes: BTreeMap::new(), floor: 0 };
         while climb.steps(climb.floor).is_some_and(|steps| steps < method.least_steps()) {
             climb.floor += 1;
         }
@@ -65,7 +66,8 @@ pub fn trial(
         climb.probes.into_values().map(|probe| probe.point).collect()
     };
     let tolerances = if method.is_adaptive() { climb(Ladder::Tolerances, limits) } else { Vec::new() };
-    let mut trial = Trial { kind: Kind::of(method), order: method.order(), steps: Vec::new(), tolerances };
+    let mut trial =
+        LadderRuns { kind: PriceClass::of(method), order: method.order(), steps: Vec::new(), tolerances };
     let limits = std::array::from_fn(|k| {
         let controlled = trial.reach(ACCURACIES[k], prices).map_or(f64::INFINITY, |reach| reach.cost);
         limits[k].map(|limit| limit.min(BEHIND_CONTROL * controlled))
@@ -74,7 +76,7 @@ pub fn trial(
     trial
 }
 
-impl Climb<'_> {
+impl LadderSearch<'_> {
     fn steps(&self, rung: u32) -> Option<usize> {
         if let Control::Steps(steps) = self.ladder.control(rung, 1.0) { Some(steps) } else { None }
     }
@@ -86,33 +88,36 @@ impl Climb<'_> {
 
     /// A run is made again only if it was cut short with less work.
     fn probe(&mut self, rung: u32, allowed: f64) -> Probe {
-        let is_final = |probe: &&Probe| probe.point.end != End::CutShort || probe.allowed >= allowed;
+        let is_final = |probe: &&Probe| probe.point.end != RunEnd::CutShort || probe.allowed >= allowed;
         if let Some(&probe) = self.probes.get(&rung).filter(is_final) {
             return probe;
         }
-        let problem = self.track.problem;
+        let problem = self.referenced.problem;
         let options = RunOptions {
-            max_cost: Some((self.prices.for_driver(Kind::of(self.method)), allowed)),
+            max_cost: Some((self.prices.for_driver(PriceClass::of(self.method)), allowed)),
             max_attempts: (allowed / self.least_cost(1)) as u64,
-            ..RunOptions::new(self.ladder.control(rung, self.track.atol_per_rtol))
+            ..RunOptions::new(self.ladder.control(rung, self.referenced.atol_per_rtol))
         };
         let job = Job { problem, method: self.method, options };
         let (end, steps, counts, done) = match job.run(self.observer, 0.0) {
             Ok(solution) => {
-                let error = rounded(self.track.error(&solution.state));
-                let end = if error.is_finite() { End::Error(error) } else { End::Failed };
+                let error = rounded(self.referenced.error(&solution.state));
+                let end = if error.is_finite() { RunEnd::Error(error) } else { RunEnd::Failed };
                 (end, solution.steps, solution.counts, 1.0)
             }
             Err(failure) => {
-                let end =
-                    if failure.cause == FailureCause::Interrupted { End::CutShort } else { End::Failed };
+                let end = if failure.cause == FailureCause::Interrupted {
+                    RunEnd::CutShort
+                } else {
+                    RunEnd::Failed
+                };
                 let done = (failure.time - problem.t_start) / problem.span();
                 (end, failure.step.saturating_sub(1), failure.counts, done)
             }
         };
         let work = Work::new(self.method, self.ladder == Ladder::Tolerances, steps, counts);
         let cost = self.prices.of(&work);
-        let probe = Probe { point: Point { rung, end, work }, allowed, cost, whole_cost: cost / done };
+        let probe = Probe { point: Rung { rung, end, work }, allowed, cost, whole_cost: cost / done };
         self.probes.insert(rung, probe);
         probe
     }
@@ -129,7 +134,7 @@ impl Climb<'_> {
                     None => return,
                 }
             }
-            if probe.point.end != End::CutShort {
+            if probe.point.end != RunEnd::CutShort {
                 self.floor = probe.point.rung + 1;
             }
             if previous.is_some_and(|previous| self.is_hopeless([previous, probe], accuracy, limit)) {
@@ -186,7 +191,7 @@ impl Climb<'_> {
     fn is_hopeless(&self, [coarse, fine]: [Probe; 2], accuracy: f64, limit: f64) -> bool {
         let may_get_cheaper = fine.whole_cost < 0.8 * coarse.whole_cost
             || (self.ladder == Ladder::Steps && fine.point.work.is_mostly_start());
-        if fine.point.end == End::Failed || may_get_cheaper {
+        if fine.point.end == RunEnd::Failed || may_get_cheaper {
             return false;
         }
         if fine.cost > limit {

@@ -1,7 +1,7 @@
 //! From the methods' ratios at each task to their scores and places.
 
-use super::ranking::{Outcome, Verdict};
-use super::sheet::{Entrant, Sheet};
+use super::ranking::{TaskOutcome, TaskStatus};
+use super::run_table::{RankedMethod, RunTable};
 use super::{PENALTY, rounded};
 use indexmap::IndexMap;
 use serde::Serialize;
@@ -28,14 +28,14 @@ pub struct Standing {
     /// What holds it back, in words that follow its name.
     pub(crate) remarks: Vec<String>,
     /// The classes that it applies to.
-    pub(crate) classes: IndexMap<String, Place>,
-    pub(crate) in_order: Place,
-    pub(crate) in_family: Place,
-    pub(crate) in_order_and_family: Place,
+    pub(crate) classes: IndexMap<String, Placing>,
+    pub(crate) in_order: Placing,
+    pub(crate) in_family: Placing,
+    pub(crate) in_order_and_family: Placing,
 }
 
 #[derive(Debug, Clone, Copy, Serialize)]
-pub struct Place {
+pub struct Placing {
     pub rank: usize,
     pub of: usize,
     pub score: f64,
@@ -47,15 +47,15 @@ pub fn geometric_mean(values: impl Iterator<Item = f64>) -> Option<f64> {
     (count > 0).then(|| (sum / f64::from(count)).exp())
 }
 
-fn place(score: f64, all: impl Iterator<Item = f64> + Clone) -> Place {
-    Place { rank: 1 + all.clone().filter(|&other| other < score).count(), of: all.count(), score }
+fn place(score: f64, all: impl Iterator<Item = f64> + Clone) -> Placing {
+    Placing { rank: 1 + all.clone().filter(|&other| other < score).count(), of: all.count(), score }
 }
 
 /// One accuracy on one problem.
 pub struct Task<'a> {
     pub class: &'a str,
     /// By method.
-    pub outcomes: Vec<Outcome>,
+    pub outcomes: Vec<TaskOutcome>,
     /// The geometric mean of their ratios.
     pub difficulty: f64,
 }
@@ -72,18 +72,18 @@ fn score<'a>(tasks: impl Iterator<Item = &'a Task<'a>> + Clone, method: usize) -
     Some(rounded((mean * handicap.max(1.0)).min(PENALTY)))
 }
 
-pub fn standings(sheet: &Sheet, tasks: &[Task]) -> Vec<Standing> {
+pub fn standings(table: &RunTable, tasks: &[Task]) -> Vec<Standing> {
     let scores = |class: Option<&str>| -> Vec<Option<f64>> {
         let tasks = tasks.iter().filter(|task| class.is_none_or(|class| class == task.class));
-        (0..sheet.methods.len()).map(|method| score(tasks.clone(), method)).collect()
+        (0..table.methods.len()).map(|method| score(tasks.clone(), method)).collect()
     };
     let mut by_class = IndexMap::new();
     tasks.iter().for_each(|task| _ = by_class.entry(task.class).or_insert_with(|| scores(Some(task.class))));
     let overall = scores(None);
-    let standing = |(index, method): (usize, &Entrant)| {
+    let standing = |(index, method): (usize, &RankedMethod)| {
         let score = overall[index]?;
         let among = |same_order: bool, same_family: bool| {
-            let rivals = sheet.methods.iter().zip(&overall).filter(move |(other, _)| {
+            let rivals = table.methods.iter().zip(&overall).filter(move |(other, _)| {
                 (!same_order || other.order == method.order)
                     && (!same_family || other.family == method.family)
             });
@@ -97,8 +97,8 @@ pub fn standings(sheet: &Sheet, tasks: &[Task]) -> Vec<Standing> {
             name: method.name.clone(),
             rank: among(false, false).rank,
             score,
-            solved: statuses.clone().filter(|&status| status == Verdict::Solved).count(),
-            applicable: statuses.filter(|&status| status != Verdict::NotApplicable).count(),
+            solved: statuses.clone().filter(|&status| status == TaskStatus::Solved).count(),
+            applicable: statuses.filter(|&status| status != TaskStatus::NotApplicable).count(),
             family: method.family.clone(),
             order: method.order,
             named: method.named,
@@ -110,7 +110,7 @@ pub fn standings(sheet: &Sheet, tasks: &[Task]) -> Vec<Standing> {
             in_order_and_family: among(true, true),
         })
     };
-    let mut standings: Vec<Standing> = sheet.methods.iter().enumerate().filter_map(standing).collect();
+    let mut standings: Vec<Standing> = table.methods.iter().enumerate().filter_map(standing).collect();
     standings.sort_by_key(|standing| standing.rank);
     standings
 }

@@ -1,8 +1,8 @@
 //! The shipped results against new runs, and the search against running every rung.
 
 use super::archive::{Record, SHIPPED, method_key, target_key};
-use super::course::{self, Track};
-use super::ladder::{End, Ladder, Point, Trial};
+use super::baseline::{self, ReferencedProblem};
+use super::ladder::{Ladder, LadderRuns, RunEnd, Rung};
 use super::prices::Work;
 use super::{ACCURACIES, League, obstacle};
 use crate::integrate::{RunOptions, solve};
@@ -14,18 +14,18 @@ use rayon::prelude::*;
 
 const REMEDY: &str = "run scripts/rebuild_results.sh league";
 
-fn shipped(problem: &Problem) -> (Track<'_>, &'static Record) {
+fn shipped(problem: &Problem) -> (ReferencedProblem<'_>, &'static Record) {
     let target = SHIPPED.targets.get(&target_key(problem).unwrap());
-    let found = target.zip(SHIPPED.records.get(&course::key(problem).unwrap()));
+    let found = target.zip(SHIPPED.records.get(&baseline::key(problem).unwrap()));
     let (target, record) = found.unwrap_or_else(|| panic!("{} has changed; {REMEDY}", problem.name));
-    (Track::new(problem, target.clone()).unwrap(), record)
+    (ReferencedProblem::new(problem, target.clone()).unwrap(), record)
 }
 
 /// The logarithm of each accuracy's cost, up to its limit.
-fn log_costs(trial: &Trial, record: &Record) -> [f64; 3] {
+fn log_costs(trial: &LadderRuns, record: &Record) -> [f64; 3] {
     std::array::from_fn(|k| {
-        let limit = record.course.limits[k].unwrap();
-        let reach = trial.reach(ACCURACIES[k], &record.course.prices[&trial.kind]);
+        let limit = record.baseline.limits[k].unwrap();
+        let reach = trial.reach(ACCURACIES[k], &record.baseline.prices[&trial.kind]);
         reach.map_or(limit, |reach| reach.cost.min(limit)).ln()
     })
 }
@@ -34,7 +34,7 @@ fn log_costs(trial: &Trial, record: &Record) -> [f64; 3] {
 fn every_task_of_the_league_ships_for_every_method() {
     for problem in League::load_problems("league").unwrap() {
         let (_, record) = shipped(&problem);
-        assert!(record.course.limits.iter().all(Option::is_some), "{} lacks an accuracy", problem.name);
+        assert!(record.baseline.limits.iter().all(Option::is_some), "{} lacks an accuracy", problem.name);
         for method in all_methods().iter().filter(|method| obstacle(&problem, method).is_none()) {
             assert!(record.trials.contains_key(&method_key(method)), "{} is new; {REMEDY}", method.name());
         }
@@ -46,12 +46,12 @@ fn every_task_of_the_league_ships_for_every_method() {
 /// time by some roundings, which changes the last bits of every step.
 fn staleness(problem: &Problem, method: &Method) -> Option<String> {
     const NUDGES: u32 = 40;
-    let (track, record) = shipped(problem);
+    let (referenced, record) = shipped(problem);
     let costs = |nudge: u32| {
         let nudged =
             Problem { t_end: (0..nudge).fold(problem.t_end, |t, _| t.next_down()), ..problem.clone() };
-        let track = Track::new(&nudged, track.target.clone()).unwrap();
-        log_costs(&record.course.trial(&track, method, &Silent), record)
+        let referenced = ReferencedProblem::new(&nudged, referenced.target.clone()).unwrap();
+        log_costs(&record.baseline.trial(&referenced, method, &Silent), record)
     };
     let (old, new) = (log_costs(&record.trials[&method_key(method)], record), costs(0));
     let mut scatter = [0.0f64; 3];
@@ -84,23 +84,24 @@ fn a_sample_of_the_shipped_results_is_current() {
 fn the_search_finds_the_cost_that_running_every_rung_gives() {
     for name in ["van-der-pol", "pareschi-russo", "broadwell"] {
         let problem = &League::load_problems(name).unwrap()[0];
-        let (track, record) = shipped(problem);
+        let (referenced, record) = shipped(problem);
         for method in ["peer3", "bdf4", "ark4", "ars222", "rodas4"].map(|name| Method::load(name).unwrap()) {
-            let found = record.course.trial(&track, &method, &Silent);
+            let found = record.baseline.trial(&referenced, &method, &Silent);
             let every_rung = |ladder: Ladder| {
                 let run = |rung| {
-                    let options = RunOptions::new(ladder.control(rung, track.atol_per_rtol));
+                    let options = RunOptions::new(ladder.control(rung, referenced.atol_per_rtol));
                     let solution = solve(problem, &method, &options).ok()?;
                     let work =
                         Work::new(&method, ladder == Ladder::Tolerances, solution.steps, solution.counts);
-                    Some(Point { rung, end: End::Error(track.error(&solution.state)), work })
+                    Some(Rung { rung, end: RunEnd::Error(referenced.error(&solution.state)), work })
                 };
-                let is_affordable = |point: &Point| {
-                    record.course.prices[&found.kind].of(&point.work) < 4.0 * record.course.limits[2].unwrap()
+                let is_affordable = |point: &Rung| {
+                    record.baseline.prices[&found.kind].of(&point.work)
+                        < 4.0 * record.baseline.limits[2].unwrap()
                 };
                 (0..=ladder.last_rung().min(34)).filter_map(run).take_while(is_affordable).collect()
             };
-            let all = Trial {
+            let all = LadderRuns {
                 steps: every_rung(Ladder::Steps),
                 tolerances: every_rung(Ladder::Tolerances),
                 ..found

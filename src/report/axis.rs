@@ -4,7 +4,7 @@
 const ENOUGH_TICKS: usize = 6;
 
 #[derive(Debug, Clone, serde::Serialize)]
-pub struct Axis {
+pub struct PlotAxis {
     pub label: String,
     pub is_log: bool,
     pub range: (f64, f64),
@@ -26,7 +26,7 @@ fn power_label(mantissa: i32, exponent: i32) -> String {
     if mantissa == 1 { format!("10{power}") } else { format!("{mantissa}·10{power}") }
 }
 
-impl Axis {
+impl PlotAxis {
     pub fn exact(label: impl Into<String>, range: (f64, f64)) -> Self {
         Self { label: label.into(), is_log: false, range, marks: None }
     }

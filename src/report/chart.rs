@@ -1,6 +1,6 @@
 //! Figures: a grid of panels, each with axes, contents and a legend.
 
-use super::axis::Axis;
+use super::axis::PlotAxis;
 use super::canvas::{self, Anchor, Canvas, Point, text_width};
 use super::style::{BLACK, GREY, Style};
 use crate::base::error::{Error, Result};
@@ -14,7 +14,7 @@ const LEGEND_ROW: f64 = 18.0;
 const LONGEST_LABEL: usize = 32;
 
 #[derive(Clone, serde::Serialize)]
-pub enum Item {
+pub enum ChartItem {
     /// A line with a marker at each point.
     Series(Vec<Point>, Style),
     /// Closed curves and their fill.
@@ -27,14 +27,14 @@ pub enum Item {
 #[derive(Clone, serde::Serialize)]
 pub struct Panel {
     pub title: String,
-    pub x: Axis,
-    pub y: Axis,
+    pub x: PlotAxis,
+    pub y: PlotAxis,
     /// The size of the plotting area.
     pub size: Point,
-    pub items: Vec<Item>,
+    pub items: Vec<ChartItem>,
     pub legend: Vec<(String, Style)>,
     /// A colour scale as a PNG, with its axis.
-    pub scale: Option<(Vec<u8>, Axis)>,
+    pub scale: Option<(Vec<u8>, PlotAxis)>,
 }
 
 #[derive(serde::Serialize)]
@@ -64,15 +64,15 @@ fn legend_entry(canvas: &mut Canvas, (x, y): Point, (label, style): &(String, St
 }
 
 impl Panel {
-    pub fn new(title: impl Into<String>, x: Axis, y: Axis, size: Point) -> Self {
+    pub fn new(title: impl Into<String>, x: PlotAxis, y: PlotAxis, size: Point) -> Self {
         Self { title: title.into(), x, y, size, items: Vec::new(), legend: Vec::new(), scale: None }
     }
 
-    fn y_ticks(&self, axis: &Axis) -> Vec<(f64, Option<String>)> {
+    fn y_ticks(&self, axis: &PlotAxis) -> Vec<(f64, Option<String>)> {
         axis.ticks((self.size.1 / if axis.is_log { 30.0 } else { 42.0 }).max(2.0) as usize)
     }
 
-    fn tick_width(&self, axis: &Axis) -> f64 {
+    fn tick_width(&self, axis: &PlotAxis) -> f64 {
         self.y_ticks(axis)
             .iter()
             .filter_map(|tick| tick.1.as_ref())
@@ -127,17 +127,17 @@ impl Panel {
         canvas.clipped((left, top), self.size, |canvas| {
             for item in &self.items {
                 match item {
-                    Item::Series(points, style) => {
+                    ChartItem::Series(points, style) => {
                         canvas.line(&placed(points), style);
                         placed(points).into_iter().for_each(|point| canvas.marker(point, style));
                     }
-                    Item::Shape(curves, fill, style) => {
+                    ChartItem::Shape(curves, fill, style) => {
                         canvas.shape(&Vec::from_iter(curves.iter().map(|curve| placed(curve))), fill, style)
                     }
-                    Item::Label(at, text, anchor) => placed(&[*at])
+                    ChartItem::Label(at, text, anchor) => placed(&[*at])
                         .into_iter()
                         .for_each(|(x, y)| canvas.coloured_text((x, y + 4.0), text, SMALL, *anchor, GREY)),
-                    Item::Picture(png) => canvas.image((left, top), self.size, png),
+                    ChartItem::Picture(png) => canvas.image((left, top), self.size, png),
                 }
             }
         });

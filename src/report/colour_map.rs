@@ -1,8 +1,8 @@
 //! Values on a rectangle, as colours.
 
-use super::axis::Axis;
+use super::axis::PlotAxis;
 use super::canvas::Point;
-use super::chart::{Item, Panel};
+use super::chart::{ChartItem, Panel};
 use resvg::tiny_skia::{IntSize, Pixmap};
 
 /// Pixels per direction beyond which the values are sampled more coarsely.
@@ -20,13 +20,19 @@ fn picture(width: usize, height: usize, level: impl Fn(usize, usize) -> f64) -> 
 }
 
 /// `values` are in rows of `columns`, from the bottom up.
-pub fn colour_map(title: String, [x, y]: [Axis; 2], size: Point, columns: usize, values: &[f64]) -> Panel {
+pub fn colour_map(
+    title: String,
+    [x, y]: [PlotAxis; 2],
+    size: Point,
+    columns: usize,
+    values: &[f64],
+) -> Panel {
     let (mut panel, rows) = (Panel::new(title, x, y, size), values.len() / columns);
-    let scale = Axis::linear("", values.iter().copied());
+    let scale = PlotAxis::linear("", values.iter().copied());
     let (width, height) = (columns.min(MOST_PIXELS), rows.min(MOST_PIXELS));
     let level =
         |i: usize, j: usize| scale.fraction(values[j * rows / height * columns + i * columns / width]);
-    panel.items.push(Item::Picture(picture(width, height, level)));
+    panel.items.push(ChartItem::Picture(picture(width, height, level)));
     panel.scale = Some((picture(1, 128, |_, j| j as f64 / 127.0), scale));
     panel
 }

@@ -1,8 +1,8 @@
 //! The table and the figure of a convergence study, and of a grid refinement.
 
-use super::axis::Axis;
+use super::axis::PlotAxis;
 use super::canvas::Anchor;
-use super::chart::{Figure, Item, Panel};
+use super::chart::{ChartItem, Figure, Panel};
 use super::style::{self, BLUE, FAINT, GREY, Look, Style};
 use super::summary::Summary;
 use super::table::{Cell, Table};
@@ -240,13 +240,13 @@ pub fn error_panels(
         .filter(|curve| curve.runs.iter().any(|run| x_of(run) > 0.0 || run.error.is_none()))
         .collect();
     let points = curves.iter().flat_map(|curve| &curve.runs).filter_map(|run| point(run));
-    let x = Axis::log(x_label, points.clone().map(|point| point.0));
-    let y = Axis::log(format!("error ({} norm)", results.problem.norm), points.map(|point| point.1));
+    let x = PlotAxis::log(x_label, points.clone().map(|point| point.0));
+    let y = PlotAxis::log(format!("error ({} norm)", results.problem.norm), points.map(|point| point.1));
     let looks = style::for_methods(&Vec::from_iter(curves.iter().map(|curve| (curve.family, curve.order))));
     let lines = |curve: &Curve, style: Style| {
         let unbroken = curve.runs.split(|run| point(run).is_none());
         unbroken
-            .map(|runs| Item::Series(runs.iter().filter_map(|run| point(run)).collect(), style))
+            .map(|runs| ChartItem::Series(runs.iter().filter_map(|run| point(run)).collect(), style))
             .collect::<Vec<_>>()
     };
     let panel = |title: &str| {
@@ -259,7 +259,7 @@ pub fn error_panels(
         let others = curves.iter().zip(&looks).filter(|entry| entry.1.heading != title);
         panel.items.extend(others.flat_map(|(curve, _)| lines(curve, Style::line(FAINT, 0.9))));
         let floor = results.reference.error_estimate;
-        panel.items.push(Item::Series(
+        panel.items.push(ChartItem::Series(
             vec![(x.range.0, floor), (x.range.1, floor)],
             Style { dashes: "1 3", ..Style::line(GREY, 1.0) },
         ));
@@ -269,7 +269,7 @@ pub fn error_panels(
             let flagged = curve.runs.iter().filter(|run| run.near_reference).filter_map(|run| point(run));
             panel
                 .items
-                .extend(flagged.map(|point| Item::Series(vec![point], Style { hollow: true, ..style })));
+                .extend(flagged.map(|point| ChartItem::Series(vec![point], Style { hollow: true, ..style })));
             let failed = curve.runs.iter().filter(|run| run.status != Status::Ok).count();
             panel.legend.push((
                 curve.label.clone() + &if failed > 0 { format!(" ({failed} failed)") } else { String::new() },
@@ -305,14 +305,14 @@ pub fn subtitle(results: &Results) -> String {
 fn add_slope_guides(panel: &mut Panel, orders: impl Iterator<Item = usize>) {
     let orders: std::collections::BTreeSet<usize> = orders.filter(|&order| order > 0).collect();
     let Some(&steepest) = orders.last() else { return };
-    let decades = |axis: &Axis| (axis.range.1 / axis.range.0).log10();
+    let decades = |axis: &PlotAxis| (axis.range.1 / axis.range.0).log10();
     let (wide, tall) = (decades(&panel.x), decades(&panel.y));
     let run = (0.2 * wide).min(0.24 * tall / steepest as f64);
     let start = (panel.x.range.1 / 10f64.powf(run + 0.06 * wide), panel.y.range.0 * 10f64.powf(0.04 * tall));
     for order in orders {
         let end = (start.0 * 10f64.powf(run), start.1 * 10f64.powf(run * order as f64));
-        panel.items.push(Item::Series(vec![start, end], Style::line(GREY, 1.0).dashed()));
-        panel.items.push(Item::Label(
+        panel.items.push(ChartItem::Series(vec![start, end], Style::line(GREY, 1.0).dashed()));
+        panel.items.push(ChartItem::Label(
             (end.0 * 10f64.powf(0.012 * wide), end.1),
             order.to_string(),
             Anchor::Start,
@@ -354,11 +354,12 @@ pub fn refinement_table(records: &[GridRecord]) -> Table {
 }
 
 pub fn refinement_figure(problem: &ProblemInfo, records: &[GridRecord]) -> Figure {
-    let x = Axis::log("mesh width h", records.iter().map(|record| record.h));
-    let y = Axis::log(format!("error ({} norm)", problem.norm), records.iter().map(|record| record.error));
+    let x = PlotAxis::log("mesh width h", records.iter().map(|record| record.h));
+    let y =
+        PlotAxis::log(format!("error ({} norm)", problem.norm), records.iter().map(|record| record.error));
     let mut panel = Panel::new("", x, y, (420.0, 340.0));
     let points = records.iter().map(|record| (record.h, record.error)).collect();
-    panel.items.push(Item::Series(points, Style { marker: Some(2), ..Style::line(BLUE, 1.5) }));
+    panel.items.push(ChartItem::Series(points, Style { marker: Some(2), ..Style::line(BLUE, 1.5) }));
     add_slope_guides(
         &mut panel,
         records.iter().rev().find_map(|record| record.order).map(|order| order.round() as usize).into_iter(),

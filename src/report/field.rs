@@ -1,8 +1,8 @@
 //! A picture of a solution: curves over time for ODEs, profiles and a space-time map in 1D, colour
 //! maps in 2D, and slices in 3D.
 
-use super::axis::Axis;
-use super::chart::{Figure, Item, Panel};
+use super::axis::PlotAxis;
+use super::chart::{ChartItem, Figure, Panel};
 use super::colour_map::colour_map;
 use super::history;
 use super::style::{CYCLE, Style};
@@ -62,17 +62,18 @@ pub fn figure(problem: &Problem, subtitle: &str, states: &[Timed], trace: &Trace
 
 fn profiles(problem: &Problem, species: usize, states: &[Timed]) -> Panel {
     let (axis, fields) = (problem.grid.axis(0), fields(problem, states, species, MOST_PROFILES));
-    let values = Axis::linear(&problem.species[species], fields.iter().flat_map(|field| field.1).copied());
+    let values =
+        PlotAxis::linear(&problem.species[species], fields.iter().flat_map(|field| field.1).copied());
     let mut panel = Panel::new(
         &problem.species[species],
-        Axis::exact("x", (axis.start, axis.end)),
+        PlotAxis::exact("x", (axis.start, axis.end)),
         values,
         (380.0, 270.0),
     );
     for ((time, field), colour) in fields.iter().zip(CYCLE) {
         let points =
             axis.points().into_iter().zip(field.iter().copied()).step_by(axis.cells.div_ceil(MOST_POINTS));
-        panel.items.push(Item::Series(points.collect(), Style::line(colour, 1.5)));
+        panel.items.push(ChartItem::Series(points.collect(), Style::line(colour, 1.5)));
         panel.legend.push((format!("t = {time}"), Style::line(colour, 1.5)));
     }
     panel
@@ -90,6 +91,6 @@ fn slice(problem: &Problem, species: usize, (time, field): Timed, normal: usize)
     if grid.dimensions() == 3 {
         title += &format!(", {} = {:.3}", AXIS_NAMES[normal], grid.axis(normal).points()[layer]);
     }
-    let axes = directions.map(|k| Axis::exact(AXIS_NAMES[k], (grid.axis(k).start, grid.axis(k).end)));
+    let axes = directions.map(|k| PlotAxis::exact(AXIS_NAMES[k], (grid.axis(k).start, grid.axis(k).end)));
     colour_map(title, axes, (290.0, 290.0 * aspect), across.cells, &values)
 }

@@ -1,7 +1,7 @@
 //! Pictures over time: curves for a system of ODEs, and space-time maps on a line.
 
-use super::axis::Axis;
-use super::chart::{Item, Panel};
+use super::axis::PlotAxis;
+use super::chart::{ChartItem, Panel};
 use super::colour_map::colour_map;
 use super::style::{BLUE, Style};
 use crate::integrate::Trace;
@@ -29,15 +29,15 @@ fn needs_log_time(problem: &Problem, trace: &Trace) -> bool {
 }
 
 /// Logarithmic if the values are positive but for round-off, and most would look like zero otherwise.
-fn value_axis(name: &str, values: &[f64]) -> Axis {
+fn value_axis(name: &str, values: &[f64]) -> PlotAxis {
     let highest = values.iter().copied().fold(0.0, f64::max);
     let is_positive = values.iter().all(|&value| value >= -1e-6 * highest);
     let shown = values.iter().copied().filter(|&value| value > highest / DEEPEST_RANGE);
     let small = shown.clone().filter(|&value| value < highest / WIDE_RANGE).count();
     if is_positive && 4 * small > values.len() {
-        Axis::log(name, shown)
+        PlotAxis::log(name, shown)
     } else {
-        Axis::linear(name, values.iter().copied())
+        PlotAxis::linear(name, values.iter().copied())
     }
 }
 
@@ -47,14 +47,18 @@ pub fn curves(problem: &Problem, trace: &Trace, most: usize) -> Vec<Panel> {
     let origin = if is_log { problem.t_start } else { 0.0 };
     let times: Vec<f64> = trace.times.iter().map(|t| t - origin).collect();
     let time_axis = match is_log {
-        true => Axis::log(if origin == 0.0 { "t" } else { "time since the start" }, times.iter().copied()),
-        false => Axis::exact("t", (problem.t_start, problem.t_end)),
+        true => {
+            PlotAxis::log(if origin == 0.0 { "t" } else { "time since the start" }, times.iter().copied())
+        }
+        false => PlotAxis::exact("t", (problem.t_start, problem.t_end)),
     };
     let size = if problem.species.len() > 4 { (270.0, 150.0) } else { (380.0, 230.0) };
     let panel = |(species, name): (usize, &String)| {
         let values = history(trace, species);
         let mut panel = Panel::new("", time_axis.clone(), value_axis(name, &values), size);
-        panel.items.push(Item::Series(times.iter().copied().zip(values).collect(), Style::line(BLUE, 1.5)));
+        panel
+            .items
+            .push(ChartItem::Series(times.iter().copied().zip(values).collect(), Style::line(BLUE, 1.5)));
         panel
     };
     problem.species.iter().enumerate().take(most).map(panel).collect()
@@ -71,6 +75,7 @@ pub fn space_time(problem: &Problem, trace: &Trace, species: usize) -> Panel {
         values.extend(pairs.map(|(before, after)| before + share * (after - before)));
     }
     let x = problem.grid.axis(0);
-    let axes = [Axis::exact("x", (x.start, x.end)), Axis::exact("t", (problem.t_start, problem.t_end))];
+    let axes =
+        [PlotAxis::exact("x", (x.start, x.end)), PlotAxis::exact("t", (problem.t_start, problem.t_end))];
     colour_map(problem.species[species].clone(), axes, (340.0, 270.0), trace.cells.len(), &values)
 }

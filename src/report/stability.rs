@@ -1,8 +1,8 @@
 //! Stability tables and figures.
 
-use super::axis::Axis;
+use super::axis::PlotAxis;
 use super::canvas::{Point, SUB};
-use super::chart::{Figure, Item, Panel};
+use super::chart::{ChartItem, Figure, Panel};
 use super::style::{self, BLACK, BLUE, GREEN, GREY, RED, Style};
 use super::summary::Summary;
 use super::table::{Cell, Table};
@@ -142,15 +142,15 @@ pub fn joint_table(methods: &[Stability]) -> Table {
     Table::new(&["name", "beta_deg", "area", "area_error", "x_max"], rows)
 }
 
-fn outline(boundary: &[Vec<Complex64>], fill: &'static str, style: Style) -> Item {
-    Item::Shape(
+fn outline(boundary: &[Vec<Complex64>], fill: &'static str, style: Style) -> ChartItem {
+    ChartItem::Shape(
         boundary.iter().map(|curve| curve.iter().map(|z| (z.re, z.im)).collect()).collect(),
         fill,
         style,
     )
 }
 
-fn shape(region: &Region, fill: &'static str, style: Style) -> Item {
+fn shape(region: &Region, fill: &'static str, style: Style) -> ChartItem {
     outline(&region.boundary, fill, style)
 }
 
@@ -165,18 +165,20 @@ fn columns_for(panels: usize) -> usize {
 fn unsplit_panel(title: String, region: &UnsplitRegion) -> Panel {
     let title = region.example_stages.map_or(title.clone(), |stages| format!("{title} with {stages} stages"));
     let around = |centre: f64| (centre - 0.5 * region.side, centre + 0.5 * region.side);
-    let (x, y) = (Axis::exact("Re z", around(region.centre)), Axis::exact("Im z", around(0.0)));
+    let (x, y) = (PlotAxis::exact("Re z", around(region.centre)), PlotAxis::exact("Im z", around(0.0)));
     let mut panel = Panel::new(title, x, y, (250.0, 250.0));
     panel.items.push(outline(&region.boundary, UNSPLIT_FILL, UNSPLIT));
-    panel.items.push(Item::Series(vec![(0.0, -region.side), (0.0, region.side)], EXPLICIT));
+    panel.items.push(ChartItem::Series(vec![(0.0, -region.side), (0.0, region.side)], EXPLICIT));
     panel
 }
 
 /// A square panel with equal scales that holds the points.
 fn plane<'a>(title: String, points: impl Iterator<Item = &'a Complex64>) -> Panel {
     let side = 1.1 * points.map(|z| (-z.re).max(2.0 * z.im.abs())).fold(1e-3, f64::max);
-    let (x, y) =
-        (Axis::exact("Re z₀", (-0.96 * side, 0.04 * side)), Axis::exact("Im z₀", (-0.5 * side, 0.5 * side)));
+    let (x, y) = (
+        PlotAxis::exact("Re z₀", (-0.96 * side, 0.04 * side)),
+        PlotAxis::exact("Im z₀", (-0.5 * side, 0.5 * side)),
+    );
     Panel::new(title, x, y, (250.0, 250.0))
 }
 
@@ -232,10 +234,10 @@ pub fn regions_figure(methods: &[Stability]) -> Figure {
 pub fn hevi_figure(methods: &[Stability]) -> Figure {
     let panel = |method: &Stability| {
         let diagram = method.hevi.as_ref()?;
-        let x = Axis::exact("explicit |Im z₀|", (0.0, diagram.width));
-        let y = Axis { is_log: true, ..Axis::exact("implicit |Im z₁|", diagram.range) };
+        let x = PlotAxis::exact("explicit |Im z₀|", (0.0, diagram.width));
+        let y = PlotAxis { is_log: true, ..PlotAxis::exact("implicit |Im z₁|", diagram.range) };
         let mut panel = Panel::new(&method.name, x, y, (250.0, 250.0));
-        let filled = |curves: &[Vec<Point>], fill, style| Item::Shape(curves.to_vec(), fill, style);
+        let filled = |curves: &[Vec<Point>], fill, style| ChartItem::Shape(curves.to_vec(), fill, style);
         panel.items =
             vec![filled(&diagram.mild, EXPLICIT_FILL, EXPLICIT), filled(&diagram.stable, WIDEST_FILL, JOINT)];
         Some(panel)
@@ -278,13 +280,15 @@ pub fn sizes_figure(methods: &[Stability]) -> Figure {
                 points.sort_by(|a, b| a.0.total_cmp(&b.0));
                 points
             };
-            let x = Axis {
+            let x = PlotAxis {
                 marks: Some((0..=6).map(|k| 15.0 * f64::from(k)).collect()),
-                ..Axis::exact("β in degrees", (-4.0, 94.0))
+                ..PlotAxis::exact("β in degrees", (-4.0, 94.0))
             };
             let values = members.clone().flat_map(|entry| points(entry.0)).map(|point| point.1).chain([0.0]);
-            let mut panel = Panel::new(title, x, Axis::linear(label, values), (340.0, 300.0));
-            panel.items.extend(members.clone().map(|(method, &style)| Item::Series(points(method), style)));
+            let mut panel = Panel::new(title, x, PlotAxis::linear(label, values), (340.0, 300.0));
+            panel
+                .items
+                .extend(members.clone().map(|(method, &style)| ChartItem::Series(points(method), style)));
             if panels.len() % 2 == 1 {
                 panel.legend.extend(members.clone().map(|(method, &style)| (method.name.clone(), style)));
             }

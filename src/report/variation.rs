@@ -1,7 +1,7 @@
 //! The error and the observed order of each method against a parameter.
 
-use super::axis::Axis;
-use super::chart::{Figure, Item, Panel};
+use super::axis::PlotAxis;
+use super::chart::{ChartItem, Figure, Panel};
 use super::convergence::skipped_lines;
 use super::escape::plain;
 use super::style::{self, Look, Style};
@@ -15,7 +15,7 @@ const WIDE_RANGE: f64 = 10.0;
 
 /// One method at one value of the parameter.
 #[derive(Serialize)]
-pub struct Point {
+pub struct VariationPoint {
     pub method: String,
     pub value: f64,
     /// These four are of the run with the most steps.
@@ -29,7 +29,7 @@ pub struct Point {
     pub certified: bool,
 }
 
-impl Point {
+impl VariationPoint {
     fn has_doubtful_error(&self) -> bool {
         self.near_reference || !self.certified
     }
@@ -54,7 +54,7 @@ impl Point {
 pub struct Variation {
     pub parameter: String,
     pub values: Vec<f64>,
-    pub points: Vec<Point>,
+    pub points: Vec<VariationPoint>,
     pub studies: Vec<Results>,
 }
 
@@ -63,16 +63,18 @@ impl Variation {
         let mut points = Vec::new();
         for (&value, study) in values.iter().zip(&studies) {
             for info in &study.methods {
-                points.extend(study.runs_of(&info.name).max_by_key(|run| run.steps).map(|run| Point {
-                    method: info.name.clone(),
-                    value,
-                    steps: run.steps,
-                    status: run.status,
-                    error: run.error,
-                    near_reference: run.near_reference,
-                    fitted_order: info.fitted_order,
-                    order_settled: info.order_settled,
-                    certified: study.reference.certified,
+                points.extend(study.runs_of(&info.name).max_by_key(|run| run.steps).map(|run| {
+                    VariationPoint {
+                        method: info.name.clone(),
+                        value,
+                        steps: run.steps,
+                        status: run.status,
+                        error: run.error,
+                        near_reference: run.near_reference,
+                        fitted_order: info.fitted_order,
+                        order_settled: info.order_settled,
+                        certified: study.reference.certified,
+                    }
                 }));
             }
         }
@@ -85,12 +87,12 @@ impl Variation {
         IndexMap::<_, _>::from_iter(all.map(|info| (&info.name, info))).into_values().collect()
     }
 
-    fn points_of(&self, method: &str) -> impl Iterator<Item = &Point> {
+    fn points_of(&self, method: &str) -> impl Iterator<Item = &VariationPoint> {
         self.points.iter().filter(move |point| point.method == method)
     }
 
     pub fn full_table(&self) -> Table {
-        let row = |point: &Point| {
+        let row = |point: &VariationPoint| {
             vec![
                 Cell::text(&point.method),
                 Cell::scientific(point.value, 3),
@@ -126,7 +128,7 @@ impl Variation {
         let row = |info: &MethodInfo| {
             let entry = |&value: &f64| {
                 let point = self.points_of(&info.name).find(|point| point.value == value);
-                Cell::Text(point.map_or("skipped".into(), Point::entry))
+                Cell::Text(point.map_or("skipped".into(), VariationPoint::entry))
             };
             [Cell::text(&info.name)].into_iter().chain(self.values.iter().map(entry)).collect()
         };
@@ -153,30 +155,30 @@ impl Variation {
     }
 
     /// The axis of the parameter, and the sign with which it is drawn.
-    fn parameter_axis(&self) -> (Axis, f64) {
+    fn parameter_axis(&self) -> (PlotAxis, f64) {
         let sign = self.values[0].signum();
         let sizes = self.values.iter().map(|value| sign * value);
         let (low, high) = (sizes.clone().fold(f64::INFINITY, f64::min), sizes.clone().fold(0.0, f64::max));
         if low > 0.0 && high >= WIDE_RANGE * low {
             return (
-                Axis::log(format!("{}{}", if sign < 0.0 { "−" } else { "" }, self.parameter), sizes),
+                PlotAxis::log(format!("{}{}", if sign < 0.0 { "−" } else { "" }, self.parameter), sizes),
                 sign,
             );
         }
-        (Axis::linear(&self.parameter, self.values.iter().copied()), 1.0)
+        (PlotAxis::linear(&self.parameter, self.values.iter().copied()), 1.0)
     }
 
     pub fn figure(&self) -> Figure {
         let (first, (x, sign)) = (&self.studies[0], self.parameter_axis());
         let steps = first.steps.iter().max().unwrap_or(&0);
-        let errors = Axis::log(
+        let errors = PlotAxis::log(
             format!("error ({} norm)", first.problem.norm),
             self.points.iter().filter_map(|point| point.error),
         );
         let methods = self.methods();
         let declared = methods.iter().map(|info| info.order as f64);
         let orders = self.points.iter().filter_map(|point| point.fitted_order).chain(declared).chain([0.0]);
-        let orders = Axis::linear("order", orders);
+        let orders = PlotAxis::linear("order", orders);
         let looks = style::for_methods(&Vec::from_iter(
             methods.iter().map(|info| (info.family.as_str(), info.order)),
         ));
@@ -192,7 +194,7 @@ impl Variation {
         let mut legend = Vec::new();
         for (info, &Look { ref heading, style }) in methods.iter().zip(&looks) {
             let panels = &mut pairs[headings.get_index_of(&heading[..]).unwrap_or(0)];
-            let mut points: Vec<&Point> = self.points_of(&info.name).collect();
+            let mut points: Vec<&VariationPoint> = self.points_of(&info.name).collect();
             points.sort_by(|a, b| a.value.total_cmp(&b.value));
             let errors = points.iter().map(|point| (point.error, point.has_doubtful_error()));
             let orders = points.iter().map(|point| (point.fitted_order, point.has_doubtful_order()));
@@ -226,7 +228,7 @@ impl Variation {
 }
 
 /// A line that breaks where a height is missing, with hollow markers where one is in doubt.
-fn curve(marks: impl Iterator<Item = (f64, (Option<f64>, bool))>, style: Style) -> Vec<Item> {
+fn curve(marks: impl Iterator<Item = (f64, (Option<f64>, bool))>, style: Style) -> Vec<ChartItem> {
     let (mut pieces, mut hollow) = (vec![Vec::new()], Vec::new());
     for (x, (height, is_doubtful)) in marks {
         match (height, pieces.last_mut()) {
@@ -234,7 +236,7 @@ fn curve(marks: impl Iterator<Item = (f64, (Option<f64>, bool))>, style: Style) 
             _ => pieces.push(Vec::new()),
         }
         let doubtful = height.filter(|_| is_doubtful);
-        hollow.extend(doubtful.map(|y| Item::Series(vec![(x, y)], Style { hollow: true, ..style })));
+        hollow.extend(doubtful.map(|y| ChartItem::Series(vec![(x, y)], Style { hollow: true, ..style })));
     }
-    pieces.into_iter().map(|piece| Item::Series(piece, style)).chain(hollow).collect()
+    pieces.into_iter().map(|piece| ChartItem::Series(piece, style)).chain(hollow).collect()
 }

@@ -78,7 +78,7 @@ pub enum Closure {
 }
 
 /// One line's velocities and ends.
-pub struct Flow<'a> {
+pub struct LineFlow<'a> {
     pub at_cells: &'a [f64],
     pub at_faces: &'a [f64],
     pub ends: [Closure; 2],
@@ -100,9 +100,9 @@ struct Ghost {
 }
 
 /// Extrapolation weights for each ghost cell, nearest first.
-type Weights = [Vec<f64>; GHOSTS];
+type GhostWeights = [Vec<f64>; GHOSTS];
 
-fn extrapolation(nodes: impl Iterator<Item = f64> + Clone) -> Weights {
+fn extrapolation(nodes: impl Iterator<Item = f64> + Clone) -> GhostWeights {
     std::array::from_fn(|ghost| {
         let at = -0.5 - ghost as f64;
         let others = |node: f64| nodes.clone().filter(move |&other| other != node);
@@ -114,10 +114,10 @@ pub struct Advection {
     reconstruction: Reconstruction,
     width: f64,
     /// Through the boundary value (first weight) and the nearest cells.
-    inflow: Weights,
-    outflow: Weights,
-    linear: Weights,
-    constant: Weights,
+    inflow: GhostWeights,
+    outflow: GhostWeights,
+    linear: GhostWeights,
+    constant: GhostWeights,
     padded: Vec<f64>,
     fluxes: Vec<f64>,
 }
@@ -139,7 +139,7 @@ impl Advection {
     }
 
     /// The rule for position `index` of the padded line, if that is a ghost cell.
-    fn ghost(&self, flow: &Flow, index: usize) -> Option<Ghost> {
+    fn ghost(&self, flow: &LineFlow, index: usize) -> Option<Ghost> {
         let n = flow.at_cells.len();
         let (side, depth) = match index {
             _ if index < GHOSTS => (0, GHOSTS - 1 - index),
@@ -169,7 +169,7 @@ impl Advection {
         Some(ghost)
     }
 
-    fn pad(&mut self, flow: &Flow, u: &[f64]) {
+    fn pad(&mut self, flow: &LineFlow, u: &[f64]) {
         let n = u.len();
         for ((flux, a), u) in self.padded[GHOSTS..].iter_mut().zip(flow.at_cells).zip(u) {
             *flux = a * u;
@@ -182,7 +182,7 @@ impl Advection {
     }
 
     /// `out -= (a u)_x`.
-    pub fn add_to(&mut self, flow: &Flow, u: &[f64], out: &mut [f64]) {
+    pub fn add_to(&mut self, flow: &LineFlow, u: &[f64], out: &mut [f64]) {
         let n = u.len();
         self.pad(flow, u);
         let (padded, fluxes) = (&self.padded, &mut self.fluxes[..]);
@@ -206,7 +206,7 @@ impl Advection {
     }
 
     /// Adds the derivative of [`Self::add_to`] by time.
-    pub fn add_time_slope(&mut self, flow: &Flow, change: &FlowChange, u: &[f64], out: &mut [f64]) {
+    pub fn add_time_slope(&mut self, flow: &LineFlow, change: &FlowChange, u: &[f64], out: &mut [f64]) {
         let n = u.len();
         self.pad(flow, u);
         let in_cell = |cell: usize| change.at_cells[cell] * u[cell];
@@ -234,7 +234,7 @@ impl Advection {
     }
 
     /// Reports the Jacobian of [`Self::add_to`] as `(row, column, value)`.
-    pub fn jacobian(&mut self, flow: &Flow, u: &[f64], mut entry: impl FnMut(usize, usize, f64)) {
+    pub fn jacobian(&mut self, flow: &LineFlow, u: &[f64], mut entry: impl FnMut(usize, usize, f64)) {
         let n = u.len();
         self.pad(flow, u);
         for face in 0..=n {

@@ -1,7 +1,7 @@
 //! Picks the solver for one species' implicit diffusion.
 
+use super::conserving_solver::ConservingSolver;
 use super::diffusion::Diffusion;
-use super::grounded::GroundedSolver;
 use crate::base::error::StageError;
 use crate::linear::End;
 use crate::linear::modal::ModalOperator;
@@ -59,7 +59,7 @@ pub enum DiffusionSolver {
     /// A transform along every direction, for whatever that one does not cover.
     Modal(Box<ModalOperator>),
     Tridiagonal(LineSolver),
-    Sparse(Box<GroundedSolver>),
+    Sparse(Box<ConservingSolver>),
 }
 
 /// The eigenvalues `-4 D sin^2(angle/2) / h^2`, summed over the directions.
@@ -99,7 +99,7 @@ impl DiffusionSolver {
             (Choice::Tridiagonal, _) => {
                 Self::Tridiagonal(LineSolver::new(operator.x_faces(0), ends[0][0] == End::Periodic))
             }
-            _ => Self::Sparse(Box::new(GroundedSolver::new(operator))),
+            _ => Self::Sparse(Box::new(ConservingSolver::new(operator))),
         }
     }
 

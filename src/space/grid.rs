@@ -88,17 +88,17 @@ impl Grid {
     }
 
     /// Where the unknowns are.
-    pub fn centres(&self) -> Lattice {
-        Lattice { points: self.axes.map(|axis| axis.points()), dimensions: self.dimensions }
+    pub fn centres(&self) -> Points {
+        Points { points: self.axes.map(|axis| axis.points()), dimensions: self.dimensions }
     }
 
     /// The faces that cross a direction.
-    pub fn faces(&self, direction: usize) -> Lattice {
+    pub fn faces(&self, direction: usize) -> Points {
         self.centres().with(direction, self.axes[direction].faces())
     }
 
     /// The outer faces at the low (0) or high (1) side of a direction.
-    pub fn edge(&self, direction: usize, side: usize) -> Lattice {
+    pub fn edge(&self, direction: usize, side: usize) -> Points {
         let Axis { start, end, .. } = self.axes[direction];
         self.centres().with(direction, vec![[start, end][side]])
     }
@@ -114,12 +114,12 @@ impl Grid {
 
 /// The points that have one of the given values in each coordinate, with x running fastest.
 #[derive(Debug, Clone, PartialEq)]
-pub struct Lattice {
+pub struct Points {
     pub points: [Vec<f64>; 3],
     dimensions: usize,
 }
 
-impl Lattice {
+impl Points {
     /// The same, with other values of one coordinate.
     pub fn with(mut self, direction: usize, points: Vec<f64>) -> Self {
         self.points[direction] = points;

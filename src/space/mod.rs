@@ -3,14 +3,14 @@
 pub mod advection;
 pub mod central;
 #[allow(missing_docs, reason = "public for the benchmarks only")]
+pub mod conserving_solver;
+#[allow(missing_docs, reason = "public for the benchmarks only")]
 pub mod diffusion;
 #[allow(missing_docs, reason = "public for the benchmarks only")]
 pub mod diffusion_solver;
 pub mod ghosts;
 #[allow(missing_docs, reason = "public for the benchmarks only")]
 pub mod grid;
-#[allow(missing_docs, reason = "public for the benchmarks only")]
-pub mod grounded;
 pub mod interpolation;
 pub mod spectral;
 pub mod staggered;

@@ -5,7 +5,7 @@
 //! 1989). Face `i` lies between the cells `i - 1` and `i`.
 
 use super::ghosts::{Datum, Fit};
-use super::stencil::{Continuation, LineStencil, Row, Weights};
+use super::stencil::{Continuation, InteriorWeights, LineStencil, StencilRow};
 use crate::linear::lines::Lines;
 
 /// What a face gets from the cells around it.
@@ -20,14 +20,14 @@ pub enum ToFaces {
 }
 
 impl ToFaces {
-    pub fn weights(self, order: usize, width: f64) -> Weights {
+    pub fn weights(self, order: usize, width: f64) -> InteriorWeights {
         match (self, order) {
-            (Self::Value | Self::FluxOfValue, 2) => Weights::new(-1, &[1.0, 1.0], 2.0),
-            (Self::Slope | Self::FluxOfSlope, 2) => Weights::new(-1, &[-1.0, 1.0], width),
-            (Self::Value, _) => Weights::new(-2, &[-1.0, 9.0, 9.0, -1.0], 16.0),
-            (Self::Slope, _) => Weights::new(-2, &[1.0, -27.0, 27.0, -1.0], 24.0 * width),
-            (Self::FluxOfValue, _) => Weights::new(-2, &[-1.0, 7.0, 7.0, -1.0], 12.0),
-            (Self::FluxOfSlope, _) => Weights::new(-2, &[1.0, -15.0, 15.0, -1.0], 12.0 * width),
+            (Self::Value | Self::FluxOfValue, 2) => InteriorWeights::new(-1, &[1.0, 1.0], 2.0),
+            (Self::Slope | Self::FluxOfSlope, 2) => InteriorWeights::new(-1, &[-1.0, 1.0], width),
+            (Self::Value, _) => InteriorWeights::new(-2, &[-1.0, 9.0, 9.0, -1.0], 16.0),
+            (Self::Slope, _) => InteriorWeights::new(-2, &[1.0, -27.0, 27.0, -1.0], 24.0 * width),
+            (Self::FluxOfValue, _) => InteriorWeights::new(-2, &[-1.0, 7.0, 7.0, -1.0], 12.0),
+            (Self::FluxOfSlope, _) => InteriorWeights::new(-2, &[1.0, -15.0, 15.0, -1.0], 12.0 * width),
         }
     }
 }
@@ -42,7 +42,7 @@ fn beyond_faces(faces: Lines, periodic: bool) -> Continuation {
 
 /// The fourth-order numerical flux from a flux on the faces.
 pub fn numerical_flux(faces: Lines, periodic: bool) -> LineStencil {
-    let weights = Weights::new(-1, &[-1.0, 26.0, -1.0], 24.0);
+    let weights = InteriorWeights::new(-1, &[-1.0, 26.0, -1.0], 24.0);
     LineStencil::new(faces, 1.0, faces.len, weights, beyond_faces(faces, periodic))
 }
 
@@ -59,7 +59,7 @@ pub enum Crossing {
 
 /// The derivative at the cells from a numerical flux on the faces; `None` for a periodic line.
 pub fn difference(faces: Lines, width: f64, ends: Option<[Crossing; 2]>) -> LineStencil {
-    let (cells, weights) = (faces.len - 1, Weights::new(0, &[-1.0, 1.0], width));
+    let (cells, weights) = (faces.len - 1, InteriorWeights::new(0, &[-1.0, 1.0], width));
     let mut stencil = LineStencil::new(faces, width, cells, weights, beyond_faces(faces, ends.is_none()));
     for (side, crossing) in ends.into_iter().flatten().enumerate() {
         // From f = F + (2 F0 - 5 F1 + 4 F2 - F3)/24 at the outer face, solved for F0.
@@ -72,7 +72,8 @@ pub fn difference(faces: Lines, width: f64, ends: Option<[Crossing; 2]>) -> Line
             0 => (1 + depth, weight / width),
             _ => (cells - 1 - depth, -weight / width),
         };
-        let mut row = Row { terms: inner_faces.iter().enumerate().map(term).collect(), data: [0.0; 2] };
+        let mut row =
+            StencilRow { terms: inner_faces.iter().enumerate().map(term).collect(), data: [0.0; 2] };
         row.data[side] = datum / width;
         stencil.replace_end(side, row);
     }

@@ -18,12 +18,12 @@ pub enum Continuation {
 
 /// `out[i] = sum over k of weights[k] * input[i + first + k]`, away from the ends.
 #[derive(Debug, Clone, PartialEq)]
-pub struct Weights {
+pub struct InteriorWeights {
     pub first: isize,
     pub weights: Vec<f64>,
 }
 
-impl Weights {
+impl InteriorWeights {
     pub fn new(first: isize, numerators: &[f64], denominator: f64) -> Self {
         Self { first, weights: numerators.iter().map(|weight| weight / denominator).collect() }
     }
@@ -35,14 +35,14 @@ impl Weights {
 
 /// One value of the result, written out.
 #[derive(Debug, Clone, Default, PartialEq)]
-pub struct Row {
+pub struct StencilRow {
     /// Positions in the line, with their weights.
     pub terms: Vec<(usize, f64)>,
     /// The weights of the data at the low and the high end.
     pub data: [f64; 2],
 }
 
-impl Row {
+impl StencilRow {
     /// Adds `weight` times a combination that was fitted at one side of a line.
     fn add_fitted(&mut self, weight: f64, fitted: &Combination, side: usize, len: usize, datum_unit: f64) {
         let position = |depth: usize| if side == 0 { depth } else { len - 1 - depth };
@@ -68,16 +68,22 @@ pub type EndData<'a> = [&'a [f64]; 2];
 pub struct LineStencil {
     input: Lines,
     output: Lines,
-    interior: Weights,
+    interior: InteriorWeights,
     /// The positions of the result at which `interior` holds.
     regular: Range<usize>,
     /// The other positions.
-    closures: Vec<(usize, Row)>,
+    closures: Vec<(usize, StencilRow)>,
 }
 
 impl LineStencil {
     /// Applies `interior` at `outputs` positions, to a line with points `width` apart.
-    pub fn new(input: Lines, width: f64, outputs: usize, interior: Weights, beyond: Continuation) -> Self {
+    pub fn new(
+        input: Lines,
+        width: f64,
+        outputs: usize,
+        interior: InteriorWeights,
+        beyond: Continuation,
+    ) -> Self {
         let inside = match beyond {
             Continuation::Periodic(period) => period,
             Continuation::Fitted(_) => input.len,
@@ -87,7 +93,7 @@ impl LineStencil {
             (inside + 1 - interior.first - interior.weights.len() as isize).clamp(start, outputs as isize);
         let regular = start as usize..end as usize;
         let close = |position: usize| {
-            let mut row = Row::default();
+            let mut row = StencilRow::default();
             for (at, weight) in interior.terms(position) {
                 match beyond {
                     Continuation::Fitted(fits) if !(0..inside).contains(&at) => {
@@ -111,14 +117,14 @@ impl LineStencil {
             Datum::Slope => (1.0 / inward_step(side, width), fit.slope_at_end()),
             _ => (1.0, fit.value_at(0.0)),
         };
-        let mut row = Row::default();
+        let mut row = StencilRow::default();
         row.add_fitted(weight, &fitted, side, input.len, datum_unit(fit, side, width));
-        let interior = Weights::new(0, &[], 1.0);
+        let interior = InteriorWeights::new(0, &[], 1.0);
         Self { input, output: input.with_len(1), interior, regular: 0..0, closures: vec![(0, row)] }
     }
 
     /// Gives the first (side 0) or the last position of the result another row.
-    pub fn replace_end(&mut self, side: usize, row: Row) {
+    pub fn replace_end(&mut self, side: usize, row: StencilRow) {
         let position = side * (self.output.len - 1);
         self.regular = match side {
             0 => self.regular.start.max(1)..self.regular.end.max(1),

@@ -8,9 +8,9 @@ use num_complex::Complex64;
 use std::collections::{HashMap, HashSet};
 
 /// A lattice point: column 0 is the imaginary axis, columns left of it are negative.
-type Node = (i32, i32);
+type MeshNode = (i32, i32);
 /// A lattice edge from a node inside the set to one outside.
-type Edge = (Node, Node);
+type MeshEdge = (MeshNode, MeshNode);
 
 /// The net that finds the curves has about this many lines each way.
 const NET: i32 = 20;
@@ -21,9 +21,9 @@ pub struct Tracer<'a> {
     extent: (f64, f64),
     cells: i32,
     halvings: usize,
-    nodes: HashMap<Node, bool>,
-    crossings: HashMap<Edge, f64>,
-    traced: HashSet<Edge>,
+    nodes: HashMap<MeshNode, bool>,
+    crossings: HashMap<MeshEdge, f64>,
+    traced: HashSet<MeshEdge>,
     curves: Vec<Vec<Complex64>>,
 }
 
@@ -44,11 +44,11 @@ impl<'a> Tracer<'a> {
         Complex64::new((i / cells).min(-1e-7) * self.extent.0, j / cells * self.extent.1)
     }
 
-    fn along(&self, ((i, j), (k, l)): Edge, fraction: f64) -> Complex64 {
+    fn along(&self, ((i, j), (k, l)): MeshEdge, fraction: f64) -> Complex64 {
         self.point(f64::from(i) + fraction * f64::from(k - i), f64::from(j) + fraction * f64::from(l - j))
     }
 
-    fn is_inside(&mut self, (i, j): Node) -> bool {
+    fn is_inside(&mut self, (i, j): MeshNode) -> bool {
         if i > 0 || i < -self.cells || j.abs() > self.cells {
             return false;
         }
@@ -56,7 +56,7 @@ impl<'a> Tracer<'a> {
         *self.nodes.entry((i, j.abs())).or_insert_with(|| (self.contains)(point))
     }
 
-    fn crossing(&mut self, edge: Edge) -> Complex64 {
+    fn crossing(&mut self, edge: MeshEdge) -> Complex64 {
         let upper = ((edge.0.0, edge.0.1.abs()), (edge.1.0, edge.1.1.abs()));
         if !self.crossings.contains_key(&upper) {
             let halvings = if edge.1.0 > 0 { 0 } else { self.halvings };
@@ -68,12 +68,12 @@ impl<'a> Tracer<'a> {
     }
 
     /// Follows the curve through `start`, keeping the set on the left.
-    fn follow(&mut self, start: Edge) {
+    fn follow(&mut self, start: MeshEdge) {
         let (mut edge, mut curve) = (start, Vec::new());
         while self.traced.insert(edge) {
             curve.push(self.crossing(edge));
             let (inside, outside) = edge;
-            let ahead = |(i, j): Node| (i - (outside.1 - inside.1), j + (outside.0 - inside.0));
+            let ahead = |(i, j): MeshNode| (i - (outside.1 - inside.1), j + (outside.0 - inside.0));
             let (left, right) = (ahead(inside), ahead(outside));
             edge = match (self.is_inside(left), self.is_inside(right)) {
                 (true, false) => (left, right),
@@ -89,7 +89,7 @@ impl<'a> Tracer<'a> {
     }
 
     /// Follows a curve that passes between two nodes of one lattice line, if they differ.
-    fn probe(&mut self, a: Node, b: Node) {
+    fn probe(&mut self, a: MeshNode, b: MeshNode) {
         let (mut inside, mut outside) = match (self.is_inside(a), self.is_inside(b)) {
             (true, false) => (a, b),
             (false, true) => (b, a),

@@ -20,7 +20,7 @@ use crate::base::error::{Error, Result};
 use crate::linear::dense::euclidean_norm;
 use crate::method::Method;
 use crate::method::accuracy::Accuracy;
-use crate::method::recurrence::defects::{Part, defect};
+use crate::method::recurrence::defects::{DefectPart, defect};
 use crate::method::recurrence::peer::extrapolation_error;
 use crate::method::recurrence::{BlockMethod, Coefficients};
 use num_complex::Complex64;
@@ -161,8 +161,9 @@ impl Stability {
             || alpha_deg.filter(|_| scope.alpha).and_then(|alpha| measure(Some(alpha))),
         );
         let block = method.definition.block();
-        let leading_defect =
-            |block: &BlockMethod| defect(&block.recurrence, Part::Implicit, method.needs.stages + 1, 1.0);
+        let leading_defect = |block: &BlockMethod| {
+            defect(&block.recurrence, DefectPart::Implicit, method.needs.stages + 1, 1.0)
+        };
         Self {
             name: method.name().into(),
             alpha_deg,

@@ -6,7 +6,7 @@ use super::{alpha_of, check_angle};
 use crate::base::error::{Error, Result};
 use crate::linear::dense::{Matrix, Vector, euclidean_norm, left_null_space};
 use crate::method::Method;
-use crate::method::recurrence::defects::{Part, defect};
+use crate::method::recurrence::defects::{DefectPart, defect};
 use crate::method::recurrence::peer::{extrapolation_error, most_recent_extrapolation};
 use crate::method::recurrence::{BlockMethod, Coefficients};
 use argmin::core::{CostFunction, Executor, State};
@@ -22,7 +22,7 @@ const ITERATIONS_PER_PARAMETER: usize = 70;
 
 /// How one extrapolation matrix does on the objective.
 #[derive(Debug, Clone, Serialize)]
-pub struct Score {
+pub struct ObjectiveValue {
     pub objective: f64,
     pub area: f64,
     pub area_error: f64,
@@ -106,7 +106,12 @@ impl<'a> Objective<'a> {
         let mut directions: Vec<Vector> = Vec::new();
         for p in left_null_space(&drift, 1e-7) {
             let condition = |at: &[f64]| {
-                p.dot(&defect(&self.coefficients(at).recurrence(), Part::Explicit, self.method.order(), 1.0))
+                p.dot(&defect(
+                    &self.coefficients(at).recurrence(),
+                    DefectPart::Explicit,
+                    self.method.order(),
+                    1.0,
+                ))
             };
             let direction = without(Self::gradient(&self.given, 1.0, condition), &directions);
             let length = euclidean_norm(&direction);
@@ -156,10 +161,10 @@ impl<'a> Objective<'a> {
         self.weight * (self.c_ex(parameters) - self.c0).abs() - area
     }
 
-    pub fn score(&self, parameters: &[f64]) -> Score {
+    pub fn score(&self, parameters: &[f64]) -> ObjectiveValue {
         let Region { area, area_error, x_max, .. } =
             Region::measure(&self.response(parameters), Some(self.angle_deg));
-        Score {
+        ObjectiveValue {
             objective: self.value(parameters, area),
             area,
             area_error,
@@ -170,7 +175,7 @@ impl<'a> Objective<'a> {
     }
 
     /// Start 0 is the paper's; the others are scattered around it by the seed.
-    pub fn search(&self, starts: usize, seed: u64, round_done: &(dyn Fn(f64) + Sync)) -> Score {
+    pub fn search(&self, starts: usize, seed: u64, round_done: &(dyn Fn(f64) + Sync)) -> ObjectiveValue {
         let from = |index: usize| {
             let mut random = ChaCha8Rng::seed_from_u64(seed);
             random.set_stream(index as u64);
@@ -189,12 +194,12 @@ impl<'a> Objective<'a> {
             }
             best
         };
-        let results: Vec<Score> = (0..starts).into_par_iter().map(from).collect();
+        let results: Vec<ObjectiveValue> = (0..starts).into_par_iter().map(from).collect();
         results.into_iter().reduce(better).unwrap_or_else(|| self.score(&self.given))
     }
 }
 
-fn better(best: Score, other: Score) -> Score {
+fn better(best: ObjectiveValue, other: ObjectiveValue) -> ObjectiveValue {
     if other.objective < best.objective { other } else { best }
 }
 

@@ -17,7 +17,7 @@ pub struct StabilityPolynomial {
 }
 
 /// The polynomial in `w` and `z1` at one `z0`.
-pub struct Section {
+pub struct PolynomialAtZ0 {
     coefficients: Vec<Complex64>,
     z1_terms: usize,
 }
@@ -61,13 +61,13 @@ impl StabilityPolynomial {
     }
 
     /// With `w` in units of `radius`.
-    pub fn section(&self, z0: Complex64, radius: f64) -> Section {
+    pub fn section(&self, z0: Complex64, radius: f64) -> PolynomialAtZ0 {
         let z1_terms = self.coefficients.dim().1;
         let value = |(index, by_z0): (usize, ndarray::ArrayView1<f64>)| {
             by_z0.iter().rev().fold(Complex64::ZERO, |sum, c| sum * z0 + c)
                 * radius.powi((index / z1_terms) as i32)
         };
-        Section {
+        PolynomialAtZ0 {
             coefficients: self.coefficients.rows().into_iter().enumerate().map(value).collect(),
             z1_terms,
         }
@@ -75,7 +75,7 @@ impl StabilityPolynomial {
 
     /// The spectral radius as `z1` tends to infinity; `None` if it is unbounded.
     pub fn stiff_limit(&self, z0: Complex64) -> Option<f64> {
-        let Section { coefficients, z1_terms } = self.section(z0, 1.0);
+        let PolynomialAtZ0 { coefficients, z1_terms } = self.section(z0, 1.0);
         let by_w = |power: usize| Vec::from_iter(coefficients.iter().copied().skip(power).step_by(z1_terms));
         let limit = (0..z1_terms).map(by_w).rfind(|by_w| by_w.iter().any(|&c| c != Complex64::ZERO))?;
         (limit.last() != Some(&Complex64::ZERO))
@@ -106,7 +106,7 @@ impl StabilityPolynomial {
     }
 }
 
-impl Section {
+impl PolynomialAtZ0 {
     /// Positive exactly where the method is stable.
     pub fn margin(&self, z1: Complex64) -> f64 {
         let mut by_w = [Complex64::ZERO; MAX_DEGREE + 1];

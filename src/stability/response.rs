@@ -29,8 +29,8 @@ pub struct Response<'a> {
 }
 
 /// The response at one `z0`.
-pub enum Section<'a> {
-    Polynomial(polynomial::Section),
+pub enum ResponseAtZ0<'a> {
+    Polynomial(polynomial::PolynomialAtZ0),
     Factor { amplification: &'a Amplification<'a>, z0: Complex64, radius: f64 },
 }
 
@@ -72,15 +72,15 @@ impl<'a> Response<'a> {
         }
     }
 
-    pub fn section(&self, z0: Complex64) -> Section<'_> {
+    pub fn section(&self, z0: Complex64) -> ResponseAtZ0<'_> {
         self.section_within(z0, 1.0 + TOLERANCE)
     }
 
     /// With growth up to `radius` counted as stable.
-    pub fn section_within(&self, z0: Complex64, radius: f64) -> Section<'_> {
+    pub fn section_within(&self, z0: Complex64, radius: f64) -> ResponseAtZ0<'_> {
         match &self.form {
-            Form::Polynomial(polynomial) => Section::Polynomial(polynomial.section(z0, radius)),
-            Form::Factor(amplification) => Section::Factor { amplification, z0, radius },
+            Form::Polynomial(polynomial) => ResponseAtZ0::Polynomial(polynomial.section(z0, radius)),
+            Form::Factor(amplification) => ResponseAtZ0::Factor { amplification, z0, radius },
         }
     }
 
@@ -138,7 +138,7 @@ pub fn boundary_on_rays(
     points
 }
 
-impl Section<'_> {
+impl ResponseAtZ0<'_> {
     /// Positive exactly where the method is stable.
     pub fn margin(&self, z1: Complex64) -> f64 {
         match self {

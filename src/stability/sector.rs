@@ -2,7 +2,7 @@
 //!
 //! By the maximum principle the sector's two rays decide, unless it holds a pole.
 
-use super::response::{Response, Section};
+use super::response::{Response, ResponseAtZ0};
 use super::scan;
 use num_complex::Complex64;
 use std::{cell::Cell, f64::consts::FRAC_PI_2};
@@ -49,7 +49,7 @@ impl Sector {
         Self { holds_pole: false, ..Self::new(response, 90.0, 100) }
     }
 
-    pub fn is_stable(&self, section: &Section) -> bool {
+    pub fn is_stable(&self, section: &ResponseAtZ0) -> bool {
         let margin =
             |at: f64| section.margin(Complex64::new(self.direction.re * at.abs(), self.direction.im * at));
         if self.holds_pole || margin(self.suspect.get()) <= 0.0 {

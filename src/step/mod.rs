@@ -9,7 +9,7 @@ mod terms;
 pub use jacobian_solver::JacobianSolver;
 pub use run::Run;
 pub use start::VECTORS as STARTER_VECTORS;
-pub use terms::{Lattice, Outset, Place, Setting, Splitting, Step};
+pub use terms::{RunSetting, Splitting, StageTime, StartMode, Step, TimeGrid};
 
 use crate::base::error::RunFailure;
 

@@ -2,7 +2,7 @@
 
 use super::linearized::Linearized;
 use super::start::Starter;
-use super::terms::{Place, Setting, Splitting};
+use super::terms::{RunSetting, Splitting, StageTime};
 use crate::base::error::{Counts, FailureCause, RunFailure, StageError};
 use crate::base::simd::Line;
 use crate::linear::combine::{add_scaled, is_bounded};
@@ -13,7 +13,7 @@ use std::time::Instant;
 
 pub struct Run<'a> {
     pub problem: &'a Problem,
-    pub setting: Setting,
+    pub setting: RunSetting,
     original: Split,
     linearized: Option<Linearized>,
     /// No value may exceed this.
@@ -28,7 +28,7 @@ pub struct Run<'a> {
 }
 
 impl<'a> Run<'a> {
-    pub fn new(problem: &'a Problem, setting: Setting) -> Self {
+    pub fn new(problem: &'a Problem, setting: RunSetting) -> Self {
         let (explicit, mut implicit): (Box<dyn Operator>, _) = match setting.is_unsplit {
             true => (Box::new(Zero), problem.operator(Part::Whole)),
             false => (problem.operator(Part::Explicit), problem.operator(Part::Implicit)),
@@ -88,7 +88,7 @@ impl<'a> Run<'a> {
     }
 
     /// Takes the Jacobian of a linearly implicit splitting at the state `u`.
-    pub fn linearize_at(&mut self, place: Place, u: &[f64]) -> Result<(), RunFailure> {
+    pub fn linearize_at(&mut self, place: StageTime, u: &[f64]) -> Result<(), RunFailure> {
         let time = self.time_of(place);
         let Some(linearized) = &mut self.linearized else { return Ok(()) };
         let outcome = linearized.relinearize(&mut self.original, time, u);
@@ -96,7 +96,7 @@ impl<'a> Run<'a> {
     }
 
     /// The time at which the formulas are evaluated.
-    pub fn time_of(&self, place: Place) -> f64 {
+    pub fn time_of(&self, place: StageTime) -> f64 {
         place.time.clamp(self.window[0], self.window[1])
     }
 
@@ -114,7 +114,7 @@ impl<'a> Run<'a> {
         counts
     }
 
-    pub fn failure(&self, cause: FailureCause, place: Place) -> RunFailure {
+    pub fn failure(&self, cause: FailureCause, place: StageTime) -> RunFailure {
         RunFailure {
             cause,
             time: place.time,
@@ -126,16 +126,16 @@ impl<'a> Run<'a> {
         }
     }
 
-    pub fn placed<T>(&self, outcome: Result<T, StageError>, place: Place) -> Result<T, RunFailure> {
+    pub fn placed<T>(&self, outcome: Result<T, StageError>, place: StageTime) -> Result<T, RunFailure> {
         outcome.map_err(|error| self.failure(error.into(), place))
     }
 
-    pub fn require_bounded(&self, values: &[f64], place: Place) -> Result<(), RunFailure> {
+    pub fn require_bounded(&self, values: &[f64], place: StageTime) -> Result<(), RunFailure> {
         if is_bounded(values, self.limit) { Ok(()) } else { Err(self.failure(FailureCause::Diverged, place)) }
     }
 
     /// `out = F0(place.time, u)`.
-    pub fn explicit(&mut self, place: Place, u: &[f64], out: &mut [f64]) -> Result<(), RunFailure> {
+    pub fn explicit(&mut self, place: StageTime, u: &[f64], out: &mut [f64]) -> Result<(), RunFailure> {
         self.counts.explicit_evaluations += u64::from(!self.setting.is_unsplit);
         let time = self.time_of(place);
         let outcome = match &mut self.linearized {
@@ -146,7 +146,7 @@ impl<'a> Run<'a> {
     }
 
     /// `out = F1(place.time, u)`.
-    pub fn implicit(&mut self, place: Place, u: &[f64], out: &mut [f64]) -> Result<(), RunFailure> {
+    pub fn implicit(&mut self, place: StageTime, u: &[f64], out: &mut [f64]) -> Result<(), RunFailure> {
         self.counts.implicit_evaluations += 1;
         self.counts.explicit_evaluations += u64::from(self.setting.is_unsplit);
         self.implicit_uncounted(place, u, out)
@@ -163,14 +163,19 @@ impl<'a> Run<'a> {
     }
 
     /// The same as [`Self::implicit`], for a product with the Jacobian that only splits a known slope anew.
-    pub fn implicit_uncounted(&mut self, place: Place, u: &[f64], out: &mut [f64]) -> Result<(), RunFailure> {
+    pub fn implicit_uncounted(
+        &mut self,
+        place: StageTime,
+        u: &[f64],
+        out: &mut [f64],
+    ) -> Result<(), RunFailure> {
         let time = self.time_of(place);
         let outcome = self.implicit_operator().evaluate(time, u, out);
         self.placed(outcome, place)
     }
 
     /// `out = F0 + F1` at `(place.time, u)`, however they are split.
-    pub fn whole(&mut self, place: Place, u: &[f64], out: &mut [f64]) -> Result<(), RunFailure> {
+    pub fn whole(&mut self, place: StageTime, u: &[f64], out: &mut [f64]) -> Result<(), RunFailure> {
         let time = self.time_of(place);
         let mut outcome = self.original_implicit(time, u, out);
         if !self.setting.is_unsplit {
@@ -192,7 +197,7 @@ impl<'a> Run<'a> {
     /// Solves one stage. A solver that fails on data already out of bounds is not to blame.
     pub fn solve(
         &mut self,
-        place: Place,
+        place: StageTime,
         shift: f64,
         w: &mut [f64],
         guess: &[f64],
@@ -208,7 +213,7 @@ impl<'a> Run<'a> {
     /// Replaces an error estimate by `(I - shift J)^-1` times itself, with `J` the Jacobian of `F1` at `u`.
     pub fn filter(
         &mut self,
-        place: Place,
+        place: StageTime,
         shift: f64,
         error: &mut [f64],
         u: &[f64],
@@ -229,7 +234,7 @@ impl<'a> Run<'a> {
         let outcome = self.original.explicit.evaluate(t, u, out);
         let outcome = outcome.and_then(|()| self.original.implicit.evaluate(t, u, &mut self.scratch));
         add_scaled(out, 1.0, &self.scratch);
-        self.placed(outcome, Place { time: t, step: 0, stage: 0 })
+        self.placed(outcome, StageTime { time: t, step: 0, stage: 0 })
     }
 
     /// Accurate states at the given times, in any order, from the state `u` at `from`.
@@ -249,13 +254,14 @@ impl<'a> Run<'a> {
             while t < times[index] {
                 let jump = problem
                     .model
-                    .timetable()
+                    .time_features()
                     .and_then(|table| table.jumps.first(t, times[index], problem.span()));
                 let [end, next] = jump.map_or([times[index]; 2], |jump| [jump.before, jump.after]);
                 let outcome = starter.advance(&mut self.original, t, end, &mut state);
                 self.counts.starting_solves += std::mem::take(&mut starter.solves);
-                outcome
-                    .map_err(|(cause, time)| self.failure(cause, Place { time, step: 0, stage: index }))?;
+                outcome.map_err(|(cause, time)| {
+                    self.failure(cause, StageTime { time, step: 0, stage: index })
+                })?;
                 t = next;
             }
             states[index] = state.clone();

@@ -28,7 +28,7 @@ const MAX_ATTEMPTS: i32 = 2000;
 
 /// What the starter has learnt about one species.
 #[derive(Clone, Copy, Default)]
-struct Species {
+struct StartAccuracy {
     /// The step over the species' time scale, as the first two Euler results show it.
     resolution: f64,
     /// The largest error that the table had at the method's own order.
@@ -43,7 +43,7 @@ pub struct Starter<'a> {
     limit: f64,
     field_len: usize,
     tolerance: Option<Tolerance<'a>>,
-    species: Vec<Species>,
+    species: Vec<StartAccuracy>,
     pub solves: u64,
     /// The latest diagonal of the table, as increments; the best entry first.
     table: Vec<Vec<f64>>,
@@ -64,7 +64,7 @@ impl<'a> Starter<'a> {
         end: f64,
         u: &mut [f64],
     ) -> Result<(), (FailureCause, f64)> {
-        self.species.resize(u.len() / self.field_len, Species::default());
+        self.species.resize(u.len() / self.field_len, StartAccuracy::default());
         let (mut step, mut cause) = (end - t, FailureCause::StepTooSmall);
         for attempt in 0..MAX_ATTEMPTS {
             if t >= end {

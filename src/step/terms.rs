@@ -19,7 +19,7 @@ pub enum Splitting {
 
 /// How a run presents the problem to its method.
 #[derive(Debug, Clone, Copy)]
-pub struct Setting {
+pub struct RunSetting {
     pub splitting: Splitting,
     /// The method's order, which sets the accuracy of starting values.
     pub order: usize,
@@ -36,13 +36,13 @@ pub struct Setting {
 
 /// The times of a run of constant steps.
 #[derive(Debug, Clone, Copy)]
-pub struct Lattice {
+pub struct TimeGrid {
     pub start: f64,
     pub end: f64,
     pub steps: usize,
 }
 
-impl Lattice {
+impl TimeGrid {
     /// The time at a position counted in steps; exactly the final time at the end.
     pub fn time(&self, position: f64) -> f64 {
         let fraction = position / self.steps as f64;
@@ -56,8 +56,8 @@ impl Lattice {
 
 /// Where a stepper sets out.
 #[derive(Debug, Clone, Copy)]
-pub enum Outset {
-    Constant(Lattice),
+pub enum StartMode {
+    Constant(TimeGrid),
     /// At the time `t`, with starting values for steps of `dt`.
     Controlled {
         t: f64,
@@ -65,10 +65,10 @@ pub enum Outset {
     },
 }
 
-impl Outset {
+impl StartMode {
     pub fn time(self) -> f64 {
         match self {
-            Self::Constant(lattice) => lattice.start,
+            Self::Constant(time_grid) => time_grid.start,
             Self::Controlled { t, .. } => t,
         }
     }
@@ -86,7 +86,7 @@ pub struct Step {
 
 /// A stage's time, its step (from 1; 0 in the start) and its index in the step (from 0).
 #[derive(Debug, Clone, Copy)]
-pub struct Place {
+pub struct StageTime {
     pub time: f64,
     pub step: usize,
     pub stage: usize,

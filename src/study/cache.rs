@@ -15,11 +15,12 @@ pub fn folder() -> Option<PathBuf> {
     chosen.map(PathBuf::from).or_else(|| Some(dirs::cache_dir()?.join("imexbench")))
 }
 
-/// The demands that the cached reference is known to meet, which spares their pilots.
+/// The requests that the cached reference is known to meet, which spares their pilots.
 #[derive(Default, Serialize, Deserialize)]
 struct Served {
     reference: String,
-    demands: Vec<String>,
+    #[serde(rename = "demands")]
+    requests: Vec<String>,
 }
 
 /// One problem's cache entry, locked so that processes compute it only once between them.
@@ -63,16 +64,16 @@ impl Cache {
 
     pub fn served(&self, reference: &Reference) -> Vec<String> {
         let served: Served = sealed::read(&self.path.with_extension("json")).unwrap_or_default();
-        if served.reference == reference.info.state_checksum { served.demands } else { Vec::new() }
+        if served.reference == reference.info.state_checksum { served.requests } else { Vec::new() }
     }
 
-    pub fn mark_served(&self, reference: &Reference, demand: String) {
-        let mut demands = self.served(reference);
-        demands.push(demand);
+    pub fn mark_served(&self, reference: &Reference, request: String) {
+        let mut requests = self.served(reference);
+        requests.push(request);
         // Losing this costs a repeat of the pilots, nothing more.
         sealed::write(
             &self.path.with_extension("json"),
-            &Served { reference: reference.info.state_checksum.clone(), demands },
+            &Served { reference: reference.info.state_checksum.clone(), requests },
         )
         .ok();
     }

@@ -3,7 +3,7 @@
 use super::record::RunRecord;
 use super::reference::{Reference, ReferenceInfo};
 use super::score::is_gradable;
-use super::{Demand, Observer};
+use super::{Observer, ReferenceRequest};
 use crate::base::error::{Error, Result};
 use crate::problem::Problem;
 use crate::problem::norm::Norms;
@@ -77,11 +77,12 @@ impl Grader {
         reference.at_floor
             || reference.state == state
             || self.problem.distance(state, &reference.state) >= 0.5 * self.smallest_error
-            || Demand::of_states(&self.problem, vec![state]).is_met_by(reference)
+            || ReferenceRequest::of_states(&self.problem, vec![state]).is_met_by(reference)
     }
 
     fn obtain(&mut self, states: Vec<&[f64]>, observer: &dyn Observer) -> Result<Arc<Reference>> {
-        let found = Demand::of_states(&self.problem, states).with_budget(self.budget).obtain(observer)?;
+        let found =
+            ReferenceRequest::of_states(&self.problem, states).with_budget(self.budget).obtain(observer)?;
         match (found.info.doubt(), &self.reference) {
             (None, _) => Ok(self.reference.insert(Arc::new(found)).clone()),
             (Some(_), Some(kept)) => Ok(kept.clone()),

@@ -4,7 +4,6 @@ pub mod applicable;
 pub mod cache;
 mod certify;
 pub mod compare;
-mod demand;
 pub mod export;
 pub mod external;
 #[cfg(test)]
@@ -14,31 +13,32 @@ pub mod grader;
 pub mod job;
 pub mod merge;
 pub mod missing_shards;
+mod mistakes;
 mod observer;
 pub mod order;
 pub mod record;
 pub mod reference;
+mod reference_request;
 mod saved_runs;
 pub mod score;
 pub mod shard;
-mod slips;
 pub mod spatial;
 pub mod state_file;
 pub mod work_precision;
 
-pub use demand::Demand;
 pub use observer::{Observer, Silent, heed, solve_observed};
+pub use reference_request::ReferenceRequest;
 
 use crate::base::error::{Error, Result};
 use crate::base::{limits, sha256};
 use crate::integrate::{RunOptions, Splitting};
 use crate::method::{Method, catalogue};
 use crate::problem::Problem;
-use demand::Pilots;
 use external::ExternalRun;
 use job::Job;
 use record::{Results, RunRecord};
 use reference::Reference;
+use reference_request::Pilots;
 use saved_runs::SavedRuns;
 use shard::Shard;
 use std::path::PathBuf;
@@ -126,10 +126,10 @@ impl Study {
     /// Like [`Study::run`], with progress and cancellation.
     pub fn run_observed(&self, observer: &dyn Observer) -> Result<Results> {
         let study = self.checked()?;
-        let demand = study.demand()?;
-        let (reference, pilots) = demand.obtain_with_pilots(observer)?;
+        let request = study.request()?;
+        let (reference, pilots) = request.obtain_with_pilots(observer)?;
         let results = study.run_against(&reference, pilots, observer)?;
-        match if order::levels_off(&results) { demand.recheck(&reference, observer)? } else { None } {
+        match if order::levels_off(&results) { request.recheck(&reference, observer)? } else { None } {
             Some(replacement) => study.run_against(&replacement, Vec::new(), observer),
             None => Ok(results),
         }
@@ -168,16 +168,17 @@ impl Study {
     }
 
     /// What this study asks of a reference.
-    pub(crate) fn demand(&self) -> Result<Demand<'_>> {
+    pub(crate) fn request(&self) -> Result<ReferenceRequest<'_>> {
         Ok(self.demand_of(self.jobs()?))
     }
 
-    fn demand_of<'a>(&'a self, jobs: Vec<Job<'a>>) -> Demand<'a> {
+    fn demand_of<'a>(&'a self, jobs: Vec<Job<'a>>) -> ReferenceRequest<'a> {
         let states = self.external.iter().filter_map(|run| run.gradable_state()).collect();
-        let mut demand =
-            Demand::of_jobs(&self.problem, jobs).with_states(states).with_budget(self.reference_budget);
-        demand.fresh = self.fresh;
-        demand
+        let mut request = ReferenceRequest::of_jobs(&self.problem, jobs)
+            .with_states(states)
+            .with_budget(self.reference_budget);
+        request.fresh = self.fresh;
+        request
     }
 
     /// `pilots` are runs that are done already.

@@ -105,7 +105,7 @@ pub fn levels_off(results: &Results) -> bool {
 }
 
 #[derive(Serialize)]
-pub struct Verdict {
+pub struct OrderVerdict {
     pub method: String,
     pub band: [f64; 2],
     /// The slopes between the finest usable runs; all must lie in the band.
@@ -113,14 +113,14 @@ pub struct Verdict {
     pub passed: bool,
 }
 
-pub fn check(results: &Results) -> Vec<Verdict> {
+pub fn check(results: &Results) -> Vec<OrderVerdict> {
     let verdict = |info: &MethodInfo| {
         let observed = slopes(results, &info.name);
         let band = [info.order as f64 - BAND, info.order as f64 + BAND];
         let passed = results.reference.certified
             && !observed.is_empty()
             && observed.iter().all(|order| (band[0]..=band[1]).contains(order));
-        Verdict { method: info.name.clone(), band, observed, passed }
+        OrderVerdict { method: info.name.clone(), band, observed, passed }
     };
     results.methods.iter().map(verdict).collect()
 }

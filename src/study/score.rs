@@ -1,10 +1,10 @@
 //! Grades final states that another program computed.
 
 use super::foreign;
+use super::mistakes;
 use super::order;
 use super::record::{RunRecord, Status};
 use super::reference::Reference;
-use super::slips;
 use crate::base::error::{Error, Result};
 use crate::linear::combine::{is_bounded, largest_difference};
 use crate::problem::Problem;
@@ -130,11 +130,11 @@ fn scored(
     problem: &Problem,
     reference: &Reference,
 ) -> ScoredRun {
-    let slip = match is_gradable(&found.state) {
-        true => slips::likeliest(problem, &reference.state, &found.state),
+    let mistake = match is_gradable(&found.state) {
+        true => mistakes::likeliest(problem, &reference.state, &found.state),
         false => Some("it holds values that are not finite".into()),
     };
-    let warnings: Vec<String> = slip.into_iter().chain(found.warning.clone()).collect();
+    let warnings: Vec<String> = mistake.into_iter().chain(found.warning.clone()).collect();
     let RunRecord { steps, status, error, norms, order, near_reference, .. } = *record;
     let cells = problem.grid.cells();
     let errors =

@@ -2,7 +2,7 @@
 
 use super::job::{self, Job};
 use super::order::slope;
-use super::{Demand, Observer};
+use super::{Observer, ReferenceRequest};
 use crate::base::error::{Error, Result};
 use crate::integrate::RunOptions;
 use crate::linear::lines::Lines;
@@ -44,7 +44,8 @@ pub fn refine(problems: &[Problem], budget: Option<f64>, observer: &dyn Observer
                 "grid refinement needs `exact` for every species",
             )
         })?;
-        let reference = Demand::of_states(problem, vec![&exact]).with_budget(budget).obtain(observer)?;
+        let reference =
+            ReferenceRequest::of_states(problem, vec![&exact]).with_budget(budget).obtain(observer)?;
         let (h, error) = (problem.grid.axis(0).width(), problem.distance(&reference.state, &exact));
         let time_error = reference.info.error_estimate.max(problem.round_off(&exact));
         let coarser = records

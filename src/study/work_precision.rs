@@ -80,10 +80,10 @@ impl WorkPrecision<'_> {
     fn run(&self, observer: &dyn Observer) -> Result<Results> {
         let (study, jobs) = (&self.study, self.jobs()?);
         job::side_by_side(&jobs)?;
-        let demand = study.demand_of(jobs.clone());
-        let reference = demand.obtain(observer)?;
+        let request = study.demand_of(jobs.clone());
+        let reference = request.obtain(observer)?;
         let results = self.measure(&jobs, &reference, observer)?;
-        match if order::levels_off(&results) { demand.recheck(&reference, observer)? } else { None } {
+        match if order::levels_off(&results) { request.recheck(&reference, observer)? } else { None } {
             Some(replacement) => self.measure(&jobs, &replacement, observer),
             None => Ok(results),
         }

@@ -4,12 +4,12 @@
 //! `trace(A^2)` is the sum of their squares. Its root bounds every wave speed, in any units.
 
 use super::edges::{EndRule, outwards};
-use super::{Given, Lowered, Lowering, Place, Walls};
+use super::{Location, Lowered, Lowering, Substitutions, Walls};
 use crate::equation::network::FieldId;
 use crate::equation::system::{Boundary, Pde, species_in};
 use crate::formula::{Binary, Expr, FIRST_SPECIES, Graph, T, Unary};
 use crate::space::ghosts::{Datum, Fit};
-use crate::space::stencil::Weights;
+use crate::space::stencil::InteriorWeights;
 use crate::space::upwind::Upwind;
 use crate::space::weno::GHOSTS;
 
@@ -90,12 +90,12 @@ impl Lowering<'_> {
 
     /// The species on one side, as the ghost cells should continue them. A value holds unless all
     /// waves leave. Through an outflow, waves that enter bring the last cell's value.
-    fn outer_state(&mut self, speeds: &WaveSpeeds, direction: usize, side: usize) -> Lowered<Given> {
-        let (place, conditions) = (Place::Edge(direction, side), self.pde.stencil.order());
+    fn outer_state(&mut self, speeds: &WaveSpeeds, direction: usize, side: usize) -> Lowered<Substitutions> {
+        let (place, conditions) = (Location::Edge(direction, side), self.pde.stencil.order());
         let leave = speeds.all_leave(self.graph, side);
         let mut species = species_in(self.graph, self.own().carried[direction]);
         species.extend(species_in(self.graph, leave).into_iter().chain([self.own]));
-        let (mut inside, mut given) = (Given::new(), Given::new());
+        let (mut inside, mut given) = (Substitutions::new(), Substitutions::new());
         for &one in &species {
             inside.insert(self.symbol(one), self.extrapolated(one, direction, side, conditions));
             given.insert(self.symbol(one), self.edge_value_from(one, direction, side, conditions)?);
@@ -103,7 +103,7 @@ impl Lowering<'_> {
         let (leave_inside, leave_given) =
             (self.at_given(leave, place, &inside)?, self.at_given(leave, place, &given)?);
         let leave_both = self.graph.binary(Binary::And, leave_inside, leave_given);
-        let mut state = Given::new();
+        let mut state = Substitutions::new();
         for one in species {
             let symbol = self.symbol(one);
             let value = match self.pde.species[one].side(direction, side) {
@@ -120,11 +120,16 @@ impl Lowering<'_> {
     }
 
     /// An expression at the cells and in the ghost cells.
-    fn padded(&mut self, expr: Expr, direction: usize, states: &Option<[Given; 2]>) -> Lowered<FieldId> {
+    fn padded(
+        &mut self,
+        expr: Expr,
+        direction: usize,
+        states: &Option<[Substitutions; 2]>,
+    ) -> Lowered<FieldId> {
         let mut rules = None;
         if let Some(states) = states {
             let mut rule = |side: usize| -> Lowered<EndRule> {
-                let value = self.at_given(expr, Place::Edge(direction, side), &states[side])?;
+                let value = self.at_given(expr, Location::Edge(direction, side), &states[side])?;
                 let fit = Fit { datum: Datum::Value, conditions: self.pde.stencil.order() };
                 Ok(EndRule { fit, datum: self.datum(value, direction, side), mirror: None })
             };
@@ -142,14 +147,15 @@ impl Lowering<'_> {
         extra: usize,
         rules: &Option<[EndRule; 2]>,
     ) -> Lowered<FieldId> {
-        let input = self.field(expr, Place::Cells)?;
-        let stencil = self.cell_stencil(direction, Weights::new(-(by as isize), &[1.0], 1.0), extra, rules);
+        let input = self.field(expr, Location::Cells)?;
+        let stencil =
+            self.cell_stencil(direction, InteriorWeights::new(-(by as isize), &[1.0], 1.0), extra, rules);
         Ok(self.apply(direction, stencil, input, rules))
     }
 
     /// The largest bound in the two cells and on the face, where a flux that is not convex may have it.
     fn face_speed(&mut self, bound: Expr, direction: usize) -> Lowered<FieldId> {
-        let place = Place::Faces(direction);
+        let place = Location::Faces(direction);
         let mut largest = self.at(bound, place)?;
         if self.graph.uses(bound, |variable| variable != T) {
             let constant =

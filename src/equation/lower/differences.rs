@@ -1,7 +1,7 @@
 //! Derivatives by central differences, through fluxes on the faces.
 
 use super::edges::EndRule;
-use super::{Given, Lowered, Lowering, Place};
+use super::{Location, Lowered, Lowering, Substitutions};
 use crate::equation::network::{FieldId, Waves};
 use crate::equation::sorted::{coefficient_of, sum_of};
 use crate::equation::system::{Space, sees_state, species_in};
@@ -11,7 +11,7 @@ use crate::linear::lines::Lines;
 use crate::space::ghosts::{Datum, Fit};
 use crate::space::grid::AXIS_NAMES;
 use crate::space::staggered::{self, Crossing, ToFaces};
-use crate::space::stencil::{Continuation, LineStencil, Row, Weights};
+use crate::space::stencil::{Continuation, InteriorWeights, LineStencil, StencilRow};
 
 /// The outer faces at which a boundary condition takes the place of the computed flux.
 #[derive(Debug, Clone, Copy)]
@@ -89,7 +89,7 @@ impl Lowering<'_> {
 
     /// The derivative at the cells of a numerical flux on the faces.
     pub(super) fn difference(&mut self, direction: usize, flux: Expr, walls: Walls) -> Lowered<Expr> {
-        let flux = self.store(flux, Place::Faces(direction));
+        let flux = self.store(flux, Location::Faces(direction));
         let mut data = [None; 2];
         for (side, inflow) in walls.inflows.into_iter().enumerate() {
             if let Some(inflow) = inflow {
@@ -119,16 +119,16 @@ impl Lowering<'_> {
         }
         let is_periodic = self.own().is_periodic(direction);
         let stencil = staggered::numerical_flux(self.face_lines(direction), is_periodic);
-        let flux = self.store(flux, Place::Faces(direction));
+        let flux = self.store(flux, Location::Faces(direction));
         let waves = if is_periodic { Waves::Any } else { Waves::None };
         let field = self.network.stencil(direction, stencil, waves, flux, [None; 2]);
         Ok(self.symbol(field))
     }
 
     fn general_term(&mut self, direction: usize, term: Scaled, walls: Walls) -> Lowered<Expr> {
-        let place = Place::Faces(direction);
+        let place = Location::Faces(direction);
         let Scaled { factor, core } = coefficient_of(self.graph, term);
-        let (mut slopes, mut own_slopes) = (Given::new(), Vec::new());
+        let (mut slopes, mut own_slopes) = (Substitutions::new(), Vec::new());
         for leaf in self.graph.leaves(core) {
             if let Some((along, inner)) = self.graph.as_derivative(leaf)
                 && along == direction
@@ -156,8 +156,8 @@ impl Lowering<'_> {
 
     /// Replacements for the species in `D` of `D*dx(u)`. Where `u` has a given value, `D` is taken half
     /// way to the first cell, as the slope is; on the wall itself, a `D` that vanishes would let nothing out.
-    fn half_way_values(&mut self, term: Expr, direction: usize) -> Lowered<Given> {
-        let mut replacements = Given::new();
+    fn half_way_values(&mut self, term: Expr, direction: usize) -> Lowered<Substitutions> {
+        let mut replacements = Substitutions::new();
         for leaf in self.graph.leaves(term) {
             let Some(species) = self.graph.as_variable(leaf).and_then(|k| k.checked_sub(FIRST_SPECIES))
             else {
@@ -174,7 +174,7 @@ impl Lowering<'_> {
                 self.cell_stencil(direction, ToFaces::Value.weights(self.order(), 1.0), 1, &rules);
             for side in sides {
                 let first_cell = side * (self.pde.grid.axis(direction).cells - 1);
-                let mut row = Row { terms: vec![(first_cell, 0.5)], data: [0.0; 2] };
+                let mut row = StencilRow { terms: vec![(first_cell, 0.5)], data: [0.0; 2] };
                 row.data[side] = 0.5;
                 stencil.replace_end(side, row);
             }
@@ -208,7 +208,7 @@ impl Lowering<'_> {
     pub(super) fn cell_stencil(
         &self,
         direction: usize,
-        weights: Weights,
+        weights: InteriorWeights,
         extra: usize,
         rules: &Option<[EndRule; 2]>,
     ) -> LineStencil {
@@ -260,7 +260,7 @@ impl Lowering<'_> {
         kind: ToFaces,
         rules: &Option<[EndRule; 2]>,
     ) -> Lowered<FieldId> {
-        let input = self.field(expr, Place::Cells)?;
+        let input = self.field(expr, Location::Cells)?;
         let stencil =
             self.cell_stencil(direction, kind.weights(self.order(), self.width(direction)), 1, rules);
         Ok(self.apply(direction, stencil, input, rules))

@@ -1,6 +1,6 @@
 //! Values and slopes on the boundary: given by its conditions, or else extrapolated.
 
-use super::{Given, Lowered, Lowering, Place};
+use super::{Location, Lowered, Lowering, Substitutions};
 use crate::equation::network::{FieldId, Waves};
 use crate::equation::system::{Boundary, species_in};
 use crate::formula::{self, Expr, FIRST_SPECIES};
@@ -25,7 +25,7 @@ pub(super) fn outwards(side: usize) -> f64 {
 
 impl Lowering<'_> {
     pub(super) fn datum(&mut self, formula: Expr, direction: usize, side: usize) -> Option<FieldId> {
-        (!self.graph.is_zero(formula)).then(|| self.store(formula, Place::Edge(direction, side)))
+        (!self.graph.is_zero(formula)).then(|| self.store(formula, Location::Edge(direction, side)))
     }
 
     pub(super) fn has_value(&self, species: usize, direction: usize, side: usize) -> bool {
@@ -74,7 +74,7 @@ impl Lowering<'_> {
 
     /// The formula of a boundary condition. A species in it has its given value, or an extrapolated one.
     pub(super) fn boundary_data(&mut self, data: Expr, direction: usize, side: usize) -> Lowered<Expr> {
-        let (place, mut traces) = (Place::Edge(direction, side), Given::new());
+        let (place, mut traces) = (Location::Edge(direction, side), Substitutions::new());
         self.check_periods(data, direction)?;
         for species in species_in(self.graph, data) {
             let trace = match self.pde.species[species].side(direction, side) {
@@ -115,7 +115,7 @@ impl Lowering<'_> {
         conditions: usize,
     ) -> Lowered<Expr> {
         if let Some(Boundary::Value(value)) = self.pde.species[species].side(direction, side) {
-            return self.at(value, Place::Edge(direction, side));
+            return self.at(value, Location::Edge(direction, side));
         }
         let Some(slope) = self.given_slope(species, direction, side)? else {
             return Ok(self.extrapolated(species, direction, side, conditions));
@@ -145,7 +145,7 @@ impl Lowering<'_> {
                 (Datum::Nothing, None)
             }
             Some(Boundary::Value(value)) => {
-                let value = self.at(value, Place::Edge(direction, side))?;
+                let value = self.at(value, Location::Edge(direction, side))?;
                 (Datum::Value, self.datum(value, direction, side))
             }
             _ => (Datum::Nothing, None),
@@ -156,7 +156,7 @@ impl Lowering<'_> {
 
     /// The slope along the axis of an expression without derivatives, by the chain rule.
     fn edge_slope_of(&mut self, expr: Expr, direction: usize, side: usize, is_wall: bool) -> Lowered<Expr> {
-        let place = Place::Edge(direction, side);
+        let place = Location::Edge(direction, side);
         let by_coordinate = self.graph.derivative(expr, formula::X + direction);
         let mut slope = self.at(by_coordinate, place)?;
         for species in species_in(self.graph, expr) {
@@ -174,7 +174,7 @@ impl Lowering<'_> {
         match self.graph.as_derivative(derivative) {
             Some((along, inner)) if along == across => self.edge_slope_of(inner, across, side, true),
             _ => {
-                let field = self.field(derivative, Place::Cells)?;
+                let field = self.field(derivative, Location::Cells)?;
                 Ok(self.extrapolated(field, across, side, self.order()))
             }
         }
@@ -190,7 +190,7 @@ impl Lowering<'_> {
     }
 
     fn value_rule(&mut self, expr: Expr, direction: usize, side: usize) -> Lowered<EndRule> {
-        let value = self.at(expr, Place::Edge(direction, side))?;
+        let value = self.at(expr, Location::Edge(direction, side))?;
         let fit = Fit { datum: Datum::Value, conditions: self.order() };
         Ok(EndRule { fit, datum: self.datum(value, direction, side), mirror: None })
     }

@@ -4,13 +4,13 @@
 //! On the cells themselves the slope of the shortest wave is zero, and nothing would damp it.
 
 use super::differences::FluxKinds;
-use super::{Given, Lowered, Lowering, Place};
+use super::{Location, Lowered, Lowering, Substitutions};
 use crate::equation::network::FieldId;
 use crate::equation::sorted::{sum_of, varying_parts};
 use crate::equation::system::{Space, sees_state};
 use crate::formula::Expr;
 use crate::linear::lines::Lines;
-use crate::space::grid::{Axis, Lattice};
+use crate::space::grid::{Axis, Points};
 use crate::space::spectral::SpectralRule;
 
 /// So many derivatives along one direction.
@@ -26,14 +26,14 @@ impl Lowering<'_> {
     }
 
     /// The faces or the finer grid, with each point once.
-    pub(super) fn periodic_lattice(&self, place: Place) -> Lattice {
+    pub(super) fn periodic_lattice(&self, place: Location) -> Points {
         let mut lattice = self.pde.grid.centres();
         for (direction, axis) in self.pde.grid.axes().enumerate() {
             match place {
-                Place::Faces(across) if across == direction => {
+                Location::Faces(across) if across == direction => {
                     lattice = lattice.with(direction, Axis { offset: 0.0, ..axis }.points());
                 }
-                Place::Fine => {
+                Location::Fine => {
                     lattice =
                         lattice.with(direction, Axis { cells: (3 * axis.cells).div_ceil(2), ..axis }.points())
                 }
@@ -47,7 +47,7 @@ impl Lowering<'_> {
     pub(super) fn resample(
         &mut self,
         mut field: FieldId,
-        places: [Place; 2],
+        places: [Location; 2],
         derivatives: Option<Derivatives>,
     ) -> FieldId {
         let [from, to] = places.map(|place| self.lattice(place).points);
@@ -72,14 +72,19 @@ impl Lowering<'_> {
         &mut self,
         direction: usize,
         inner: Expr,
-        place: Place,
+        place: Location,
     ) -> Lowered<Expr> {
         self.check_differentiable(inner, direction)?;
-        self.differentiate(inner, [Place::Cells, place], Derivatives { direction, count: 1 })
+        self.differentiate(inner, [Location::Cells, place], Derivatives { direction, count: 1 })
     }
 
     /// Forms an expression at the first place, and its derivative at the second.
-    fn differentiate(&mut self, expr: Expr, places: [Place; 2], derivatives: Derivatives) -> Lowered<Expr> {
+    fn differentiate(
+        &mut self,
+        expr: Expr,
+        places: [Location; 2],
+        derivatives: Derivatives,
+    ) -> Lowered<Expr> {
         if self.graph.is_zero(expr) {
             return Ok(expr);
         }
@@ -92,12 +97,16 @@ impl Lowering<'_> {
         let (twice, general) = (sum_of(self.graph, &kinds.slopes), sum_of(self.graph, &kinds.general));
         self.check_differentiable(kinds.values, direction)?;
         self.check_differentiable(twice, direction)?;
-        let between = if self.is_dealiased() { Place::Fine } else { Place::Faces(direction) };
+        let between = if self.is_dealiased() { Location::Fine } else { Location::Faces(direction) };
         let mut terms = Vec::new();
         for (expr, place, count) in
-            [(kinds.values, Place::Cells, 1), (twice, Place::Cells, 2), (general, between, 1)]
+            [(kinds.values, Location::Cells, 1), (twice, Location::Cells, 2), (general, between, 1)]
         {
-            terms.push(self.differentiate(expr, [place, Place::Cells], Derivatives { direction, count })?);
+            terms.push(self.differentiate(
+                expr,
+                [place, Location::Cells],
+                Derivatives { direction, count },
+            )?);
         }
         Ok(self.graph.sum(terms))
     }
@@ -110,13 +119,13 @@ impl Lowering<'_> {
                 self.graph.leaves(term.core) == [term.core] || !sees_state(self.graph, term.core)
             });
         let plain = sum_of(self.graph, &plain);
-        let plain = self.at_given(plain, Place::Cells, &Given::new())?;
+        let plain = self.at_given(plain, Location::Cells, &Substitutions::new())?;
         if products.is_empty() {
             return Ok(plain);
         }
         let products = sum_of(self.graph, &products);
-        let fine = self.field(products, Place::Fine)?;
-        let truncated = self.resample(fine, [Place::Fine, Place::Cells], None);
+        let fine = self.field(products, Location::Fine)?;
+        let truncated = self.resample(fine, [Location::Fine, Location::Cells], None);
         let truncated = self.symbol(truncated);
         Ok(self.graph.add(plain, truncated))
     }

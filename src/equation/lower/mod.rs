@@ -15,7 +15,7 @@ use super::network::{FieldId, Network};
 use super::sorted::{SortedEquation, terms_of};
 use super::system::{Pde, Species, sees_state, species_in};
 use crate::formula::{self, Binary, Expr, FIRST_SPECIES, Graph};
-use crate::space::grid::{AXIS_NAMES, Lattice};
+use crate::space::grid::{AXIS_NAMES, Points};
 use std::collections::HashMap;
 
 pub use carried::WaveSpeeds;
@@ -25,7 +25,7 @@ pub use differences::Walls;
 pub type Lowered<T> = Result<T, String>;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Place {
+pub enum Location {
     Cells,
     /// Those that cross a direction.
     Faces(usize),
@@ -45,7 +45,7 @@ pub struct Lowering<'a> {
 }
 
 /// Formulas of fields that stand in for some variables.
-type Given = HashMap<Expr, Expr>;
+type Substitutions = HashMap<Expr, Expr>;
 
 impl<'a> Lowering<'a> {
     pub fn new(
@@ -62,13 +62,13 @@ impl<'a> Lowering<'a> {
         &self.pde.species[self.own]
     }
 
-    fn lattice(&self, place: Place) -> Lattice {
+    fn lattice(&self, place: Location) -> Points {
         let grid = &self.pde.grid;
         match place {
-            Place::Cells => grid.centres(),
-            Place::Edge(direction, side) => grid.edge(direction, side),
-            Place::Faces(direction) if !self.pde.space.is_fourier() => grid.faces(direction),
-            Place::Faces(_) | Place::Fine => self.periodic_lattice(place),
+            Location::Cells => grid.centres(),
+            Location::Edge(direction, side) => grid.edge(direction, side),
+            Location::Faces(direction) if !self.pde.space.is_fourier() => grid.faces(direction),
+            Location::Faces(_) | Location::Fine => self.periodic_lattice(place),
         }
     }
 
@@ -78,27 +78,27 @@ impl<'a> Lowering<'a> {
     }
 
     /// The field of a formula of fields.
-    pub fn store(&mut self, formula: Expr, place: Place) -> FieldId {
+    pub fn store(&mut self, formula: Expr, place: Location) -> FieldId {
         let counts = self.lattice(place).counts();
         self.network.formula(self.graph, formula, counts)
     }
 
     /// The field of an expression.
-    fn field(&mut self, expr: Expr, place: Place) -> Lowered<FieldId> {
+    fn field(&mut self, expr: Expr, place: Location) -> Lowered<FieldId> {
         let formula = self.at(expr, place)?;
         Ok(self.store(formula, place))
     }
 
     /// An expression as a formula of the fields of one place.
-    pub fn at(&mut self, expr: Expr, place: Place) -> Lowered<Expr> {
+    pub fn at(&mut self, expr: Expr, place: Location) -> Lowered<Expr> {
         match place {
-            Place::Cells if self.is_dealiased() => self.dealiased(expr),
-            _ => self.at_given(expr, place, &Given::new()),
+            Location::Cells if self.is_dealiased() => self.dealiased(expr),
+            _ => self.at_given(expr, place, &Substitutions::new()),
         }
     }
 
-    fn at_given(&mut self, expr: Expr, place: Place, given: &Given) -> Lowered<Expr> {
-        let mut replacements = Given::new();
+    fn at_given(&mut self, expr: Expr, place: Location, given: &Substitutions) -> Lowered<Expr> {
+        let mut replacements = Substitutions::new();
         for leaf in self.graph.leaves(expr) {
             let formula = match (given.get(&leaf), self.graph.as_derivative(leaf)) {
                 (Some(&formula), _) => formula,
@@ -110,29 +110,29 @@ impl<'a> Lowering<'a> {
         Ok(self.graph.substitute(expr, &replacements))
     }
 
-    fn variable_at(&mut self, leaf: Expr, place: Place) -> Lowered<Expr> {
+    fn variable_at(&mut self, leaf: Expr, place: Location) -> Lowered<Expr> {
         let variable = self.graph.as_variable(leaf).unwrap_or(formula::T);
         let field = match (variable.checked_sub(FIRST_SPECIES), place) {
             _ if variable == formula::T => return Ok(leaf),
             (None, _) => self.network.coordinate(self.lattice(place), variable - formula::X),
-            (Some(species), Place::Cells) => species,
-            (Some(species), Place::Edge(direction, side)) => {
+            (Some(species), Location::Cells) => species,
+            (Some(species), Location::Edge(direction, side)) => {
                 return self.edge_value(species, direction, side);
             }
-            (Some(_), Place::Faces(direction)) if !self.pde.space.is_fourier() => {
+            (Some(_), Location::Faces(direction)) if !self.pde.space.is_fourier() => {
                 self.on_faces(leaf, direction)?
             }
-            (Some(species), _) => self.resample(species, [Place::Cells, place], None),
+            (Some(species), _) => self.resample(species, [Location::Cells, place], None),
         };
         Ok(self.symbol(field))
     }
 
-    fn derivative_at(&mut self, direction: usize, inner: Expr, place: Place) -> Lowered<Expr> {
+    fn derivative_at(&mut self, direction: usize, inner: Expr, place: Location) -> Lowered<Expr> {
         let whole = self.graph.along(direction, inner);
         if !sees_state(self.graph, inner) {
             match self.graph.with_exact_derivatives(whole) {
-                Some(exact) => return self.at_given(exact, place, &Given::new()),
-                None if place == Place::Cells => {}
+                Some(exact) => return self.at_given(exact, place, &Substitutions::new()),
+                None if place == Location::Cells => {}
                 None => {
                     return Err("a formula that jumps in space cannot be differentiated within another \
                                     derivative; write its derivative out"
@@ -141,14 +141,14 @@ impl<'a> Lowering<'a> {
             }
         }
         match place {
-            Place::Cells => {
+            Location::Cells => {
                 let terms = terms_of(self.graph, inner);
                 self.divergence(direction, &terms, Walls::NONE)
             }
-            Place::Edge(across, side) if !self.own().is_periodic(across) => {
+            Location::Edge(across, side) if !self.own().is_periodic(across) => {
                 self.edge_derivative(whole, across, side)
             }
-            Place::Faces(across) if !self.pde.space.is_fourier() => self.face_derivative(whole, across),
+            Location::Faces(across) if !self.pde.space.is_fourier() => self.face_derivative(whole, across),
             _ => self.spectral_derivative(direction, inner, place),
         }
     }
@@ -183,7 +183,7 @@ impl<'a> Lowering<'a> {
     pub fn diffusivity(&mut self, coefficient: Expr, across: usize) -> Lowered<Expr> {
         let mut directions: Vec<usize> = (0..self.pde.grid.dimensions()).filter(|&k| k != across).collect();
         directions.push(across);
-        self.layered(coefficient, across, &directions, &Given::new())
+        self.layered(coefficient, across, &directions, &Substitutions::new())
     }
 
     fn layered(
@@ -191,10 +191,10 @@ impl<'a> Lowering<'a> {
         coefficient: Expr,
         across: usize,
         directions: &[usize],
-        given: &Given,
+        given: &Substitutions,
     ) -> Lowered<Expr> {
         let Some((&direction, inner)) = directions.split_first() else {
-            return self.at_given(coefficient, Place::Faces(across), given);
+            return self.at_given(coefficient, Location::Faces(across), given);
         };
         let wraps = self.own().is_periodic(direction);
         let Some(layers) = Layers::new(self.graph, coefficient, self.pde.grid, [across, direction], wraps)

@@ -1,21 +1,23 @@
 //! Adds fields to a network. A field that exists already is used again.
 
-use super::{Changes, Field, FieldId, Formula, Network, Output, Step, Waves};
+use super::{Changes, Field, FieldId, FieldRule, Formula, Network, Output, Waves};
 use crate::equation::layers::Layers;
 use crate::formula::{Expr, FIRST_SPECIES, Graph, Program, T};
-use crate::space::grid::Lattice;
+use crate::space::grid::Points;
 use crate::space::spectral::{Spectral, SpectralRule};
 use crate::space::stencil::LineStencil;
 use crate::space::upwind::Upwind;
 use std::collections::HashMap;
 
-impl Step {
+impl FieldRule {
     fn is_like(&self, other: &Self) -> bool {
         match (self, other) {
-            (Step::Coordinate(a, along), Step::Coordinate(b, other)) => along == other && a == b,
-            (Step::Formula(a), Step::Formula(b)) => a.expr == b.expr,
-            (Step::Stencil { stencil: a, .. }, Step::Stencil { stencil: b, .. }) => a == b,
-            (Step::Spectral { operator: a, .. }, Step::Spectral { operator: b, .. }) => a.rule == b.rule,
+            (FieldRule::Coordinate(a, along), FieldRule::Coordinate(b, other)) => along == other && a == b,
+            (FieldRule::Formula(a), FieldRule::Formula(b)) => a.expr == b.expr,
+            (FieldRule::Stencil { stencil: a, .. }, FieldRule::Stencil { stencil: b, .. }) => a == b,
+            (FieldRule::Spectral { operator: a, .. }, FieldRule::Spectral { operator: b, .. }) => {
+                a.rule == b.rule
+            }
             _ => false,
         }
     }
@@ -29,7 +31,7 @@ fn field_of(variable: usize) -> Option<FieldId> {
 impl Network {
     fn push(
         &mut self,
-        step: Step,
+        step: FieldRule,
         inputs: Vec<Option<FieldId>>,
         counts: [usize; 3],
         uses_time: bool,
@@ -66,9 +68,9 @@ impl Network {
         field_of(variable).is_none_or(|field| self.fields[field].changes == Changes::WithTime)
     }
 
-    pub fn coordinate(&mut self, lattice: Lattice, direction: usize) -> FieldId {
+    pub fn coordinate(&mut self, lattice: Points, direction: usize) -> FieldId {
         let counts = lattice.counts();
-        self.push(Step::Coordinate(lattice, direction), Vec::new(), counts, false)
+        self.push(FieldRule::Coordinate(lattice, direction), Vec::new(), counts, false)
     }
 
     /// The field of a formula in time and in other fields of the same shape.
@@ -101,7 +103,7 @@ impl Network {
             unknowns: unknowns.iter().copied().filter_map(field_of).collect(),
         };
         let inputs = variables.iter().filter_map(|&variable| field_of(variable)).map(Some).collect();
-        self.push(Step::Formula(Box::new(formula)), inputs, counts, variables.contains(&T))
+        self.push(FieldRule::Formula(Box::new(formula)), inputs, counts, variables.contains(&T))
     }
 
     /// Gives the parts that do not depend on the state fields of their own, which are computed less often.
@@ -130,12 +132,17 @@ impl Network {
         [low, high]: [Option<FieldId>; 2],
     ) -> FieldId {
         let counts = self.resized(input, direction, stencil.outputs());
-        self.push(Step::Stencil { direction, stencil, waves }, vec![Some(input), low, high], counts, false)
+        self.push(
+            FieldRule::Stencil { direction, stencil, waves },
+            vec![Some(input), low, high],
+            counts,
+            false,
+        )
     }
 
     /// A plain derivative and the step that follows it along the same direction share one transform.
     pub fn spectral(&mut self, direction: usize, mut rule: SpectralRule, mut input: FieldId) -> FieldId {
-        if let Field { step: Step::Spectral { direction: earlier, operator }, inputs, .. } =
+        if let Field { step: FieldRule::Spectral { direction: earlier, operator }, inputs, .. } =
             &self.fields[input]
             && let (&[Some(source)], first) = (&inputs[..], operator.rule)
             && (*earlier, first.input.len, first.shift) == (direction, first.outputs, 0.0)
@@ -143,14 +150,14 @@ impl Network {
             (input, rule.derivatives) = (source, rule.derivatives + first.derivatives);
         }
         let counts = self.resized(input, direction, rule.outputs);
-        let step = Step::Spectral { direction, operator: Box::new(Spectral::new(rule)) };
+        let step = FieldRule::Spectral { direction, operator: Box::new(Spectral::new(rule)) };
         self.push(step, vec![Some(input)], counts, false)
     }
 
     /// `carried` holds the padded flux, the padded state and the speed.
     pub fn upwind(&mut self, direction: usize, scheme: Upwind, carried: [FieldId; 3]) -> FieldId {
         self.push(
-            Step::Upwind { direction, scheme },
+            FieldRule::Upwind { direction, scheme },
             carried.map(Some).into(),
             self.counts(carried[2]),
             false,
@@ -161,8 +168,8 @@ impl Network {
     pub fn layers(&mut self, layers: Layers) -> Vec<FieldId> {
         let (counts, size, fields) = (layers.faces.counts(), layers.faces.size(), layers.fields());
         let moves = layers.moves;
-        let all = self.push(Step::Layers(Box::new(layers)), Vec::new(), [fields * size, 1, 1], moves);
-        (0..fields).map(|k| self.push(Step::Stretch(k * size), vec![Some(all)], counts, false)).collect()
+        let all = self.push(FieldRule::Layers(Box::new(layers)), Vec::new(), [fields * size, 1, 1], moves);
+        (0..fields).map(|k| self.push(FieldRule::Stretch(k * size), vec![Some(all)], counts, false)).collect()
     }
 
     pub fn add_output(&mut self, species: usize, field: FieldId) {
@@ -185,8 +192,12 @@ impl Network {
     pub fn prune(&mut self) {
         let is_used = self.sources(self.outputs.iter().map(|output| output.field));
         for (field, _) in self.fields.iter_mut().zip(is_used).skip(self.species).filter(|entry| !entry.1) {
-            *field =
-                Field { step: Step::Species, inputs: Vec::new(), counts: [0; 3], changes: Changes::Never };
+            *field = Field {
+                step: FieldRule::Species,
+                inputs: Vec::new(),
+                counts: [0; 3],
+                changes: Changes::Never,
+            };
         }
     }
 }

@@ -13,12 +13,12 @@ use super::layers::Layers;
 use crate::formula::{Expr, FIRST_SPECIES, Program};
 use crate::linear::End;
 use crate::linear::combine::add_scaled;
-use crate::space::grid::{Grid, Lattice};
+use crate::space::grid::{Grid, Points};
 use crate::space::spectral::Spectral;
 use crate::space::stencil::LineStencil;
 use crate::space::upwind::{Carried, Upwind};
 
-pub use symbol::Group;
+pub use symbol::CoupledSpecies;
 
 /// The position of a field in its network.
 pub type FieldId = usize;
@@ -57,9 +57,9 @@ struct Formula {
 }
 
 #[derive(Clone)]
-enum Step {
+enum FieldRule {
     Species,
-    Coordinate(Lattice, usize),
+    Coordinate(Points, usize),
     Formula(Box<Formula>),
     /// Its inputs are a field, and the data at the low and the high end.
     Stencil {
@@ -83,7 +83,7 @@ enum Step {
 
 #[derive(Clone)]
 struct Field {
-    step: Step,
+    step: FieldRule,
     /// `None` stands for boundary data of zero.
     inputs: Vec<Option<FieldId>>,
     counts: [usize; 3],
@@ -149,14 +149,16 @@ impl Field {
     fn compute(&mut self, t: f64, earlier: Earlier, out: &mut [f64]) {
         let input = |k: usize| earlier.get(self.inputs[k]);
         match &mut self.step {
-            Step::Species => {}
-            Step::Coordinate(lattice, direction) => out.copy_from_slice(&lattice.coordinates(*direction)),
-            Step::Formula(formula) => earlier.run(&mut formula.value, t, out.len(), out),
-            Step::Stencil { stencil, .. } => stencil.apply(input(0), [input(1), input(2)], out),
-            Step::Spectral { operator, .. } => operator.apply(input(0), out),
-            Step::Upwind { scheme, .. } => scheme.apply(earlier.carried(&self.inputs), out),
-            Step::Layers(layers) => layers.find(t, out),
-            Step::Stretch(start) => out.copy_from_slice(&input(0)[*start..][..out.len()]),
+            FieldRule::Species => {}
+            FieldRule::Coordinate(lattice, direction) => {
+                out.copy_from_slice(&lattice.coordinates(*direction))
+            }
+            FieldRule::Formula(formula) => earlier.run(&mut formula.value, t, out.len(), out),
+            FieldRule::Stencil { stencil, .. } => stencil.apply(input(0), [input(1), input(2)], out),
+            FieldRule::Spectral { operator, .. } => operator.apply(input(0), out),
+            FieldRule::Upwind { scheme, .. } => scheme.apply(earlier.carried(&self.inputs), out),
+            FieldRule::Layers(layers) => layers.find(t, out),
+            FieldRule::Stretch(start) => out.copy_from_slice(&input(0)[*start..][..out.len()]),
         }
     }
 }
@@ -164,7 +166,7 @@ impl Field {
 impl Network {
     pub fn new(grid: Grid, species: usize) -> Self {
         let field = Field {
-            step: Step::Species,
+            step: FieldRule::Species,
             inputs: Vec::new(),
             counts: grid.counts(),
             changes: Changes::WithState,
@@ -196,22 +198,22 @@ impl Network {
 
     /// Whether each rate depends on whole lines of cells.
     pub fn is_dense(&self) -> bool {
-        self.fields
-            .iter()
-            .any(|field| matches!(field.step, Step::Spectral { .. }) && field.changes == Changes::WithState)
+        self.fields.iter().any(|field| {
+            matches!(field.step, FieldRule::Spectral { .. }) && field.changes == Changes::WithState
+        })
     }
 
     /// Whether a coefficient jumps near some face at one of these times.
     pub fn has_layers(&self, times: &[f64]) -> bool {
         self.fields
             .iter()
-            .any(|field| matches!(&field.step, Step::Layers(layers) if layers.clone().are_found(times)))
+            .any(|field| matches!(&field.step, FieldRule::Layers(layers) if layers.clone().are_found(times)))
     }
 
     /// Those of its spectral steps so far.
     pub fn transforms(&self) -> u64 {
         let of = |field: &Field| {
-            if let Step::Spectral { operator, .. } = &field.step { operator.transforms } else { 0 }
+            if let FieldRule::Spectral { operator, .. } = &field.step { operator.transforms } else { 0 }
         };
         self.fields.iter().map(of).sum()
     }

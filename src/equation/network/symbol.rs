@@ -4,7 +4,7 @@
 //! they are not, their means give the nearest such operator, which serves as a preconditioner.
 
 use super::slopes::UPWIND_SLOPES;
-use super::{Changes, Field, FieldId, Network, Step, Waves};
+use super::{Changes, Field, FieldId, FieldRule, Network, Waves};
 use crate::linear::End;
 use crate::linear::modal::ModalOperator;
 use crate::linear::modes::Ends;
@@ -14,7 +14,7 @@ use num_complex::Complex64;
 
 /// Species that act on each other and on no others, and the waves that suit them.
 #[derive(Debug, Clone)]
-pub struct Group {
+pub struct CoupledSpecies {
     pub species: Vec<usize>,
     pub ends: Ends,
 }
@@ -38,8 +38,8 @@ impl Network {
     /// Whether the rates are linear in the state, but for a term without it.
     pub fn is_affine(&self) -> bool {
         self.fields.iter().all(|field| match &field.step {
-            Step::Formula(formula) => formula.is_affine,
-            Step::Upwind { scheme, .. } => {
+            FieldRule::Formula(formula) => formula.is_affine,
+            FieldRule::Upwind { scheme, .. } => {
                 let speed = field.inputs[2].map(|speed| self.fields[speed].changes);
                 scheme.reconstruction.stencil != Stencil::Weno5 && speed != Some(Changes::WithState)
             }
@@ -50,14 +50,16 @@ impl Network {
     /// Whether no slope differs from one point to the next.
     pub fn has_uniform_slopes(&self) -> bool {
         self.fields.iter().all(|field| match &field.step {
-            Step::Formula(formula) => formula.has_uniform_slopes,
-            Step::Upwind { .. } => field.inputs[2].is_some_and(|speed| self.fields[speed].inputs.is_empty()),
+            FieldRule::Formula(formula) => formula.has_uniform_slopes,
+            FieldRule::Upwind { .. } => {
+                field.inputs[2].is_some_and(|speed| self.fields[speed].inputs.is_empty())
+            }
             _ => true,
         })
     }
 
     /// The species that have a rate, in groups; `None` if some group's boundaries suit no waves.
-    pub fn groups(&self) -> Option<Vec<Group>> {
+    pub fn groups(&self) -> Option<Vec<CoupledSpecies>> {
         let mut labels: Vec<usize> = (0..self.species).collect();
         for species in 0..self.species {
             for &other in self.changing_sources(&[species]).iter().filter(|&&field| field < self.species) {
@@ -68,7 +70,7 @@ impl Network {
         let members = |label: usize| Vec::from_iter((0..self.species).filter(|&k| labels[k] == label));
         let groups =
             (0..self.species).map(members).filter(|species| !self.changing_sources(species).is_empty());
-        groups.map(|species| Some(Group { ends: self.common_ends(&species)?, species })).collect()
+        groups.map(|species| Some(CoupledSpecies { ends: self.common_ends(&species)?, species })).collect()
     }
 
     fn common_ends(&self, species: &[usize]) -> Option<Ends> {
@@ -77,9 +79,11 @@ impl Network {
             let has_changing_data =
                 || inputs[1..].iter().flatten().any(|&data| self.fields[data].changes == Changes::WithState);
             let (direction, ends) = match *step {
-                Step::Stencil { waves, .. } if waves == Waves::None || has_changing_data() => return None,
-                Step::Stencil { direction, waves: Waves::Between(ends), .. } => (direction, ends),
-                Step::Spectral { direction, .. } => (direction, [End::Periodic; 2]),
+                FieldRule::Stencil { waves, .. } if waves == Waves::None || has_changing_data() => {
+                    return None;
+                }
+                FieldRule::Stencil { direction, waves: Waves::Between(ends), .. } => (direction, ends),
+                FieldRule::Spectral { direction, .. } => (direction, [End::Periodic; 2]),
                 _ => continue,
             };
             if *found[direction].get_or_insert(ends) != ends {
@@ -98,21 +102,21 @@ impl Network {
             links.extend(from.map(|from| Link { from, to, direction, factors }));
         };
         match &field.step {
-            Step::Formula(formula) => {
+            FieldRule::Formula(formula) => {
                 formula
                     .unknowns
                     .iter()
                     .zip(means)
                     .for_each(|(&from, mean)| link(Some(from), 0, &|_| mean.into()));
             }
-            Step::Stencil { direction, stencil, .. } => {
+            FieldRule::Stencil { direction, stencil, .. } => {
                 link(field.inputs[0], *direction, &|angle| stencil.symbol(angle));
             }
-            Step::Spectral { direction, operator } => {
+            FieldRule::Spectral { direction, operator } => {
                 let cells = self.grid.axis(*direction).cells;
                 link(field.inputs[0], *direction, &|angle| operator.rule.symbol(angle, cells));
             }
-            Step::Upwind { direction, .. } => {
+            FieldRule::Upwind { direction, .. } => {
                 for (&from, weights) in field.inputs.iter().zip(means[..UPWIND_SLOPES].chunks(WINDOW)) {
                     let term = |angle: f64, k: usize| weights[k] * Complex64::cis(angle * k as f64);
                     link(from, *direction, &|angle| (0..weights.len()).map(|k| term(angle, k)).sum());
@@ -150,8 +154,8 @@ impl Network {
     /// Whether the slopes of an affine network change with time.
     pub fn slopes_vary_in_time(&self) -> bool {
         self.fields.iter().any(|field| match &field.step {
-            Step::Formula(formula) => !formula.has_steady_slopes,
-            Step::Upwind { .. } => {
+            FieldRule::Formula(formula) => !formula.has_steady_slopes,
+            FieldRule::Upwind { .. } => {
                 field.inputs[2].is_some_and(|speed| self.fields[speed].changes != Changes::Never)
             }
             _ => false,

@@ -1,7 +1,7 @@
 use super::solvers::adaptive_methods;
 use super::*;
 use crate::method::catalogue::bundled;
-use crate::step::{Outset, Started, Step};
+use crate::step::{StartMode, Started, Step};
 use crate::study::order::slope;
 use crate::testing::{final_state, on_grid};
 
@@ -11,7 +11,7 @@ fn alternating_error(method: &Method, steps: usize, ratio: f64) -> f64 {
     let mut run = bare_run(&problem, method);
     let mut dt = T_END / (method.needs.start_span.max(1.0) + (steps / 2) as f64 * (1.0 + ratio));
     let Started { mut stepper, mut t } =
-        method.coefficients().start(&mut run, Outset::Controlled { t: 0.0, dt }, &exact(0.0)).unwrap();
+        method.coefficients().start(&mut run, StartMode::Controlled { t: 0.0, dt }, &exact(0.0)).unwrap();
     let mut worst = 0f64;
     for number in 0..steps {
         dt *= if number % 2 == 0 { ratio } else { 1.0 / ratio };

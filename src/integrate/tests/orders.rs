@@ -3,7 +3,7 @@ use crate::Splitting;
 use crate::method::catalogue::bundled;
 use crate::method::recurrence::in_place::InPlace;
 use crate::method::recurrence::in_place_plan::Plan;
-use crate::step::{Lattice, Step, Stepper};
+use crate::step::{Step, Stepper, TimeGrid};
 use crate::testing::{final_state, on_grid};
 
 fn assert_orders_with(methods: &[Method], splitting: Splitting) {
@@ -48,12 +48,12 @@ fn both_steppers_agree() {
 fn stepping_in_place_agrees_with_the_running_sums() {
     let formulas = concat!(env!("CARGO_MANIFEST_DIR"), "/examples/schnakenberg-formulas.toml");
     let options = RunOptions::steps(40);
-    let lattice = Lattice { start: 0.0, end: 0.01, steps: 40 };
+    let time_grid = TimeGrid { start: 0.0, end: 0.01, steps: 40 };
     for name in ["schnakenberg", formulas, "travelling-wave"] {
         let problem = Problem { t_end: 0.01, ..on_grid(name, &[19]) };
         for method in varied_methods() {
             let Some(recurrence) = method.definition.block().map(|block| &block.recurrence) else { continue };
-            let Some(plan) = Plan::new(recurrence, lattice.dt()) else {
+            let Some(plan) = Plan::new(recurrence, time_grid.dt()) else {
                 assert!(
                     method.solves_per_step() < 2 || method.coefficients().is_one_step(),
                     "{}",
@@ -64,10 +64,10 @@ fn stepping_in_place_agrees_with_the_running_sums() {
             let expected = solve(&problem, &method, &options).unwrap();
             let mut run = bare_run(&problem, &method);
             let mut stepper =
-                InPlace::start(&mut run, recurrence, plan, lattice, &problem.initial_state()).unwrap();
+                InPlace::start(&mut run, recurrence, plan, time_grid, &problem.initial_state()).unwrap();
             for number in method.least_steps()..=40 {
-                let [t, end] = [number - 1, number].map(|position| lattice.time(position as f64));
-                stepper.attempt(&mut run, Step { number, t, dt: lattice.dt(), end }).unwrap();
+                let [t, end] = [number - 1, number].map(|position| time_grid.time(position as f64));
+                stepper.attempt(&mut run, Step { number, t, dt: time_grid.dt(), end }).unwrap();
             }
             assert!(largest_difference(stepper.solution(), &expected.state) < 1e-11, "{}", method.name());
             assert_eq!(run.total_counts(), expected.counts, "{}", method.name());

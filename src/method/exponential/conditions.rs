@@ -1,7 +1,7 @@
 //! The classical order conditions, for a bounded `L`: each stage as a series over trees whose nodes
 //! stand for `N` or for `L` (Berland, Owren and Skaflestad, SIAM J. Numer. Anal. 43, 2005).
 
-use super::{Exponential, Term, is_slope};
+use super::{Exponential, PhiTerm, is_slope};
 use crate::linear::dense::factorial;
 use crate::method::condition::Condition;
 use crate::method::trees::{self, Tree};
@@ -18,7 +18,7 @@ struct Series<'a> {
 
 impl Series<'_> {
     /// That of a term's source on a tree; `None` stands for `u`.
-    fn of_source(&self, term: &Term, tree: Option<usize>) -> f64 {
+    fn of_source(&self, term: &PhiTerm, tree: Option<usize>) -> f64 {
         let stage = term.source / 2;
         match (tree, is_slope(term.source)) {
             (None, false) => self.of_state[stage],
@@ -31,7 +31,7 @@ impl Series<'_> {
     }
 
     /// `phi_k(z) = sum_m z^m / (m + k)!`, and each power of `L` takes one node off the root.
-    fn of_term(&self, term: &Term, at: f64, mut tree: Option<usize>) -> f64 {
+    fn of_term(&self, term: &PhiTerm, at: f64, mut tree: Option<usize>) -> f64 {
         let (mut sum, mut power) = (0.0, 0);
         loop {
             let weights = term.weights.iter().enumerate().map(|(k, weight)| weight / factorial(power + k));

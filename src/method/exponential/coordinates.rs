@@ -9,7 +9,7 @@ use num_complex::Complex64;
 const ROUND_OFF: f64 = 4.0 * f64::EPSILON;
 
 /// Coupled species. Each has a lane of real parts and, unless its waves are real, one of imaginary parts.
-struct Group {
+struct ModalGroup {
     operator: ModalOperator,
     /// Where its first lane starts.
     first: usize,
@@ -17,7 +17,7 @@ struct Group {
 }
 
 pub struct Coordinates {
-    groups: Vec<Group>,
+    groups: Vec<ModalGroup>,
     /// The fields on which `L` is zero. They come first, as they are.
     inert: Vec<usize>,
     cells: usize,
@@ -35,7 +35,7 @@ impl Coordinates {
         for operator in operators {
             let (first, lanes_per_field) = (len, if operator.modes.are_real() { 1 } else { 2 });
             len += operator.fields().len() * lanes_per_field * operator.modes.count();
-            groups.push(Group { operator, first, lanes_per_field });
+            groups.push(ModalGroup { operator, first, lanes_per_field });
         }
         Self { groups, inert, cells, spectrum: vec![Complex64::ZERO; most_modes], len }
     }
@@ -46,7 +46,7 @@ impl Coordinates {
         for (field, out) in self.inert.iter().zip(out.chunks_mut(cells)) {
             out.copy_from_slice(&state[field * cells..][..cells]);
         }
-        for Group { operator, first, lanes_per_field } in &mut self.groups {
+        for ModalGroup { operator, first, lanes_per_field } in &mut self.groups {
             let (count, fields) = (operator.modes.count(), operator.fields().len());
             let spectrum = &mut self.spectrum[..count];
             for (index, lanes) in out[*first..].chunks_mut(*lanes_per_field * count).take(fields).enumerate()
@@ -65,7 +65,7 @@ impl Coordinates {
         for (field, values) in self.inert.iter().zip(coordinates.chunks(cells)) {
             state[field * cells..][..cells].copy_from_slice(values);
         }
-        for Group { operator, first, lanes_per_field } in &mut self.groups {
+        for ModalGroup { operator, first, lanes_per_field } in &mut self.groups {
             let (count, fields) = (operator.modes.count(), operator.fields().len());
             let spectrum = &mut self.spectrum[..count];
             for (index, lanes) in
@@ -89,7 +89,8 @@ impl Coordinates {
     /// The number of waves in the spectrum of a periodic line, if every field has those as its coordinates.
     pub fn waves(&self) -> Option<usize> {
         let count = self.cells / 2 + 1;
-        let is_line = |group: &Group| group.lanes_per_field == 2 && group.operator.modes.count() == count;
+        let is_line =
+            |group: &ModalGroup| group.lanes_per_field == 2 && group.operator.modes.count() == count;
         (self.inert.is_empty() && self.groups.iter().all(is_line)).then_some(count)
     }
 
@@ -132,7 +133,7 @@ impl Coordinates {
         let count = self.inert.len() * self.cells;
         let inert =
             Blocks { first: 0, count, size: 1, is_complex: false, entries: vec![Complex64::ZERO; count] };
-        let blocks = |group: &Group| {
+        let blocks = |group: &ModalGroup| {
             let is_complex = group.lanes_per_field == 2;
             let cleaned = |&symbol: &Complex64| {
                 if is_complex && symbol.im.abs() > ROUND_OFF * symbol.re.abs() {

@@ -10,7 +10,7 @@
 //!
 //! converges at a rate that no stiffness of a diffusion slows (van den Eshof and Hochbruck, ibid. 27, 2006).
 
-use super::{Exponential, Term};
+use super::{Exponential, PhiTerm};
 use crate::base::error::StageError;
 use crate::linear::combine::{add_combination, add_scaled, field_sizes};
 use crate::linear::dense::factorial;
@@ -32,7 +32,7 @@ const MOST_PIECES: usize = 1 << 14;
 /// The unknowns `z_k`.
 const POWERS: usize = PHIS - 1;
 
-pub struct Krylov {
+pub struct RationalKrylov {
     solver: JacobianSolver,
     field_len: usize,
     /// `v_0` to `v_3`.
@@ -49,7 +49,7 @@ pub struct Krylov {
     last_length: usize,
 }
 
-impl Krylov {
+impl RationalKrylov {
     pub fn new(method: &Exponential, run: &mut Run, (t, u): (f64, &[f64])) -> Result<Self, StageError> {
         let mut solver = JacobianSolver::new(run, method.fractions.len());
         solver.renew(run, (t, u), 0.0, u)?;
@@ -86,7 +86,9 @@ impl Krylov {
                 input.fill(0.0);
                 add_combination(
                     input,
-                    terms.clone().map(|term: &Term| (term.scaled_weights(dt)[k], &sources[term.source][..])),
+                    terms
+                        .clone()
+                        .map(|term: &PhiTerm| (term.scaled_weights(dt)[k], &sources[term.source][..])),
                 );
             }
             if at == 0.0 {

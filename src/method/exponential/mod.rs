@@ -11,18 +11,18 @@ mod products;
 mod stepper;
 
 use super::condition::Condition;
-use super::family::{Amplification, Aspect, Family, Growth, Means, Needs, Reader};
+use super::family::{Amplification, Aspect, Family, FamilyReader, Growth, Means, Needs};
 use super::json::Fields;
 use super::trees;
 use crate::base::error::{Result, RunFailure, StageError};
 use crate::base::limits;
 use crate::linear::phi::{PHIS, phis};
-use crate::step::{Outset, Place, Run, Started};
+use crate::step::{Run, StageTime, StartMode, Started};
 use num_complex::Complex64;
 use std::sync::Arc;
 use stepper::ExponentialStepper;
 
-pub const READER: Reader = Reader {
+pub const READER: FamilyReader = FamilyReader {
     family: "exponential",
     keys: &["rows"],
     read: |fields| Ok(Arc::new(Exponential::read(fields)?)),
@@ -31,21 +31,21 @@ pub const READER: Reader = Reader {
 const MAX_STAGES: usize = limits::NODES as usize;
 
 /// The vectors of a step in the order `U_1, N_1, U_2, N_2, ...`; the result comes last.
-type Source = usize;
+type VectorIndex = usize;
 
-fn is_slope(source: Source) -> bool {
+fn is_slope(source: VectorIndex) -> bool {
     source % 2 == 1
 }
 
 #[derive(Debug, Clone, Copy)]
-struct Term {
-    source: Source,
+struct PhiTerm {
+    source: VectorIndex,
     /// Its place among the method's fractions.
     fraction: usize,
     weights: [f64; PHIS],
 }
 
-impl Term {
+impl PhiTerm {
     /// With the factor `dt` of a slope.
     fn scaled_weights(&self, dt: f64) -> [f64; PHIS] {
         self.weights.map(|weight| if is_slope(self.source) { dt * weight } else { weight })
@@ -54,7 +54,7 @@ impl Term {
 
 #[derive(Debug)]
 struct Exponential {
-    rows: Vec<Vec<Term>>,
+    rows: Vec<Vec<PhiTerm>>,
     /// The different values of `at`.
     fractions: Vec<f64>,
 }
@@ -73,10 +73,11 @@ impl Exponential {
         Ok(method)
     }
 
-    fn read_term(&mut self, fields: &Fields) -> Result<Term> {
+    fn read_term(&mut self, fields: &Fields) -> Result<PhiTerm> {
         fields.allow(&["of", "at", "phi"])?;
         let known = self.rows.len() + 1;
-        let name = |source: Source| format!("{}{}", if is_slope(source) { 'N' } else { 'U' }, source / 2 + 1);
+        let name =
+            |source: VectorIndex| format!("{}{}", if is_slope(source) { 'N' } else { 'U' }, source / 2 + 1);
         let of = fields.text("of")?.trim();
         let source = (0..2 * known).find(|&source| name(source) == of);
         let source = source
@@ -92,7 +93,7 @@ impl Exponential {
             self.fractions.push(at);
         }
         let given = fields.leading_vector("phi", PHIS as u64)?;
-        Ok(Term {
+        Ok(PhiTerm {
             source,
             fraction: self.fractions.iter().take_while(|&&fraction| fraction != at).count(),
             weights: std::array::from_fn(|k| given.get(k).copied().unwrap_or(0.0)),
@@ -104,7 +105,7 @@ impl Exponential {
         functions.iter_mut().zip(&self.fractions).for_each(|(values, at)| *values = phis(at * z1));
         let mut stages = [Complex64::ONE; MAX_STAGES + 1];
         for (index, row) in self.rows.iter().enumerate() {
-            let value = |term: &Term| {
+            let value = |term: &PhiTerm| {
                 let factor: Complex64 =
                     term.weights.iter().zip(functions[term.fraction]).map(|(w, phi)| w * phi).sum();
                 factor * stages[term.source / 2] * if is_slope(term.source) { z0 } else { Complex64::ONE }
@@ -144,12 +145,12 @@ impl Family for Exponential {
         Growth::Factor(Amplification { diagonal: Vec::new(), oscillates: true, value })
     }
 
-    fn start(&self, run: &mut Run, outset: Outset, u: &[f64]) -> Result<Started<'_>, RunFailure> {
-        let stepper = match outset {
-            Outset::Constant(lattice) => ExponentialStepper::new(self, run, lattice, u),
-            Outset::Controlled { .. } => Err(StageError::Unsupported),
+    fn start(&self, run: &mut Run, mode: StartMode, u: &[f64]) -> Result<Started<'_>, RunFailure> {
+        let stepper = match mode {
+            StartMode::Constant(time_grid) => ExponentialStepper::new(self, run, time_grid, u),
+            StartMode::Controlled { .. } => Err(StageError::Unsupported),
         };
-        let t = outset.time();
-        Ok(Started { stepper: Box::new(run.placed(stepper, Place { time: t, step: 0, stage: 0 })?), t })
+        let t = mode.time();
+        Ok(Started { stepper: Box::new(run.placed(stepper, StageTime { time: t, step: 0, stage: 0 })?), t })
     }
 }

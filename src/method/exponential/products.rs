@@ -1,6 +1,6 @@
 //! A method's coefficient functions, formed once for an `L` that consists of small blocks.
 
-use super::{Exponential, Source, Term};
+use super::{Exponential, PhiTerm, VectorIndex};
 use crate::base::simd::vectorized;
 use crate::base::threads::each_stretch;
 use crate::linear::phi::{PHIS, matrix_phis, phis};
@@ -21,7 +21,7 @@ pub struct Blocks {
 
 /// `out[to + m] += factors[m] * source[from + m]`.
 struct Product {
-    source: Source,
+    source: VectorIndex,
     from: usize,
     to: usize,
     factors: Vec<f64>,
@@ -118,13 +118,13 @@ impl Products {
 }
 
 /// The same for one dense block: for each row of the method, a matrix for each term.
-pub struct Matrices(Vec<Vec<(Source, Mat<f64>)>>);
+pub struct Matrices(Vec<Vec<(VectorIndex, Mat<f64>)>>);
 
 impl Matrices {
     pub fn new(method: &Exponential, linear: &Mat<f64>, dt: f64) -> Self {
         let functions: Vec<_> =
             method.fractions.iter().map(|at| matrix_phis(&(linear * Scale(at * dt)), PHIS)).collect();
-        let matrix = |term: &Term| {
+        let matrix = |term: &PhiTerm| {
             let mut sum = Mat::zeros(linear.nrows(), linear.ncols());
             term.scaled_weights(dt)
                 .iter()

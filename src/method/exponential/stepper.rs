@@ -3,13 +3,13 @@
 
 use super::Exponential;
 use super::coordinates::Coordinates;
-use super::krylov::Krylov;
+use super::krylov::RationalKrylov;
 use super::products::{Blocks, Matrices, Products};
 use crate::base::error::{FailureCause, RunFailure, StageError};
 use crate::linear::combine::{add_scaled, is_bounded};
 use crate::linear::sparse::Triplets;
 use crate::operator::{Part, TimeDependence, jacobian};
-use crate::step::{Lattice, Place, Run, Splitting, Step, Stepper};
+use crate::step::{Run, Splitting, StageTime, Step, Stepper, TimeGrid};
 use faer::Mat;
 use num_complex::Complex64;
 
@@ -22,7 +22,7 @@ const STEPS_TO_REFRESH: usize = 16;
 enum Functions {
     Blocks(Products),
     Dense(Matrices),
-    Krylov(Box<Krylov>),
+    Krylov(Box<RationalKrylov>),
 }
 
 /// The part of `F1` that does not depend on the state, as boundary data give. It belongs to `N`.
@@ -65,10 +65,10 @@ impl Functions {
     fn of_matrix(
         method: &Exponential,
         run: &mut Run,
-        lattice: Lattice,
+        time_grid: TimeGrid,
         u: &[f64],
     ) -> Result<Self, StageError> {
-        let (t, dt, cells) = (lattice.start, lattice.dt(), run.problem.grid.cells());
+        let (t, dt, cells) = (time_grid.start, time_grid.dt(), run.problem.grid.cells());
         let is_small = u.len() <= DENSE_LIMIT;
         if is_small || run.implicit_operator().matrix_free().is_none() {
             let entries = jacobian(run.implicit_operator(), t, u)?;
@@ -81,7 +81,7 @@ impl Functions {
                 return Ok(Self::Dense(Matrices::new(method, &matrix, dt)));
             }
         }
-        Ok(Self::Krylov(Box::new(Krylov::new(method, run, (t, u))?)))
+        Ok(Self::Krylov(Box::new(RationalKrylov::new(method, run, (t, u))?)))
     }
 }
 
@@ -89,7 +89,7 @@ impl<'a> ExponentialStepper<'a> {
     pub fn new(
         method: &'a Exponential,
         run: &mut Run,
-        lattice: Lattice,
+        time_grid: TimeGrid,
         u: &[f64],
     ) -> Result<Self, StageError> {
         let (model, cells) = (&run.problem.model, run.problem.grid.cells());
@@ -104,8 +104,8 @@ impl<'a> ExponentialStepper<'a> {
             time: None,
         });
         let functions = match has_transform {
-            true => Functions::Blocks(Products::new(method, &coordinates.blocks(), lattice.dt())),
-            false => Functions::of_matrix(method, run, lattice, u)?,
+            true => Functions::Blocks(Products::new(method, &coordinates.blocks(), time_grid.dt())),
+            false => Functions::of_matrix(method, run, time_grid, u)?,
         };
         if !matches!(functions, Functions::Krylov(_)) {
             run.counts.factorizations += method.fractions.iter().filter(|&&at| at != 0.0).count() as u64;
@@ -125,7 +125,7 @@ impl<'a> ExponentialStepper<'a> {
     }
 
     /// Sets `sources[2 row + 1]` to `N` of the state, whose coordinates are `sources[2 row]`.
-    fn evaluate(&mut self, run: &mut Run, place: Place, row: usize) -> Result<(), RunFailure> {
+    fn evaluate(&mut self, run: &mut Run, place: StageTime, row: usize) -> Result<(), RunFailure> {
         let (t, mut is_on_grid) = (run.time_of(place), true);
         if let (Some([waves, slope_waves]), Some(explicit)) = (&mut self.spectra, run.in_waves()) {
             self.coordinates.write_spectra(&self.sources[2 * row], waves);
@@ -166,7 +166,7 @@ impl Stepper for ExponentialStepper<'_> {
         }
         for row in 0..stages {
             let time = if self.nodes[row] == 1.0 { step.end } else { step.t + self.nodes[row] * step.dt };
-            let place = Place { time, step: step.number, stage: row };
+            let place = StageTime { time, step: step.number, stage: row };
             self.evaluate(run, place, row)?;
             let (known, rest) = self.sources.split_at_mut(2 * row + 2);
             match &mut self.functions {

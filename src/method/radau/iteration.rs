@@ -5,18 +5,18 @@
 //! (Hairer and Wanner, Solving ODEs II, IV.8, equation 8.14).
 
 use super::mixing::{from_planes, to_planes};
-use super::modes::Modes;
-use super::tableau::Tableau;
+use super::modes::ModeSolver;
+use super::tableau::RadauTableau;
 use crate::base::error::{RunFailure, StageError};
 use crate::base::simd::{LANES, Line, vectorized};
 use crate::linear::combine::field_sizes;
 use crate::linear::shifted::Jacobian;
 use crate::linear::sparse::Triplets;
-use crate::newton::convergence::{ConvergenceTest, Iterate, NOISE, Progress, Species, Verdict};
+use crate::newton::convergence::{ConvergenceTest, Iterate, NOISE, Progress, SpeciesHistory, Verdict};
 use crate::newton::jacobian_age::JacobianAge;
 use crate::newton::orientation::Orientation;
 use crate::operator::{Tolerance, update_jacobian};
-use crate::step::{Place, Run, Step};
+use crate::step::{Run, StageTime, Step};
 use bytemuck::cast_slice;
 use fearless_simd::prelude::*;
 
@@ -30,17 +30,17 @@ const PATIENCE_WITH_TRACES: usize = 3;
 const OVERSTATED: f64 = 4.0;
 
 pub struct Iteration<'a> {
-    tableau: &'a Tableau,
+    tableau: &'a RadauTableau,
     field_len: usize,
     pub age: JacobianAge,
     /// The slowest rate of the last iteration that converged.
     last_rate: f64,
     jacobian: Jacobian,
     entries: Triplets,
-    modes: Modes,
+    modes: ModeSolver,
     orientation: Orientation,
     /// Each is judged in all stages at once.
-    species: Vec<Species>,
+    species: Vec<SpeciesHistory>,
     pub increments: Vec<Line>,
     stages: Vec<Line>,
     residuals: Vec<Line>,
@@ -58,7 +58,7 @@ fn stage_of(lines: &[Line], stage: usize) -> Vec<f64> {
 }
 
 impl<'a> Iteration<'a> {
-    pub fn new(tableau: &'a Tableau, size: usize, field_len: usize) -> Self {
+    pub fn new(tableau: &'a RadauTableau, size: usize, field_len: usize) -> Self {
         let lines = || vec![Line::default(); size];
         Self {
             tableau,
@@ -67,9 +67,9 @@ impl<'a> Iteration<'a> {
             last_rate: 0.0,
             jacobian: Jacobian::zero(size),
             entries: Vec::new(),
-            modes: Modes::default(),
+            modes: ModeSolver::default(),
             orientation: Orientation::new(size, field_len),
-            species: vec![Species::default(); size / field_len],
+            species: vec![SpeciesHistory::default(); size / field_len],
             increments: lines(),
             stages: lines(),
             residuals: lines(),
@@ -80,8 +80,8 @@ impl<'a> Iteration<'a> {
         }
     }
 
-    pub fn place(&self, step: Step, stage: usize) -> Place {
-        Place { time: self.times(step).0[stage], step: step.number, stage }
+    pub fn place(&self, step: Step, stage: usize) -> StageTime {
+        StageTime { time: self.times(step).0[stage], step: step.number, stage }
     }
 
     fn times(&self, step: Step) -> Line {
@@ -91,7 +91,7 @@ impl<'a> Iteration<'a> {
     /// Renews the Jacobian at `step.t` and `u` if it has expired, and the factors if they do not fit
     /// the step. `slope` is `F` there.
     pub fn prepare(&mut self, run: &mut Run, step: Step, u: &[f64], slope: &[f64]) -> Result<(), StageError> {
-        let t = run.time_of(Place { time: step.t, step: step.number, stage: 0 });
+        let t = run.time_of(StageTime { time: step.t, step: step.number, stage: 0 });
         if self.modes.dt != Some(step.dt) {
             self.age = self.age.before_factoring(self.last_rate);
         }
@@ -201,7 +201,7 @@ impl<'a> Iteration<'a> {
         let [states, slopes] = &mut self.planes;
         to_planes(&self.stages, states);
         for (stage, (state, slope)) in states.chunks(size).zip(slopes.chunks_mut(size)).enumerate() {
-            run.implicit(Place { time: times.0[stage], step: step.number, stage }, state, slope)?;
+            run.implicit(StageTime { time: times.0[stage], step: step.number, stage }, state, slope)?;
         }
         from_planes(slopes, &mut self.residuals);
         Ok(())

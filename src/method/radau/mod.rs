@@ -11,29 +11,29 @@ mod stepper;
 mod tableau;
 
 use super::condition::Condition;
-use super::family::{Aspect, Characteristic, Family, Growth, Means, Needs, Reader, Structure};
+use super::family::{Aspect, Characteristic, Family, FamilyReader, Growth, Means, Needs, Structure};
 use super::{monotonicity, trees};
 use crate::base::error::RunFailure;
 use crate::base::max_abs;
 use crate::linear::dense::{Vector, determinant};
-use crate::step::{Outset, Run, Started};
+use crate::step::{Run, StartMode, Started};
 use ndarray::Array2;
 use num_complex::Complex64;
 use std::sync::Arc;
 use stepper::RadauStepper;
-use tableau::Tableau;
+use tableau::RadauTableau;
 
-pub const READER: Reader = Reader {
+pub const READER: FamilyReader = FamilyReader {
     family: "radau",
     keys: &["stages"],
     read: |fields| {
         let stages = fields.count("stages", usize::MAX)?.filter(|stages| [3, 5, 7].contains(stages));
-        let tableau = stages.and_then(Tableau::new);
+        let tableau = stages.and_then(RadauTableau::new);
         Ok(Arc::new(tableau.ok_or_else(|| fields.error("stages", "expected 3, 5 or 7"))?))
     },
 };
 
-impl Tableau {
+impl RadauTableau {
     fn power(&self, exponent: usize) -> Vector {
         self.c.mapv(|node| node.powi(exponent as i32))
     }
@@ -59,7 +59,7 @@ impl Tableau {
     }
 }
 
-impl Family for Tableau {
+impl Family for RadauTableau {
     fn needs(&self) -> Needs {
         let stages = self.c.len();
         Needs {
@@ -115,7 +115,7 @@ impl Family for Tableau {
         })
     }
 
-    fn start(&self, run: &mut Run, outset: Outset, u: &[f64]) -> Result<Started<'_>, RunFailure> {
-        Ok(Started { stepper: Box::new(RadauStepper::new(self, run, u)), t: outset.time() })
+    fn start(&self, run: &mut Run, mode: StartMode, u: &[f64]) -> Result<Started<'_>, RunFailure> {
+        Ok(Started { stepper: Box::new(RadauStepper::new(self, run, u)), t: mode.time() })
     }
 }

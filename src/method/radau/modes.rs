@@ -3,7 +3,7 @@
 //! A [`Line`] holds one unknown of them all: four real parts, and then the imaginary ones.
 
 use super::mixing::{from_planes, to_planes};
-use super::tableau::{IMAGINARY, Tableau};
+use super::tableau::{IMAGINARY, RadauTableau};
 use crate::base::error::StageError;
 use crate::base::simd::{LANES, Line, vectorized};
 use crate::linear::pivoted::Pivoted;
@@ -16,7 +16,7 @@ use num_complex::Complex64;
 const GROWTH: f64 = 1e6;
 
 #[derive(Default)]
-pub struct Modes {
+pub struct ModeSolver {
     /// The step that there are factors for.
     pub dt: Option<f64>,
     together: Planned<Line>,
@@ -27,8 +27,13 @@ pub struct Modes {
     amplitude: Vec<Complex64>,
 }
 
-impl Modes {
-    pub fn factor(&mut self, tableau: &Tableau, jacobian: &mut Jacobian, dt: f64) -> Result<(), StageError> {
+impl ModeSolver {
+    pub fn factor(
+        &mut self,
+        tableau: &RadauTableau,
+        jacobian: &mut Jacobian,
+        dt: f64,
+    ) -> Result<(), StageError> {
         (self.dt, self.apart) = (None, None);
         let shifts = Line(tableau.shifts.0.map(|shift| dt * shift));
         if !vectorized!(simd => jacobian.factor_planned(FourComplex(simd), (&shifts, dt * tableau.real_shift()), GROWTH, &mut self.together))

@@ -6,7 +6,7 @@
 use super::collocation::Collocation;
 use super::iteration::Iteration;
 use super::mixing::{Mixing, from_planes};
-use super::tableau::Tableau;
+use super::tableau::RadauTableau;
 use crate::base::error::{RunFailure, StageError};
 use crate::base::simd::Line;
 use crate::linear::combine::{add_scaled, largest, largest_difference};
@@ -14,7 +14,7 @@ use crate::newton::Newton;
 use crate::newton::jacobian_age::JacobianAge;
 use crate::newton::poles::differ_in_sign;
 use crate::operator::StageEquation;
-use crate::step::{ErrorControl, Place, Run, Step, Stepper};
+use crate::step::{ErrorControl, Run, StageTime, Step, Stepper};
 
 const MAX_GROWTH: f64 = 6.0;
 /// A step is long if it changes a species by more than this share of its peak.
@@ -25,7 +25,7 @@ const SHORTER_STEPS: i32 = 6;
 const MOST_SAFEGUARDED: usize = 2000;
 
 pub struct RadauStepper<'a> {
-    tableau: &'a Tableau,
+    tableau: &'a RadauTableau,
     iteration: Iteration<'a>,
     /// Built when a step first needs it.
     safeguarded: Option<Newton>,
@@ -47,7 +47,7 @@ pub struct RadauStepper<'a> {
 }
 
 impl<'a> RadauStepper<'a> {
-    pub fn new(tableau: &'a Tableau, run: &Run, u: &[f64]) -> Self {
+    pub fn new(tableau: &'a RadauTableau, run: &Run, u: &[f64]) -> Self {
         let iteration = Iteration::new(tableau, u.len(), run.problem.field_len_for_iterations());
         Self {
             tableau,
@@ -194,7 +194,7 @@ impl Stepper for RadauStepper<'_> {
     fn attempt(&mut self, run: &mut Run, step: Step) -> Result<(), RunFailure> {
         let place = self.iteration.place(step, self.tableau.c.len() - 1);
         if !std::mem::replace(&mut self.has_slope, true) {
-            run.implicit(Place { time: step.t, ..place }, &self.solution, &mut self.slope)?;
+            run.implicit(StageTime { time: step.t, ..place }, &self.solution, &mut self.slope)?;
         }
         run.counts.implicit_solves += self.tableau.c.len() as u64;
         self.attempted_dt = step.dt;

@@ -20,7 +20,7 @@ struct Mode {
 }
 
 #[derive(Debug)]
-pub struct Tableau {
+pub struct RadauTableau {
     pub c: Vector,
     /// The same in the lanes of the stages.
     pub nodes: Line,
@@ -93,7 +93,7 @@ fn node_product(nodes: &[f64], j: usize, x: f64) -> f64 {
     nodes.iter().enumerate().fold(x, |product, (k, node)| if k == j { product } else { product * (x - node) })
 }
 
-impl Tableau {
+impl RadauTableau {
     /// For an odd number of stages.
     pub fn new(stages: usize) -> Option<Self> {
         let c = nodes(stages);
@@ -171,7 +171,7 @@ mod tests {
     #[test]
     fn three_stages_give_the_printed_tableau() {
         // Hairer and Wanner, Table IV.5.6, and the real eigenvalue of RADAU5.
-        let (tableau, root) = (super::Tableau::new(3).unwrap(), 6f64.sqrt());
+        let (tableau, root) = (super::RadauTableau::new(3).unwrap(), 6f64.sqrt());
         let first_row =
             [(88.0 - 7.0 * root) / 360.0, (296.0 - 169.0 * root) / 1800.0, (3.0 * root - 2.0) / 225.0];
         let last_row = [(16.0 - root) / 36.0, (16.0 + root) / 36.0, 1.0 / 9.0];

@@ -8,7 +8,7 @@ use crate::method::condition::Condition;
 use crate::method::family::{Amplification, Aspect};
 use crate::method::json::{Fields, Shape};
 use crate::method::tableau::Tableau;
-use crate::method::trees::{self, Edge, Table};
+use crate::method::trees::{self, TreeEdge, TreeTable};
 use num_complex::Complex64;
 
 #[derive(Debug, Clone)]
@@ -189,7 +189,12 @@ impl Ark {
     }
 }
 
-fn table<'a>(part: &'a Tableau, names: [&'a str; 2], b_names: [&'a str; 2], is_embedded: bool) -> Table<'a> {
+fn table<'a>(
+    part: &'a Tableau,
+    names: [&'a str; 2],
+    b_names: [&'a str; 2],
+    is_embedded: bool,
+) -> TreeTable<'a> {
     let b: &Vector = if is_embedded { part.embedded() } else { &part.b };
-    Table { a: Edge { matrix: &part.a, names }, b, b_name: b_names[usize::from(is_embedded)] }
+    TreeTable { a: TreeEdge { matrix: &part.a, names }, b, b_name: b_names[usize::from(is_embedded)] }
 }

@@ -7,37 +7,38 @@ use crate::method::condition::Condition;
 use ndarray::s;
 
 #[derive(Clone, Copy, PartialEq)]
-pub enum Part {
+pub enum DefectPart {
     Explicit,
     Implicit,
 }
 
-impl Part {
-    pub const BOTH: [Part; 2] = [Part::Implicit, Part::Explicit];
+impl DefectPart {
+    pub const BOTH: [DefectPart; 2] = [DefectPart::Implicit, DefectPart::Explicit];
 
     fn name(self) -> &'static str {
-        if self == Part::Explicit { "explicit" } else { "implicit" }
+        if self == DefectPart::Explicit { "explicit" } else { "implicit" }
     }
 }
 
 /// The paper's `d_j`: the error that one part makes in each stage on `t^j / j!`.
 /// Earlier steps are `1 / ratio` times as long.
-pub fn defect(recurrence: &Recurrence, part: Part, degree: usize, ratio: f64) -> Vector {
-    let nodes = if part == Part::Explicit { &recurrence.explicit_nodes } else { &recurrence.implicit_nodes };
+pub fn defect(recurrence: &Recurrence, part: DefectPart, degree: usize, ratio: f64) -> Vector {
+    let nodes =
+        if part == DefectPart::Explicit { &recurrence.explicit_nodes } else { &recurrence.implicit_nodes };
     let power = |nodes: &Vector, n: usize| nodes.mapv(|node| node.powi(n as i32) / factorial(n));
     let mut defect = power(nodes, degree);
     for (back, lag) in recurrence.lags.iter().enumerate() {
         let times = if back == 0 { nodes.clone() } else { (nodes - back as f64) / ratio };
         defect -= &lag.values.dot(&power(&times, degree));
         if degree > 0 {
-            let slopes = if part == Part::Explicit { &lag.explicit } else { &lag.implicit };
+            let slopes = if part == DefectPart::Explicit { &lag.explicit } else { &lag.implicit };
             defect -= &slopes.dot(&power(&times, degree - 1));
         }
     }
     defect
 }
 
-pub fn stage_condition(recurrence: &Recurrence, part: Part, degree: usize, ratio: f64) -> Condition {
+pub fn stage_condition(recurrence: &Recurrence, part: DefectPart, degree: usize, ratio: f64) -> Condition {
     let name = match degree {
         0 => "pre-consistency (the weights of the old values sum to 1)".into(),
         _ => format!("d_{degree} = 0 ({} part)", part.name()),
@@ -48,11 +49,11 @@ pub fn stage_condition(recurrence: &Recurrence, part: Part, degree: usize, ratio
 /// The conditions for convergence of a given order: stage order one less, and a leading
 /// defect that the recurrence does not accumulate.
 pub fn for_order(recurrence: &Recurrence, order: usize, ratio: f64) -> Vec<Condition> {
-    for_parts(recurrence, &Part::BOTH, order, ratio)
+    for_parts(recurrence, &DefectPart::BOTH, order, ratio)
 }
 
 /// The same for some of the parts.
-pub fn for_parts(recurrence: &Recurrence, parts: &[Part], order: usize, ratio: f64) -> Vec<Condition> {
+pub fn for_parts(recurrence: &Recurrence, parts: &[DefectPart], order: usize, ratio: f64) -> Vec<Condition> {
     let stages = recurrence.stages();
     let degrees = (0..order + usize::from(stages == 1))
         .flat_map(|degree| parts.iter().map(move |&part| (part, degree)));

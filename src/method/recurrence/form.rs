@@ -1,6 +1,6 @@
 //! The block recurrence itself.
 
-use super::defects::Part;
+use super::defects::DefectPart;
 use crate::linear::dense::{Matrix, Vector, determinant, inverse, largest_entry};
 use crate::method::family::Characteristic;
 use crate::method::monotonicity;
@@ -118,14 +118,14 @@ impl Recurrence {
     }
 
     /// That of one part, with the stages of all earlier steps as the inputs.
-    pub fn ssp_coefficient(&self, part: Part, noise: f64) -> f64 {
+    pub fn ssp_coefficient(&self, part: DefectPart, noise: f64) -> f64 {
         let stages = self.stages();
         let old = stages * (self.lags.len() - 1);
         let mut inputs = Matrix::from_shape_fn((old + stages, old), |(i, j)| f64::from(i == j));
         let mut slopes = Matrix::zeros((old + stages, old + stages));
         for (back, lag) in self.lags.iter().enumerate() {
             let columns = old - back * stages..old + stages - back * stages;
-            let weights = if part == Part::Explicit { &lag.explicit } else { &lag.implicit };
+            let weights = if part == DefectPart::Explicit { &lag.explicit } else { &lag.implicit };
             slopes.slice_mut(s![old.., columns.clone()]).assign(weights);
             if back > 0 {
                 inputs.slice_mut(s![old.., columns]).assign(&lag.values);

@@ -7,7 +7,7 @@ use super::starting_values::StartingValues;
 use crate::base::aligned::Aligned;
 use crate::base::error::RunFailure;
 use crate::linear::combine::{add_scaled, set_combination, set_from};
-use crate::step::{ErrorControl, Lattice, Place, Run, Started, Step, Stepper};
+use crate::step::{ErrorControl, Run, StageTime, Started, Step, Stepper, TimeGrid};
 
 /// A one-step method's estimate says little about a step that is longer than this many times its own.
 const ONE_STEP_GROWTH: f64 = 5.0;
@@ -16,7 +16,7 @@ const PEER_GROWTH: [f64; 2] = [1.2, 1.5];
 
 /// What a method needs to vary its steps.
 #[derive(Default)]
-pub struct Variation<'a> {
+pub struct VariableSteps<'a> {
     pub estimator: Vec<SlopeWeights>,
     /// The estimate grows with the stiffness, so it is filtered before anyone sees it (Hosea and
     /// Shampine, Appl. Numer. Math. 20, 1996).
@@ -26,7 +26,7 @@ pub struct Variation<'a> {
 }
 
 #[derive(Clone, Default)]
-struct Stage {
+struct StoredStage {
     value: Aligned,
     /// The value minus that of the stage before.
     increment: Aligned,
@@ -39,7 +39,7 @@ pub struct History<'a> {
     recurrence: Recurrence,
     /// What replaces it after the first step.
     regular: Option<&'a Recurrence>,
-    variation: Variation<'a>,
+    variation: VariableSteps<'a>,
     /// The step ratio that `recurrence` is made for.
     ratio: f64,
     accepted_dt: f64,
@@ -47,7 +47,7 @@ pub struct History<'a> {
     /// Whether a linearly implicit splitting has the Jacobian of the current solution.
     is_linearized: bool,
     /// By lag and stage. Lag 0 is the step being attempted.
-    steps: Vec<Vec<Stage>>,
+    steps: Vec<Vec<StoredStage>>,
     /// The stage being computed, less the stage before it and its own implicit term. After an
     /// attempt, the filtered form of an unbounded estimate.
     offset: Aligned,
@@ -60,18 +60,18 @@ impl<'a> History<'a> {
     pub fn constant(
         run: &mut Run,
         recurrence: &'a Recurrence,
-        lattice: Lattice,
+        time_grid: TimeGrid,
         u: &[f64],
     ) -> Result<Self, RunFailure> {
-        let start = StartingValues::compute(run, recurrence, lattice, u)?;
-        Self::new(run, recurrence, &start, lattice.dt())
+        let start = StartingValues::compute(run, recurrence, time_grid, u)?;
+        Self::new(run, recurrence, &start, time_grid.dt())
     }
 
     /// Starts steps of `dt` with the earliest starting stage at `t`.
     pub fn controlled(
         run: &mut Run,
         recurrence: &'a Recurrence,
-        variation: Variation<'a>,
+        variation: VariableSteps<'a>,
         t: f64,
         dt: f64,
         u: &[f64],
@@ -92,7 +92,7 @@ impl<'a> History<'a> {
     ) -> Result<Self, RunFailure> {
         let StartingValues { times, values } = start;
         let (stages, zeros) = (recurrence.stages(), Aligned::zeros(values[0].len()));
-        let empty = Stage {
+        let empty = StoredStage {
             value: zeros.clone(),
             increment: zeros.clone(),
             explicit: zeros.clone(),
@@ -105,14 +105,14 @@ impl<'a> History<'a> {
             stage.value.copy_from_slice(value);
             stage.increment.copy_from_slice(value);
             add_scaled(&mut stage.increment, -1.0, &values[index.saturating_sub(1)]);
-            let place = Place { time, step: 0, stage: index };
+            let place = StageTime { time, step: 0, stage: index };
             run.explicit(place, value, &mut stage.explicit)?;
             run.implicit(place, value, &mut stage.implicit)?;
         }
         Ok(Self {
             recurrence: recurrence.first_step(),
             regular: recurrence.first_explicit.is_some().then_some(recurrence),
-            variation: Variation::default(),
+            variation: VariableSteps::default(),
             ratio: 1.0,
             accepted_dt: dt,
             attempted_dt: dt,
@@ -124,7 +124,7 @@ impl<'a> History<'a> {
     }
 
     /// Takes the Jacobian at the current solution, and splits the stored slopes anew.
-    fn relinearize(&mut self, run: &mut Run, place: Place) -> Result<(), RunFailure> {
+    fn relinearize(&mut self, run: &mut Run, place: StageTime) -> Result<(), RunFailure> {
         run.linearize_at(place, self.solution())?;
         for stage in self.steps[1..].iter_mut().flatten() {
             add_scaled(&mut stage.explicit, 1.0, &stage.implicit);
@@ -138,7 +138,7 @@ impl<'a> History<'a> {
     fn compute_stage(&mut self, run: &mut Run, step: Step, index: usize) -> Result<(), RunFailure> {
         self.gather(index, step.dt);
         let recurrence = &self.recurrence;
-        let at = |node: f64| Place { time: step.t + step.dt * node, step: step.number, stage: index };
+        let at = |node: f64| StageTime { time: step.t + step.dt * node, step: step.number, stage: index };
         let (current, earlier) = self.steps.split_at_mut(1);
         let (finished, rest) = current[0].split_at_mut(index);
         let before = &finished.last().unwrap_or(&earlier[0][recurrence.stages() - 1]).value;
@@ -201,7 +201,7 @@ impl Stepper for History<'_> {
             self.recurrence = peer.recurrence(self.ratio);
         }
         if run.relinearizes() && !self.is_linearized {
-            self.relinearize(run, Place { time: step.t, step: step.number, stage: 0 })?;
+            self.relinearize(run, StageTime { time: step.t, step: step.number, stage: 0 })?;
         }
         (0..self.recurrence.stages()).try_for_each(|index| self.compute_stage(run, step, index))?;
         if !self.variation.is_unbounded {
@@ -244,7 +244,7 @@ impl ErrorControl for History<'_> {
         if diagonal <= 0.0 {
             return Ok(false);
         }
-        let place = Place { time: step.end, step: step.number, stage: last };
+        let place = StageTime { time: step.end, step: step.number, stage: last };
         run.filter(place, step.dt * diagonal, error, &self.steps[0][last].value).map(|()| true)
     }
 
@@ -264,11 +264,11 @@ impl ErrorControl for History<'_> {
     }
 }
 
-impl Stage {
+impl StoredStage {
     fn compute(
         &mut self,
         run: &mut Run,
-        place: Place,
+        place: StageTime,
         shift: f64,
         before: &[f64],
         offset: &[f64],

@@ -9,14 +9,14 @@ use super::in_place_plan::Plan;
 use super::starting_values::StartingValues;
 use crate::base::aligned::Aligned;
 use crate::base::error::{FailureCause, RunFailure};
-use crate::base::threads::{self, Portion};
+use crate::base::threads::{self, CellRange};
 use crate::operator::{BlockWorker, POINTWISE_BLOCK};
-use crate::step::{Lattice, Place, Run, Step, Stepper};
+use crate::step::{Run, StageTime, Step, Stepper, TimeGrid};
 
 pub struct InPlace<'a> {
     recurrence: &'a Recurrence,
     plan: Plan,
-    lattice: Lattice,
+    time_grid: TimeGrid,
     values: Vec<Aligned>,
     times: Vec<f64>,
     memory: Vec<Aligned>,
@@ -26,7 +26,7 @@ pub struct InPlace<'a> {
     /// The last solution, if the stage solver iterates; the stage before has been overwritten.
     guess: Vec<f64>,
     /// Of the latest stage.
-    place: Place,
+    place: StageTime,
 }
 
 impl Stepper for InPlace<'_> {
@@ -42,9 +42,9 @@ impl Stepper for InPlace<'_> {
             if !self.prepare(run.limit, stage) {
                 return Err(run.failure(FailureCause::Diverged, self.place));
             }
-            let time = self.lattice.time((step.number - 1) as f64 + self.recurrence.implicit_nodes[stage]);
+            let time = self.time_grid.time((step.number - 1) as f64 + self.recurrence.implicit_nodes[stage]);
             self.times[stage] = time;
-            self.place = Place { time, step: step.number, stage };
+            self.place = StageTime { time, step: step.number, stage };
             run.solve(
                 self.place,
                 step.dt * self.recurrence.diagonal(stage),
@@ -52,7 +52,7 @@ impl Stepper for InPlace<'_> {
                 &self.guess,
             )?;
         }
-        if step.number == self.lattice.steps {
+        if step.number == self.time_grid.steps {
             run.require_bounded(self.solution(), self.place)
         } else {
             Ok(())
@@ -65,11 +65,11 @@ impl<'a> InPlace<'a> {
         run: &mut Run,
         recurrence: &'a Recurrence,
         plan: Plan,
-        lattice: Lattice,
+        time_grid: TimeGrid,
         u: &[f64],
     ) -> Result<Self, RunFailure> {
         let stages = recurrence.stages();
-        let StartingValues { times, values } = StartingValues::compute(run, recurrence, lattice, u)?;
+        let StartingValues { times, values } = StartingValues::compute(run, recurrence, time_grid, u)?;
         let values: Vec<Aligned> = values.into_iter().map(|value| Aligned::copy_of(&value)).collect();
         // The counts are the method's: one F0 for each stage but the very last.
         let evaluations = run.counts.explicit_evaluations + stages as u64 - 1;
@@ -79,7 +79,7 @@ impl<'a> InPlace<'a> {
         Ok(Self {
             recurrence,
             plan,
-            lattice,
+            time_grid,
             values,
             memory,
             species,
@@ -88,7 +88,7 @@ impl<'a> InPlace<'a> {
                 results: Aligned::zeros(stages * species * POINTWISE_BLOCK),
             }],
             guess: if run.iterates() { u.to_vec() } else { Vec::new() },
-            place: Place { time: times[stages - 1], step: 0, stage: stages - 1 },
+            place: StageTime { time: times[stages - 1], step: 0, stage: stages - 1 },
             times,
         })
     }
@@ -97,16 +97,16 @@ impl<'a> InPlace<'a> {
     fn prepare(&mut self, limit: f64, stage: usize) -> bool {
         let (size, cells) = (self.values[0].len(), self.values[0].len() / self.species);
         let len = threads::part_len(cells, POINTWISE_BLOCK, 2 * self.values.len() * size);
-        let mut parts: Vec<Vec<Portion>> = (0..cells).step_by(len).map(|_| Vec::new()).collect();
+        let mut parts: Vec<Vec<CellRange>> = (0..cells).step_by(len).map(|_| Vec::new()).collect();
         for vector in self.values.iter_mut().chain(&mut self.memory) {
             parts
                 .iter_mut()
-                .zip(Portion::cut(vector, cells, len))
-                .for_each(|(part, portion)| part.push(portion));
+                .zip(CellRange::cut(vector, cells, len))
+                .for_each(|(part, range)| part.push(range));
         }
         let workers = threads::enough(&mut self.workers, parts.len());
-        threads::all(parts.into_iter().zip(workers), &|(mut portions, worker)| {
-            self.plan.prepare(stage, &self.times, limit, &mut portions, worker)
+        threads::all(parts.into_iter().zip(workers), &|(mut ranges, worker)| {
+            self.plan.prepare(stage, &self.times, limit, &mut ranges, worker)
         })
     }
 }

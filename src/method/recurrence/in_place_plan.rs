@@ -4,11 +4,11 @@ use super::form::Recurrence;
 use crate::base::aligned::Aligned;
 use crate::base::error::RunFailure;
 use crate::base::simd::{LANES, load, load_part, prefetch, store_part, vectorized};
-use crate::base::threads::Portion;
+use crate::base::threads::CellRange;
 use crate::linear::combine::{add_combination, is_bounded};
 use crate::linear::dense::{Matrix, Vector, largest_entry};
 use crate::operator::{BlockWorker, POINTWISE_BLOCK};
-use crate::step::{Lattice, Place, Run};
+use crate::step::{Run, StageTime, TimeGrid};
 use fearless_simd::{f64x8, prelude::*};
 use std::ops::Range;
 
@@ -45,9 +45,9 @@ pub struct Plan {
 
 impl Plan {
     /// `None` if the other stepper is the one to use.
-    pub fn choose(run: &mut Run, recurrence: &Recurrence, lattice: Lattice) -> Option<Self> {
+    pub fn choose(run: &mut Run, recurrence: &Recurrence, time_grid: TimeGrid) -> Option<Self> {
         let is_suited = run.problem.size() >= SMALLEST_STATE && run.pointwise().is_some();
-        is_suited.then(|| Self::new(recurrence, lattice.dt()))?
+        is_suited.then(|| Self::new(recurrence, time_grid.dt()))?
     }
 
     pub fn new(recurrence: &Recurrence, dt: f64) -> Option<Self> {
@@ -87,7 +87,7 @@ impl Plan {
         let mut memory = vec![Aligned::zeros(values[0].len()); values.len()];
         let (mut explicit, mut implicit) = (values[0].to_vec(), values[0].to_vec());
         for (stage, (value, &time)) in values.iter().zip(times).enumerate() {
-            let place = Place { time, step: 0, stage };
+            let place = StageTime { time, step: 0, stage };
             run.explicit(place, value, &mut explicit)?;
             run.implicit(place, value, &mut implicit)?;
             for (i, memory) in memory.iter_mut().enumerate() {
@@ -105,7 +105,7 @@ impl Plan {
         stage: usize,
         times: &[f64],
         limit: f64,
-        vectors: &mut [Portion],
+        vectors: &mut [CellRange],
         worker: &mut BlockWorker,
     ) -> bool {
         let (stages, mut bounded) = (times.len(), true);
@@ -143,7 +143,7 @@ impl Plan {
 /// One block of one species in each vector; empty where there is no such vector.
 type Stretches<'a> = [&'a mut [f64]; MAX_STAGES];
 
-fn stretches<'a>(vectors: &'a mut [Portion], species: usize, block: &Range<usize>) -> Stretches<'a> {
+fn stretches<'a>(vectors: &'a mut [CellRange], species: usize, block: &Range<usize>) -> Stretches<'a> {
     let mut vectors = vectors.iter_mut();
     std::array::from_fn(|_| {
         vectors.next().map_or(&mut [][..], |vector| vector.get_mut(species, block.clone()))

@@ -25,13 +25,13 @@ mod variable_bdf;
 pub use form::Recurrence;
 
 use super::condition::Condition;
-use super::family::{Aspect, Family, Growth, Means, Needs, Reader, Structure};
+use super::family::{Aspect, Family, FamilyReader, Growth, Means, Needs, Structure};
 use super::{monotonicity, trees};
 use crate::base::error::{Result, RunFailure};
 use crate::linear::dense::{Matrix, Vector};
-use crate::step::{Outset, Run, Started, Stepper};
-use defects::Part;
-use history::{History, Variation};
+use crate::step::{Run, StartMode, Started, Stepper};
+use defects::DefectPart;
+use history::{History, VariableSteps};
 use in_place::InPlace;
 use running_sums::RunningSums;
 use std::sync::Arc;
@@ -43,52 +43,52 @@ const MAX_ORDER: usize = 17;
 /// With more stages than this, a pair's growth factor is not taken from a polynomial.
 const POLYNOMIAL_STAGES: usize = 8;
 
-pub const READERS: [Reader; 9] = [
-    Reader {
+pub const READERS: [FamilyReader; 9] = [
+    FamilyReader {
         family: "peer",
         keys: &["c", "P", "Q", "R", "S2"],
         read: |fields| peer::Peer::read(fields).map(Coefficients::Peer).map(BlockMethod::shared),
     },
-    Reader {
+    FamilyReader {
         family: "bdf",
         keys: &["a"],
         read: |fields| peer::Peer::read_bdf(fields).map(Coefficients::Bdf).map(BlockMethod::shared),
     },
-    Reader {
+    FamilyReader {
         family: "dimsim-extrapolated",
         keys: &["c", "A", "v", "beta"],
         read: |fields| {
             dimsim::Extrapolated::read(fields).map(Coefficients::ExtrapolatedDimsim).map(BlockMethod::shared)
         },
     },
-    Reader {
+    FamilyReader {
         family: "dimsim",
         keys: &["c", "A_explicit", "A_implicit", "v"],
         read: |fields| dimsim::Partitioned::read(fields).map(Coefficients::Dimsim).map(BlockMethod::shared),
     },
-    Reader {
+    FamilyReader {
         family: "ark",
         keys: &["explicit", "implicit", "embedded_order"],
         read: |fields| ark::Ark::read(fields).map(Coefficients::Ark).map(BlockMethod::shared),
     },
-    Reader {
+    FamilyReader {
         family: "multistep",
         keys: &["a", "b_explicit", "b_implicit"],
         read: |fields| {
             multistep::Multistep::read(fields).map(Coefficients::Multistep).map(BlockMethod::shared)
         },
     },
-    Reader {
+    FamilyReader {
         family: "sdc",
         keys: &["c", "sweeps"],
         read: |fields| sdc::read(fields).map(Coefficients::Ark).map(BlockMethod::shared),
     },
-    Reader {
+    FamilyReader {
         family: "splitting",
         keys: &["explicit", "implicit"],
         read: |fields| splitting::read(fields).map(Coefficients::Splitting).map(BlockMethod::shared),
     },
-    Reader {
+    FamilyReader {
         family: "dirk",
         keys: &["A", "b", "b_embedded", "c", "embedded_order"],
         read: |fields| ark::Ark::read_dirk(fields).map(Coefficients::Dirk).map(BlockMethod::shared),
@@ -182,17 +182,17 @@ impl BlockMethod {
         matches!(self.coefficients, Coefficients::Bdf(_)).then(|| self.recurrence.stages())
     }
 
-    fn variation(&self) -> Variation<'_> {
+    fn variation(&self) -> VariableSteps<'_> {
         match &self.coefficients {
-            Coefficients::Ark(ark) | Coefficients::Dirk(ark) => Variation {
+            Coefficients::Ark(ark) | Coefficients::Dirk(ark) => VariableSteps {
                 estimator: ark.estimator(self.recurrence.stages()),
                 is_unbounded: ark.implicit.has_unbounded_estimate(),
                 peer: None,
             },
             Coefficients::Peer(peer) => {
-                Variation { estimator: peer.estimator(), is_unbounded: false, peer: Some(peer) }
+                VariableSteps { estimator: peer.estimator(), is_unbounded: false, peer: Some(peer) }
             }
-            _ => Variation::default(),
+            _ => VariableSteps::default(),
         }
     }
 }
@@ -224,13 +224,13 @@ impl Family for BlockMethod {
     }
 
     fn conditions(&self, aspect: Aspect, order: usize) -> Option<Vec<Condition>> {
-        let defects = |parts: &[Part]| Some(defects::for_parts(&self.given, parts, order, 1.0));
+        let defects = |parts: &[DefectPart]| Some(defects::for_parts(&self.given, parts, order, 1.0));
         match (self.coefficients.as_pair(), aspect) {
             (Some(ark), _) if self.is_dirk() => ark.dirk_conditions(aspect, order),
             (Some(ark), _) => ark.conditions(aspect, order),
-            (None, Aspect::Whole) => defects(&Part::BOTH),
-            (None, Aspect::Explicit) => defects(&[Part::Explicit]),
-            (None, Aspect::Implicit) => defects(&[Part::Implicit]),
+            (None, Aspect::Whole) => defects(&DefectPart::BOTH),
+            (None, Aspect::Explicit) => defects(&[DefectPart::Explicit]),
+            (None, Aspect::Implicit) => defects(&[DefectPart::Implicit]),
             (None, _) => None,
         }
     }
@@ -240,7 +240,7 @@ impl Family for BlockMethod {
     }
 
     fn stage_defects(&self, degree: usize) -> [f64; 2] {
-        let parts = if self.is_dirk() { [Part::Implicit; 2] } else { Part::BOTH };
+        let parts = if self.is_dirk() { [DefectPart::Implicit; 2] } else { DefectPart::BOTH };
         parts.map(|part| defects::stage_condition(&self.given, part, degree, 1.0).residual)
     }
 
@@ -269,12 +269,12 @@ impl Family for BlockMethod {
             // A DIMSIM's bounds rest on its external values, which the recurrence has eliminated.
             let is_dimsim =
                 matches!(self.coefficients, Coefficients::Dimsim(_) | Coefficients::ExtrapolatedDimsim(_));
-            let ssp = |part: Part| (!is_dimsim).then(|| recurrence.ssp_coefficient(part, noise));
+            let ssp = |part: DefectPart| (!is_dimsim).then(|| recurrence.ssp_coefficient(part, noise));
             return Structure {
                 stiffly_accurate: Some(recurrence.diagonal(recurrence.stages() - 1) != 0.0),
                 globally_stiffly_accurate: None,
-                ssp_explicit: ssp(Part::Explicit),
-                ssp_implicit: ssp(Part::Implicit),
+                ssp_explicit: ssp(DefectPart::Explicit),
+                ssp_implicit: ssp(DefectPart::Implicit),
             };
         };
         let [explicit, implicit] = [&ark.explicit, &ark.implicit];
@@ -300,24 +300,24 @@ impl Family for BlockMethod {
         }
     }
 
-    fn start(&self, run: &mut Run, outset: Outset, u: &[f64]) -> Result<Started<'_>, RunFailure> {
+    fn start(&self, run: &mut Run, mode: StartMode, u: &[f64]) -> Result<Started<'_>, RunFailure> {
         let recurrence = &self.recurrence;
-        let lattice = match outset {
-            Outset::Controlled { t, dt } => {
+        let time_grid = match mode {
+            StartMode::Controlled { t, dt } => {
                 return match self.bdf_steps() {
                     Some(order) => VariableBdf::start(run, order, t, dt, u),
                     None => History::controlled(run, recurrence, self.variation(), t, dt, u),
                 };
             }
-            Outset::Constant(lattice) => lattice,
+            StartMode::Constant(time_grid) => time_grid,
         };
         let stepper: Box<dyn Stepper> = if run.relinearizes() {
-            Box::new(History::constant(run, recurrence, lattice, u)?)
-        } else if let Some(plan) = in_place_plan::Plan::choose(run, recurrence, lattice) {
-            Box::new(InPlace::start(run, recurrence, plan, lattice, u)?)
+            Box::new(History::constant(run, recurrence, time_grid, u)?)
+        } else if let Some(plan) = in_place_plan::Plan::choose(run, recurrence, time_grid) {
+            Box::new(InPlace::start(run, recurrence, plan, time_grid, u)?)
         } else {
-            Box::new(RunningSums::start(run, recurrence, lattice, u)?)
+            Box::new(RunningSums::start(run, recurrence, time_grid, u)?)
         };
-        Ok(Started { stepper, t: lattice.time(recurrence.start_steps as f64) })
+        Ok(Started { stepper, t: time_grid.time(recurrence.start_steps as f64) })
     }
 }

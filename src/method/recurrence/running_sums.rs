@@ -6,9 +6,9 @@ use super::starting_values::StartingValues;
 use super::sum_update::{Pass, Stretch, Update};
 use crate::base::aligned::Aligned;
 use crate::base::error::{FailureCause, RunFailure};
-use crate::base::threads::{self, Portion};
+use crate::base::threads::{self, CellRange};
 use crate::operator::{BlockWorker, POINTWISE_BLOCK};
-use crate::step::{Lattice, Place, Run, Step, Stepper};
+use crate::step::{Run, StageTime, Step, Stepper, TimeGrid};
 
 /// Sums beyond this many numbers leave the cache.
 const CACHED: usize = 100_000;
@@ -39,7 +39,7 @@ pub struct RunningSums {
     recurrence: Recurrence,
     /// By stage: what it adds to the later ones.
     regular: Vec<Vec<Contribution>>,
-    lattice: Lattice,
+    time_grid: TimeGrid,
     dt: f64,
     /// The current stage: its right-hand side, then its value.
     current: Aligned,
@@ -75,17 +75,22 @@ impl Stepper for RunningSums {
 }
 
 impl RunningSums {
-    pub fn start(run: &mut Run, given: &Recurrence, lattice: Lattice, u: &[f64]) -> Result<Self, RunFailure> {
+    pub fn start(
+        run: &mut Run,
+        given: &Recurrence,
+        time_grid: TimeGrid,
+        u: &[f64],
+    ) -> Result<Self, RunFailure> {
         let recurrence =
             given.unmixed().filter(|_| !given.remembers_implicit()).unwrap_or_else(|| given.clone());
         let first = contributions(&recurrence.first_step());
-        let StartingValues { times, values } = StartingValues::compute(run, given, lattice, u)?;
-        let mut stepper = Self::new(run, recurrence, lattice, &first, u);
+        let StartingValues { times, values } = StartingValues::compute(run, given, time_grid, u)?;
+        let mut stepper = Self::new(run, recurrence, time_grid, &first, u);
         let mut remaining = given.start_stages;
         for (((stage, _), time), value) in given.starting_stages().zip(times).zip(values) {
             stepper.current.copy_from_slice(&value);
             let beyond_start = first[stage].partition_point(|contribution| contribution.distance < remaining);
-            let place = Place { time, step: 0, stage };
+            let place = StageTime { time, step: 0, stage };
             stepper.distribute(run, &first[stage][beyond_start..], place, time, false)?;
             remaining -= 1;
         }
@@ -95,7 +100,7 @@ impl RunningSums {
     fn new(
         run: &mut Run,
         recurrence: Recurrence,
-        lattice: Lattice,
+        time_grid: TimeGrid,
         first: &[Vec<Contribution>],
         u: &[f64],
     ) -> Self {
@@ -124,8 +129,8 @@ impl RunningSums {
         Self {
             recurrence,
             regular,
-            lattice,
-            dt: lattice.dt(),
+            time_grid,
+            dt: time_grid.dt(),
             current: Aligned::zeros(size),
             previous: Aligned::copy_of(u),
             explicit: Aligned::zeros(if operator.is_some() { 0 } else { size }),
@@ -149,12 +154,12 @@ impl RunningSums {
     ) -> Result<(), RunFailure> {
         let recurrence = &self.recurrence;
         let nodes = [recurrence.implicit_nodes[stage], recurrence.explicit_nodes[stage]];
-        let [time, explicit_time] = nodes.map(|node| self.lattice.time(step as f64 + node));
-        let place = Place { time, step: step + 1, stage };
+        let [time, explicit_time] = nodes.map(|node| self.time_grid.time(step as f64 + node));
+        let place = StageTime { time, step: step + 1, stage };
         if recurrence.diagonal(stage) != 0.0 {
             run.solve(place, self.dt * recurrence.diagonal(stage), &mut self.current, &self.previous)?;
         }
-        if step + 1 == self.lattice.steps && stage + 1 == recurrence.stages() {
+        if step + 1 == self.time_grid.steps && stage + 1 == recurrence.stages() {
             std::mem::swap(&mut self.current, &mut self.previous);
             return run.require_bounded(&self.previous, place);
         }
@@ -166,7 +171,7 @@ impl RunningSums {
         &mut self,
         run: &mut Run,
         contributions: &[Contribution],
-        place: Place,
+        place: StageTime,
         explicit_time: f64,
         recovers: bool,
     ) -> Result<(), RunFailure> {
@@ -181,11 +186,11 @@ impl RunningSums {
         if needs_explicit && explicit.is_empty() {
             run.counts.explicit_evaluations += 1;
         } else if needs_explicit {
-            run.explicit(Place { time: explicit_time, ..place }, current, explicit)?;
+            run.explicit(StageTime { time: explicit_time, ..place }, current, explicit)?;
         }
         let (cells, values, explicit) = (tiling.cells, &current[..], &explicit[..]);
         let len = threads::part_len(cells, tiling.block, 2 * (pass.later.len() + 2) * values.len());
-        let parts = Portion::cut(previous, cells, len).zip(sums.chunks_mut(tiling.room(len)));
+        let parts = CellRange::cut(previous, cells, len).zip(sums.chunks_mut(tiling.room(len)));
         let bounded = threads::all(parts.zip(threads::enough(workers, cells.div_ceil(len))), &|(
             (mut previous, sums),
             worker,

@@ -21,7 +21,7 @@ pub fn read(fields: &Fields) -> Result<Ark> {
     }
     let sweeps = fields.count("sweeps", limits::STAGES as usize)?;
     let sweeps = sweeps.ok_or_else(|| fields.error("sweeps", "it is missing"))?;
-    let sweep = Sweep::new(&nodes);
+    let sweep = SdcSweep::new(&nodes);
     let stages = 1 + sweeps * sweep.len();
     if stages as u64 > limits::STAGES {
         return Err(
@@ -31,14 +31,14 @@ pub fn read(fields: &Fields) -> Result<Ark> {
     Ok(Ark { explicit: sweep.table(sweeps, 1), implicit: sweep.table(sweeps, 0) })
 }
 
-struct Sweep {
+struct SdcSweep {
     /// Zero, and then the nodes beyond it.
     times: Vec<f64>,
     /// The quadrature weights from zero to each time, for the values at all times.
     integrals: Matrix,
 }
 
-impl Sweep {
+impl SdcSweep {
     fn new(nodes: &Vector) -> Self {
         let added = usize::from(nodes[0] != 0.0);
         let times: Vec<f64> = std::iter::repeat_n(0.0, added).chain(nodes.iter().copied()).collect();

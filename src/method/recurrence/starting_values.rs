@@ -2,7 +2,7 @@
 
 use super::form::Recurrence;
 use crate::base::error::RunFailure;
-use crate::step::{Lattice, Run};
+use crate::step::{Run, TimeGrid};
 
 pub struct StartingValues {
     pub times: Vec<f64>,
@@ -13,15 +13,15 @@ impl StartingValues {
     pub fn compute(
         run: &mut Run,
         recurrence: &Recurrence,
-        lattice: Lattice,
+        time_grid: TimeGrid,
         u: &[f64],
     ) -> Result<Self, RunFailure> {
         let times: Vec<f64> =
-            recurrence.starting_stages().map(|(_, position)| lattice.time(position)).collect();
+            recurrence.starting_stages().map(|(_, position)| time_grid.time(position)).collect();
         let values = if run.setting.constant_start && recurrence.start_steps <= 1 {
             vec![u.to_vec(); times.len()]
         } else {
-            run.accurate_states(lattice.start, u, &times)?
+            run.accurate_states(time_grid.start, u, &times)?
         };
         Ok(Self { times, values })
     }

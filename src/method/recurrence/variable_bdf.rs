@@ -14,7 +14,7 @@
 use crate::base::aligned::Aligned;
 use crate::base::error::RunFailure;
 use crate::linear::combine::{add_combination, add_scaled, set_combination, set_from};
-use crate::step::{ErrorControl, Place, Run, Started, Step, Stepper};
+use crate::step::{ErrorControl, Run, StageTime, Started, Step, Stepper};
 use std::ops::RangeInclusive;
 
 /// The orders that may vary their steps. Beyond 5 the sector of stability is too narrow.
@@ -89,7 +89,7 @@ impl VariableBdf {
         let states = run.accurate_states(t, u, &times)?;
         let mut explicit = states[1..].to_vec();
         for (stage, slope) in explicit.iter_mut().enumerate() {
-            run.explicit(Place { time: times[stage + 1], step: 0, stage }, &states[stage + 1], slope)?;
+            run.explicit(StageTime { time: times[stage + 1], step: 0, stage }, &states[stage + 1], slope)?;
         }
         let (mut values, mut slopes) = (differences(&states), differences(&explicit));
         let stepper = Self {
@@ -124,7 +124,7 @@ impl VariableBdf {
     }
 
     /// Takes the Jacobian at the current solution, and splits the stored slopes anew.
-    fn relinearize(&mut self, run: &mut Run, place: Place) -> Result<(), RunFailure> {
+    fn relinearize(&mut self, run: &mut Run, place: StageTime) -> Result<(), RunFailure> {
         for sign in [1.0, -1.0] {
             if sign < 0.0 {
                 run.linearize_at(place, &self.values[0])?;
@@ -159,12 +159,12 @@ impl Stepper for VariableBdf {
     }
 
     fn attempt(&mut self, run: &mut Run, step: Step) -> Result<(), RunFailure> {
-        let place = Place { time: step.end, step: step.number, stage: 0 };
+        let place = StageTime { time: step.end, step: step.number, stage: 0 };
         if step.dt != self.dt {
             self.respace(step.dt);
         }
         if run.relinearizes() && !self.is_linearized {
-            self.relinearize(run, Place { time: step.t, ..place })?;
+            self.relinearize(run, StageTime { time: step.t, ..place })?;
         }
         // The formula as `u_n+1 - (dt / G_k) F1 = u_n + sum_j (1 - G_j / G_k) D^j u_n + (dt / G_k) sum_j D^j F0_n`.
         let leading = harmonic(self.order);
@@ -216,7 +216,7 @@ impl ErrorControl for VariableBdf {
     }
 
     fn filter(&mut self, run: &mut Run, step: Step, error: &mut [f64]) -> Result<bool, RunFailure> {
-        let place = Place { time: step.end, step: step.number, stage: 0 };
+        let place = StageTime { time: step.end, step: step.number, stage: 0 };
         run.filter(place, step.dt / harmonic(self.order), error, &self.candidate).map(|()| true)
     }
 

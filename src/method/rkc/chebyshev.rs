@@ -15,7 +15,7 @@ pub struct Chebyshev {
 
 /// The weights in `D_j` of `D_j-1`, `D_j-2`, `dt F(Y_j-1)` and `dt F(u)`.
 #[derive(Clone, Copy)]
-pub struct Stage {
+pub struct ChebyshevStage {
     pub last: f64,
     pub before_last: f64,
     pub last_slope: f64,
@@ -49,18 +49,18 @@ impl Chebyshev {
         (1.0 + reach / per_square).sqrt().ceil().max(2.0)
     }
 
-    pub fn stages(self, count: usize) -> impl Iterator<Item = Stage> {
+    pub fn stages(self, count: usize) -> impl Iterator<Item = ChebyshevStage> {
         let w0 = 1.0 + self.damping / (count * count) as f64;
         let w1 = polynomials(w0).nth(count).map_or(f64::NAN, |top| top.slope / top.curvature);
         let b2 = 0.25 / (w0 * w0);
-        let first = Stage { last: 0.0, before_last: 0.0, last_slope: b2 * w1, first_slope: 0.0 };
+        let first = ChebyshevStage { last: 0.0, before_last: 0.0, last_slope: b2 * w1, first_slope: 0.0 };
         let (mut b, mut last_value) = ([b2; 2], w0);
         let later = polynomials(w0).take(count + 1).skip(2).map(move |jet| {
             let ([before_last_b, last_b], own_b) = (b, jet.curvature / (jet.slope * jet.slope));
             let last_slope = 2.0 * w1 * own_b / last_b;
             let first_slope = -last_slope * (1.0 - last_b * last_value);
             (b, last_value) = ([last_b, own_b], jet.value);
-            Stage {
+            ChebyshevStage {
                 last: 2.0 * w0 * own_b / last_b,
                 before_last: -own_b / before_last_b,
                 last_slope,

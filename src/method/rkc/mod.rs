@@ -7,17 +7,17 @@ mod radius;
 mod stepper;
 
 use super::condition::Condition;
-use super::family::{Amplification, Aspect, Family, Growth, Means, Needs, Reader};
+use super::family::{Amplification, Aspect, Family, FamilyReader, Growth, Means, Needs};
 use super::trees;
 use crate::base::error::RunFailure;
 use crate::linear::dense::{Matrix, Vector};
-use crate::step::{Outset, Run, Started};
+use crate::step::{Run, StartMode, Started};
 use chebyshev::Chebyshev;
 use num_complex::Complex64;
 use std::sync::Arc;
 use stepper::RkcStepper;
 
-pub const READER: Reader = Reader {
+pub const READER: FamilyReader = FamilyReader {
     family: "rkc",
     keys: &["damping"],
     read: |fields| match fields.number("damping")? {
@@ -68,7 +68,7 @@ impl Family for Chebyshev {
 
     fn growth(&self) -> Growth<'_> {
         let value = |_: Complex64, z: Complex64| {
-            let next = |[before_last, last]: [Complex64; 2], stage: chebyshev::Stage| {
+            let next = |[before_last, last]: [Complex64; 2], stage: chebyshev::ChebyshevStage| {
                 let slopes = stage.last_slope * (1.0 + last) + stage.first_slope;
                 [last, stage.last * last + stage.before_last * before_last + z * slopes]
             };
@@ -80,7 +80,7 @@ impl Family for Chebyshev {
         )
     }
 
-    fn start(&self, run: &mut Run, outset: Outset, u: &[f64]) -> Result<Started<'_>, RunFailure> {
-        Ok(Started { stepper: Box::new(RkcStepper::new(*self, run, u)), t: outset.time() })
+    fn start(&self, run: &mut Run, mode: StartMode, u: &[f64]) -> Result<Started<'_>, RunFailure> {
+        Ok(Started { stepper: Box::new(RkcStepper::new(*self, run, u)), t: mode.time() })
     }
 }

@@ -3,7 +3,7 @@
 use crate::base::error::RunFailure;
 use crate::linear::combine::field_sizes;
 use crate::linear::gmres::dot;
-use crate::step::{Place, Run};
+use crate::step::{Run, StageTime};
 
 /// The power method approaches the radius from below.
 const SAFETY: f64 = 1.2;
@@ -44,7 +44,7 @@ impl Radius {
     pub fn bound(
         &mut self,
         run: &mut Run,
-        place: Place,
+        place: StageTime,
         dt: f64,
         [u, slope]: [&[f64]; 2],
     ) -> Result<f64, RunFailure> {
@@ -73,7 +73,13 @@ impl Radius {
     }
 
     /// Replaces the direction by that of its product with the Jacobian, and returns the gain.
-    fn multiply(&mut self, run: &mut Run, place: Place, u: &[f64], slope: &[f64]) -> Result<f64, RunFailure> {
+    fn multiply(
+        &mut self,
+        run: &mut Run,
+        place: StageTime,
+        u: &[f64],
+        slope: &[f64],
+    ) -> Result<f64, RunFailure> {
         let len = self.field_len;
         for (field, unit) in self.units.iter().enumerate() {
             let range = field * len..(field + 1) * len;

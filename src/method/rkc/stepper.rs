@@ -6,7 +6,7 @@ use super::radius::Radius;
 use crate::base::error::{FailureCause, RunFailure};
 use crate::base::simd::vectorized;
 use crate::linear::combine::add_combination;
-use crate::step::{ErrorControl, Place, Run, Step, Stepper};
+use crate::step::{ErrorControl, Run, StageTime, Step, Stepper};
 
 const MAX_GROWTH: f64 = 10.0;
 /// Round-off in a step grows like the square of its stages.
@@ -54,7 +54,7 @@ impl RkcStepper {
         }
     }
 
-    fn choose_stages(&mut self, run: &mut Run, step: Step, start: Place) -> Result<usize, RunFailure> {
+    fn choose_stages(&mut self, run: &mut Run, step: Step, start: StageTime) -> Result<usize, RunFailure> {
         let was_rejected = std::mem::replace(&mut self.is_pending, true);
         if was_rejected || self.steps_to_renewal == 0 {
             self.bound = self.radius.bound(run, start, step.dt, [&self.solution, &self.first_slope])?;
@@ -82,7 +82,7 @@ impl Stepper for RkcStepper {
     }
 
     fn attempt(&mut self, run: &mut Run, step: Step) -> Result<(), RunFailure> {
-        let start = Place { time: step.t, step: step.number, stage: 0 };
+        let start = StageTime { time: step.t, step: step.number, stage: 0 };
         if !std::mem::replace(&mut self.has_slope, true) {
             run.whole(start, &self.solution, &mut self.first_slope)?;
         }
@@ -92,7 +92,7 @@ impl Stepper for RkcStepper {
         let mut nodes = [0.0; 2];
         for (index, stage) in self.chebyshev.stages(count).enumerate() {
             if index > 0 {
-                let place = Place { time: step.t + nodes[1] * step.dt, stage: index, ..start };
+                let place = StageTime { time: step.t + nodes[1] * step.dt, stage: index, ..start };
                 run.whole(place, &self.candidate, &mut self.slope)?;
             }
             let [older, old] = &mut self.increments;
@@ -108,7 +108,7 @@ impl Stepper for RkcStepper {
                 stage.last * nodes[1] + stage.before_last * nodes[0] + stage.last_slope + stage.first_slope;
             nodes = [nodes[1], node];
         }
-        let end = Place { time: step.end, stage: count - 1, ..start };
+        let end = StageTime { time: step.end, stage: count - 1, ..start };
         run.require_bounded(&self.candidate, end)?;
         if run.tolerance.is_some() { run.whole(end, &self.candidate, &mut self.slope) } else { Ok(()) }
     }

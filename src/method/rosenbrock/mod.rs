@@ -12,19 +12,19 @@ mod time_slope;
 mod transformed;
 
 use super::condition::Condition;
-use super::family::{Amplification, Aspect, Family, Growth, Means, Needs, Reader, Structure};
+use super::family::{Amplification, Aspect, Family, FamilyReader, Growth, Means, Needs, Structure};
 use super::json::{Fields, Shape};
-use super::trees::{self, Edge, StageWeights, Tree};
+use super::trees::{self, StageWeights, Tree, TreeEdge};
 use crate::base::error::{Result, RunFailure};
 use crate::base::limits;
 use crate::linear::dense::{Matrix, Vector};
-use crate::step::{Outset, Run, Started};
+use crate::step::{Run, StartMode, Started};
 use num_complex::Complex64;
 use std::sync::Arc;
 use stepper::RosenbrockStepper;
 use transformed::Transformed;
 
-pub const READER: Reader = Reader {
+pub const READER: FamilyReader = FamilyReader {
     family: "rosenbrock",
     keys: &["alpha", "gamma", "b", "b_embedded", "embedded_order"],
     read: |fields| Ok(Arc::new(Rosenbrock::read(fields)?)),
@@ -58,14 +58,14 @@ impl Rosenbrock {
         Ok(Self { beta: &alpha + &gamma, alpha, gamma, b, b_embedded, transformed })
     }
 
-    fn alpha_edge(&self) -> Edge<'_> {
-        Edge { matrix: &self.alpha, names: ["alpha", "a"] }
+    fn alpha_edge(&self) -> TreeEdge<'_> {
+        TreeEdge { matrix: &self.alpha, names: ["alpha", "a"] }
     }
 
     /// A node with one child takes `beta`, and one with several `alpha` (ibid., Theorem IV.7.4).
     fn exact_conditions(&self, name: &str, b: &Vector, order: usize) -> Vec<Condition> {
         let forest = trees::forest(1, order);
-        let beta = Edge { matrix: &self.beta, names: ["(alpha + gamma)", "(a + g)"] };
+        let beta = TreeEdge { matrix: &self.beta, names: ["(alpha + gamma)", "(a + g)"] };
         let edge =
             |parent: &Tree, _: &Tree| if parent.children.len() == 1 { beta } else { self.alpha_edge() };
         let condition = |(tree, weights): (&Tree, StageWeights)| {
@@ -78,7 +78,7 @@ impl Rosenbrock {
     /// (ibid., Theorem IV.7.7).
     fn inexact_conditions(&self, order: usize) -> Vec<Condition> {
         let forest = trees::forest(2, order);
-        let gamma = Edge { matrix: &self.gamma, names: ["gamma", "g"] };
+        let gamma = TreeEdge { matrix: &self.gamma, names: ["gamma", "g"] };
         let edge =
             |parent: &Tree, _: &Tree| if parent.colour == MATRIX_NODE { gamma } else { self.alpha_edge() };
         let (mut occurs, mut conditions) = (Vec::new(), Vec::new());
@@ -153,7 +153,7 @@ impl Family for Rosenbrock {
         Growth::Factor(Amplification { diagonal, oscillates: false, value: Box::new(value) })
     }
 
-    fn start(&self, run: &mut Run, outset: Outset, u: &[f64]) -> Result<Started<'_>, RunFailure> {
-        Ok(Started { stepper: Box::new(RosenbrockStepper::new(&self.transformed, run, u)), t: outset.time() })
+    fn start(&self, run: &mut Run, mode: StartMode, u: &[f64]) -> Result<Started<'_>, RunFailure> {
+        Ok(Started { stepper: Box::new(RosenbrockStepper::new(&self.transformed, run, u)), t: mode.time() })
     }
 }

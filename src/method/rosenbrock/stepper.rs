@@ -4,12 +4,12 @@ use super::time_slope::TimeSlope;
 use super::transformed::Transformed;
 use crate::base::error::{RunFailure, StageError};
 use crate::linear::combine::{add_combination, add_scaled, set_combination};
-use crate::step::{ErrorControl, JacobianSolver, Place, Run, Splitting, Step, Stepper};
+use crate::step::{ErrorControl, JacobianSolver, Run, Splitting, StageTime, Step, Stepper};
 
 const MAX_GROWTH: f64 = 6.0;
 
 /// What stands for `J`.
-enum Matrix {
+enum JacobianSource {
     /// The Jacobian of `F0 + F1`, or of a nonlinear `F1`, at each solution.
     Current(Box<JacobianSolver>),
     /// That of `F1` at the initial state, which the run keeps.
@@ -26,7 +26,7 @@ enum State {
 
 pub struct RosenbrockStepper<'a> {
     method: &'a Transformed,
-    matrix: Matrix,
+    matrix: JacobianSource,
     time_slope: TimeSlope,
     jacobian_at: Option<State>,
     /// Whether `first_slope` belongs to the solution, and whether `time_slope` does.
@@ -44,9 +44,9 @@ pub struct RosenbrockStepper<'a> {
 impl<'a> RosenbrockStepper<'a> {
     pub fn new(method: &'a Transformed, run: &mut Run, u: &[f64]) -> Self {
         let matrix = match run.setting.splitting {
-            Splitting::FrozenJacobian => Matrix::Frozen,
-            Splitting::Imex if !run.setting.is_unsplit => Matrix::Constant(u.to_vec()),
-            _ => Matrix::Current(Box::new(JacobianSolver::new(run, run.setting.shifts))),
+            Splitting::FrozenJacobian => JacobianSource::Frozen,
+            Splitting::Imex if !run.setting.is_unsplit => JacobianSource::Constant(u.to_vec()),
+            _ => JacobianSource::Current(Box::new(JacobianSolver::new(run, run.setting.shifts))),
         };
         Self {
             method,
@@ -65,15 +65,15 @@ impl<'a> RosenbrockStepper<'a> {
     }
 
     /// Takes all that belongs to the start of the step, unless a rejected attempt has left it.
-    fn linearize(&mut self, run: &mut Run, step: Step, start: Place) -> Result<(), RunFailure> {
+    fn linearize(&mut self, run: &mut Run, step: Step, start: StageTime) -> Result<(), RunFailure> {
         let (t, u) = (run.time_of(start), &self.solution[..]);
         if !std::mem::replace(&mut self.has_slope, true) {
             run.whole(start, u, &mut self.first_slope)?;
-            if let Matrix::Constant(implicit) = &mut self.matrix {
+            if let JacobianSource::Constant(implicit) = &mut self.matrix {
                 run.implicit(start, u, implicit)?;
             }
         }
-        if let Matrix::Current(solver) = &mut self.matrix
+        if let JacobianSource::Current(solver) = &mut self.matrix
             && self.jacobian_at.replace(State::Solution) != Some(State::Solution)
         {
             let renewed = solver.renew(run, (t, u), step.dt, &self.first_slope);
@@ -89,8 +89,8 @@ impl<'a> RosenbrockStepper<'a> {
     /// A long step can pass the point where a fast reaction runs out, and follow its slow solution on
     /// into negative values. That branch is unstable, but the method damps its growth and the estimate
     /// stays small. The next step's Jacobian shows it, so that is taken before a step is accepted.
-    fn require_stable_end(&mut self, run: &mut Run, step: Step, end: Place) -> Result<(), RunFailure> {
-        let (Matrix::Current(solver), Some(tolerance)) = (&mut self.matrix, run.tolerance) else {
+    fn require_stable_end(&mut self, run: &mut Run, step: Step, end: StageTime) -> Result<(), RunFailure> {
+        let (JacobianSource::Current(solver), Some(tolerance)) = (&mut self.matrix, run.tolerance) else {
             return Ok(());
         };
         if tolerance.norm(&self.estimate, &self.candidate) > 1.0 {
@@ -110,12 +110,12 @@ impl<'a> RosenbrockStepper<'a> {
     }
 }
 
-impl Matrix {
+impl JacobianSource {
     /// `w = (I - shift J)^-1 w`, with `J` taken at the state `u` at the start of the step.
     fn solve(
         &mut self,
         run: &mut Run,
-        start: Place,
+        start: StageTime,
         shift: f64,
         w: &mut [f64],
         u: &[f64],
@@ -144,12 +144,12 @@ impl Stepper for RosenbrockStepper<'_> {
 
     fn attempt(&mut self, run: &mut Run, step: Step) -> Result<(), RunFailure> {
         let (method, mut is_first_slope) = (self.method, true);
-        let start = Place { time: step.t, step: step.number, stage: 0 };
+        let start = StageTime { time: step.t, step: step.number, stage: 0 };
         self.linearize(run, step, start)?;
         for (index, stage) in method.stages.iter().enumerate() {
             if !stage.repeats_slope {
                 self.combine(stage.argument.iter());
-                let place = Place { time: step.t + stage.node * step.dt, stage: index, ..start };
+                let place = StageTime { time: step.t + stage.node * step.dt, stage: index, ..start };
                 run.require_bounded(&self.candidate, place)?;
                 run.whole(place, &self.candidate, &mut self.slope)?;
                 is_first_slope = false;
@@ -161,10 +161,10 @@ impl Stepper for RosenbrockStepper<'_> {
             let forcing = Some((shift * step.dt * stage.time_weight, &self.time_slope.values[..]));
             let own = [(shift, &slope[..])].into_iter().chain(forcing.filter(|term| !term.1.is_empty()));
             set_combination(increment, own.chain(coupling.zip(earlier.iter().map(Vec::as_slice))));
-            self.matrix.solve(run, Place { stage: index, ..start }, shift, increment, &self.solution)?;
+            self.matrix.solve(run, StageTime { stage: index, ..start }, shift, increment, &self.solution)?;
         }
         self.combine(method.result.iter());
-        let end = Place { time: step.end, stage: method.stages.len() - 1, ..start };
+        let end = StageTime { time: step.end, stage: method.stages.len() - 1, ..start };
         run.require_bounded(&self.candidate, end)?;
         if run.tolerance.is_some() {
             let terms = method.estimate.iter().copied().zip(self.increments.iter().map(Vec::as_slice));

@@ -34,9 +34,9 @@ impl TimeSlope {
     pub fn renew(&mut self, run: &mut Run, t: f64, step: Step, u: &[f64]) -> Result<bool, StageError> {
         // On a bend the formula's derivative may be that of the side behind. Step-size control starts beyond it.
         let near = 1e-9 * step.dt + 16.0 * f64::EPSILON * t.abs();
-        let timetable = run.problem.model.timetable().filter(|_| run.tolerance.is_none());
+        let time_features = run.problem.model.time_features().filter(|_| run.tolerance.is_none());
         if let Some(bend) =
-            timetable.and_then(|table| table.jumps.first(t - near, t + near, run.problem.span()))
+            time_features.and_then(|table| table.jumps.first(t - near, t + near, run.problem.span()))
             && !self.values.is_empty()
         {
             return self.differentiate(run, bend.after.max(t), SPACING * step.dt, u).map(|()| false);

@@ -8,7 +8,7 @@
 use crate::linear::dense::{Matrix, Vector, inverse};
 
 #[derive(Debug)]
-pub struct Stage {
+pub struct RosenbrockStage {
     /// `a_i`, `g_i` and `gamma_ii`.
     pub node: f64,
     pub time_weight: f64,
@@ -22,7 +22,7 @@ pub struct Stage {
 
 #[derive(Debug)]
 pub struct Transformed {
-    pub stages: Vec<Stage>,
+    pub stages: Vec<RosenbrockStage>,
     /// The weights of the `U_i` in the result, and in its error estimate.
     pub result: Vector,
     pub estimate: Vector,
@@ -32,7 +32,7 @@ impl Transformed {
     pub fn new(alpha: &Matrix, gamma: &Matrix, b: &Vector, b_embedded: &Vector) -> Self {
         let inverse = inverse(gamma);
         let arguments = alpha.dot(&inverse);
-        let stage = |i: usize| Stage {
+        let stage = |i: usize| RosenbrockStage {
             node: alpha.row(i).sum(),
             time_weight: gamma.row(i).sum(),
             diagonal: gamma[(i, i)],

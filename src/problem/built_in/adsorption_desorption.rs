@@ -96,8 +96,8 @@ impl Model for Adsorption {
 
     fn operator(self: Arc<Self>, part: Part) -> Box<dyn Operator> {
         match part {
-            Part::Explicit => Box::new(Transport::new(self.axis)),
-            Part::Implicit => Box::new(Exchange { model: *self, iterations: 0 }),
+            Part::Explicit => Box::new(WenoTransport::new(self.axis)),
+            Part::Implicit => Box::new(Sorption { model: *self, iterations: 0 }),
             Part::Whole => {
                 Box::new(Sum::new([Part::Explicit, Part::Implicit].map(|part| self.clone().operator(part))))
             }
@@ -111,7 +111,7 @@ impl Model for Adsorption {
     fn time_dependence(&self, part: Part) -> TimeDependence {
         match part {
             Part::Implicit => TimeDependence::None,
-            _ => TimeDependence::Exact(Box::new(TransportChange(Transport::new(self.axis)))),
+            _ => TimeDependence::Exact(Box::new(TransportChange(WenoTransport::new(self.axis)))),
         }
     }
 
@@ -120,13 +120,13 @@ impl Model for Adsorption {
     }
 }
 
-struct Transport {
+struct WenoTransport {
     axis: Axis,
     padded: Vec<f64>,
     faces: Vec<f64>,
 }
 
-impl Transport {
+impl WenoTransport {
     fn new(axis: Axis) -> Self {
         Self { axis, padded: vec![0.0; axis.cells + 2 * GHOSTS], faces: vec![0.0; axis.cells + 1] }
     }
@@ -144,7 +144,7 @@ impl Transport {
     }
 }
 
-impl Operator for Transport {
+impl Operator for WenoTransport {
     fn evaluate(&mut self, t: f64, u: &[f64], out: &mut [f64]) -> Result<(), StageError> {
         let velocity = self.pad(t, u);
         weno::faces(&self.padded, velocity >= 0.0, &mut self.faces);
@@ -178,14 +178,14 @@ impl Operator for Transport {
 }
 
 /// The derivative of the transport by time, through the velocity and the inflow.
-struct TransportChange(Transport);
+struct TransportChange(WenoTransport);
 
 impl Operator for TransportChange {
     fn evaluate(&mut self, t: f64, u: &[f64], out: &mut [f64]) -> Result<(), StageError> {
         let velocity = self.0.pad(t, u);
         let acceleration = -300.0 / PI / (1.0 + (100.0 * (t - 1.0)).powi(2));
         let inflow_rate = if velocity >= 0.0 { 6.0 * PI * (12.0 * PI * t).sin() } else { 0.0 };
-        let Transport { axis, padded, faces } = &mut self.0;
+        let WenoTransport { axis, padded, faces } = &mut self.0;
         weno::faces(padded, velocity >= 0.0, faces);
         faces.iter_mut().for_each(|face| *face *= acceleration);
         for face in 0..GHOSTS {
@@ -200,12 +200,12 @@ impl Operator for TransportChange {
     }
 }
 
-struct Exchange {
+struct Sorption {
     model: Adsorption,
     iterations: u64,
 }
 
-impl Operator for Exchange {
+impl Operator for Sorption {
     fn evaluate(&mut self, _t: f64, state: &[f64], out: &mut [f64]) -> Result<(), StageError> {
         let (Relaxation { kappa, k1, k2 }, m) = (self.model.relaxation, self.model.axis.cells);
         let ((u, v), (du, dv)) = (state.split_at(m), out.split_at_mut(m));

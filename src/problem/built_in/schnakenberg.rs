@@ -82,7 +82,7 @@ impl Model for Schnakenberg {
 
     fn operator(self: Arc<Self>, part: Part) -> Box<dyn Operator> {
         match part {
-            Part::Explicit => Box::new(Kinetics(*self)),
+            Part::Explicit => Box::new(SchnakenbergReaction(*self)),
             Part::Implicit => {
                 let stencils = self.diffusion();
                 let solvers = stencils.each_ref().map(|stencil| DiffusionSolver::new(stencil, self.choice));
@@ -121,9 +121,9 @@ impl Model for Schnakenberg {
     }
 }
 
-struct Kinetics(Schnakenberg);
+struct SchnakenbergReaction(Schnakenberg);
 
-impl Operator for Kinetics {
+impl Operator for SchnakenbergReaction {
     fn evaluate(&mut self, _t: f64, state: &[f64], out: &mut [f64]) -> Result<(), StageError> {
         let cells = state.len() / 2;
         let ((u, v), (du, dv)) = (state.split_at(cells), out.split_at_mut(cells));
@@ -148,7 +148,7 @@ impl Operator for Kinetics {
     }
 }
 
-impl Pointwise for Kinetics {
+impl Pointwise for SchnakenbergReaction {
     fn species(&self) -> usize {
         2
     }

@@ -1,20 +1,20 @@
 //! Reads the tables `about` and `published`.
 
 use super::parameters;
-use super::reader::Reader;
-use super::table::Field;
+use super::reader::FormulaReader;
+use super::table::TomlValue;
 use crate::base::error::Result;
 use crate::base::limits;
-use crate::formula::{Program, Scope};
+use crate::formula::{Names, Program};
 use crate::problem::ProblemOptions;
 use crate::problem::about::About;
 use crate::problem::published::{Measure, Published, Quantity, Sampling};
-use crate::space::grid::{AXIS_NAMES, Axis, Grid, Lattice};
+use crate::space::grid::{AXIS_NAMES, Axis, Grid, Points};
 
 /// Each costs an interpolation.
 const MOST_NODES: u64 = 2_000_000;
 
-pub fn words(root: &Field) -> Result<About> {
+pub fn words(root: &TomlValue) -> Result<About> {
     let Some(table) = root.get("about")? else { return Ok(About::default()) };
     table.allow(&["tags", "equations", "split", "stiffness", "use", "source", "changes"])?;
     let text = |key: &str| table.get(key)?.map_or(Ok(""), |field| field.string()).map(String::from);
@@ -32,19 +32,19 @@ pub fn words(root: &Field) -> Result<About> {
 }
 
 /// What the entries of `published` are read against.
-pub struct Setting<'a> {
-    pub root: &'a Field<'a>,
+pub struct PublishedContext<'a> {
+    pub root: &'a TomlValue<'a>,
     pub options: &'a ProblemOptions,
     pub grid: Grid,
     pub is_on_own_grid: bool,
 }
 
-pub fn published(setting: &Setting, reader: &mut Reader) -> Result<Vec<Published>> {
+pub fn published(setting: &PublishedContext, reader: &mut FormulaReader) -> Result<Vec<Published>> {
     let entries = setting.root.get("published")?.map_or(Vec::new(), |field| field.items());
     entries.iter().map(|entry| one_entry(entry, setting, reader)).collect()
 }
 
-fn one_entry(entry: &Field, setting: &Setting, reader: &mut Reader) -> Result<Published> {
+fn one_entry(entry: &TomlValue, setting: &PublishedContext, reader: &mut FormulaReader) -> Result<Published> {
     entry.allow(&[
         "credit",
         "set",
@@ -57,7 +57,7 @@ fn one_entry(entry: &Field, setting: &Setting, reader: &mut Reader) -> Result<Pu
         "grid_error",
         "values",
     ])?;
-    let numbers = &Scope::default();
+    let numbers = &Names::default();
     let changes = entry.get("set")?.map_or(Ok(Vec::new()), |table| table.entries())?;
     let settings = changes.iter().map(|(name, field)| Ok((name.to_string(), field.number(numbers)?)));
     let own = ProblemOptions { parameters: settings.collect::<Result<_>>()?, ..ProblemOptions::default() };
@@ -99,15 +99,15 @@ fn one_entry(entry: &Field, setting: &Setting, reader: &mut Reader) -> Result<Pu
     })
 }
 
-fn sampling(entry: &Field, grid: &Grid, scope: &Scope) -> Result<Sampling> {
-    let scope = &Scope { constants: scope.constants.clone(), ..Scope::default() };
+fn sampling(entry: &TomlValue, grid: &Grid, scope: &Names) -> Result<Sampling> {
+    let scope = &Names { constants: scope.constants.clone(), ..Names::default() };
     if let Some(measure) = entry.get("measure")? {
         let field = entry.require("nodes")?;
         let count = Some(field.count(scope)?).filter(|&count| count > 1);
         let count = count.ok_or_else(|| field.error("expected at least the two ends"))?;
         let all = (count as u64).saturating_pow(grid.dimensions() as u32);
         limits::check("number of nodes of a published value", all, MOST_NODES)?;
-        let with_nodes = |lattice: Lattice, (direction, axis): (usize, Axis)| {
+        let with_nodes = |lattice: Points, (direction, axis): (usize, Axis)| {
             lattice.with(direction, Axis { cells: count - 1, ..axis }.faces())
         };
         let nodes = grid.axes().enumerate().fold(grid.centres(), with_nodes);

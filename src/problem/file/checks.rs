@@ -1,20 +1,20 @@
 //! Samples a problem's formulas, to refuse what would otherwise show as a diverged run.
 
 use super::species::Typed;
-use super::table::Field;
+use super::table::TomlValue;
 use crate::base::error::Result;
 use crate::base::limits;
 use crate::equation::{Pde, Sampler, count_waves, sees_state};
 use crate::formula::{Expr, Graph};
 use crate::operator::Part;
 use crate::problem::formulas::FormulaModel;
-use crate::space::grid::Lattice;
+use crate::space::grid::Points;
 
 /// Keeps the making of a smooth random field to seconds.
 const MOST_WAVES: u64 = 4_000_000;
 
 /// The values that one key of a species takes at some time.
-fn check(table: &Field, key: &str, lattice: &Lattice, t: f64, values: &[f64]) -> Result<()> {
+fn check(table: &TomlValue, key: &str, lattice: &Points, t: f64, values: &[f64]) -> Result<()> {
     let is_bad = |value: &f64| !value.is_finite() || (key == "diffusion" && *value < 0.0);
     let Some(bad) = values.iter().position(is_bad) else { return Ok(()) };
     let fault = if values[bad].is_finite() { "negative" } else { "not finite" };
@@ -26,7 +26,7 @@ pub fn before_discretising(
     graph: &mut Graph,
     pde: &Pde,
     typed: &[Typed],
-    fields: &[(&str, Field)],
+    fields: &[(&str, TomlValue)],
 ) -> Result<()> {
     let (grid, times, [start, end]) = (&pde.grid, pde.sample_times(), pde.times);
     for (index, (species, (_, table))) in typed.iter().zip(fields).enumerate() {
@@ -41,7 +41,7 @@ pub fn before_discretising(
         check(table, "initial", &grid.centres(), start, &pde.initial_field(graph, index))?;
     }
     for (index, (species, (_, table))) in typed.iter().zip(fields).enumerate() {
-        let mut sample = |key: &str, expr: Expr, lattice: Lattice, times: &[f64]| {
+        let mut sample = |key: &str, expr: Expr, lattice: Points, times: &[f64]| {
             if let Some(value) = graph.value(expr) {
                 return check(table, key, &lattice, start, &[value]);
             }
@@ -69,7 +69,7 @@ pub fn before_discretising(
     Ok(())
 }
 
-pub fn at_the_initial_state(model: &FormulaModel, fields: &[(&str, Field)]) -> Result<()> {
+pub fn at_the_initial_state(model: &FormulaModel, fields: &[(&str, TomlValue)]) -> Result<()> {
     for (part, key) in [(Part::Explicit, "explicit"), (Part::Implicit, "implicit")] {
         let Some(species) = model.undefined_rate(part) else { continue };
         let table = &fields[species].1;

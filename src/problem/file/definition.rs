@@ -2,10 +2,10 @@
 //!
 //! Stored files hold it, so what a file does not use is left out, and the rest keeps its layout.
 
-use super::reader::Reader;
+use super::reader::FormulaReader;
 use super::scheme::{Scheme, TERMS};
 use super::species::{SIDES, Typed};
-use super::table::Field;
+use super::table::TomlValue;
 use crate::base::error::Result;
 use crate::base::sha256;
 use crate::equation::{Boundary, Initial, Space};
@@ -15,9 +15,9 @@ use crate::problem::formulas::FormulaModel;
 use serde_json::{Map, Value, json};
 
 pub fn of_equations(
-    reader: &Reader,
+    reader: &FormulaReader,
     species: &[Typed],
-    fields: &[(&str, Field)],
+    fields: &[(&str, TomlValue)],
     scheme: &Scheme,
 ) -> Result<Value> {
     let is_general = species.iter().any(|one| one.has_general_transport(&reader.graph));
@@ -42,7 +42,7 @@ pub fn of_equations(
     Ok(definition)
 }
 
-fn of_species(reader: &Reader, species: &Typed, is_general: bool) -> Option<Value> {
+fn of_species(reader: &FormulaReader, species: &Typed, is_general: bool) -> Option<Value> {
     let print = |expr: Expr| reader.graph.print(expr, &reader.everything);
     let print_all = |all: &[Expr]| all.iter().map(|&expr| print(expr)).collect::<Option<Vec<_>>>();
     let mut boundary = Map::new();

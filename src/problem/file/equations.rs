@@ -1,22 +1,27 @@
 //! Reads a problem given by formulas, and lowers its keys to the one form of the discretiser.
 
-use super::reader::Reader;
-use super::scheme::{Scheme, Term};
+use super::reader::FormulaReader;
+use super::scheme::{Scheme, SchemeTerm};
 use super::species::Typed;
 use super::stored::stored_field;
-use super::table::Field;
+use super::table::TomlValue;
 use super::{Equations, about, checks, definition};
 use crate::base::error::Result;
 use crate::base::limits;
 use crate::equation::{Initial, Pde, Refusal, Species, flux_units};
-use crate::formula::{FIRST_SPECIES, Graph, Scope};
+use crate::formula::{FIRST_SPECIES, Graph, Names};
 use crate::operator::Part;
 use crate::problem::ProblemOptions;
 use crate::problem::formulas::FormulaModel;
 use crate::space::grid::{AXIS_NAMES, Grid};
 use std::sync::Arc;
 
-pub fn read(root: &Field, constants: &Scope, times: [f64; 2], options: &ProblemOptions) -> Result<Equations> {
+pub fn read(
+    root: &TomlValue,
+    constants: &Names,
+    times: [f64; 2],
+    options: &ProblemOptions,
+) -> Result<Equations> {
     let domain = root.get("domain")?;
     let intervals = domain.as_ref().map_or(Ok(Vec::new()), |domain| intervals(domain, constants))?;
     let table = root.require("species")?;
@@ -26,7 +31,7 @@ pub fn read(root: &Field, constants: &Scope, times: [f64; 2], options: &ProblemO
     }
     limits::check("number of species", fields.len() as u64, limits::SPECIES)?;
     let scheme = Scheme::read(root.get("scheme")?)?;
-    let mut reader = Reader::new(root, constants, &fields, intervals.len())?;
+    let mut reader = FormulaReader::new(root, constants, &fields, intervals.len())?;
     let typed: Vec<Typed> =
         fields.iter().map(|entry| reader.species(&entry.1, &scheme)).collect::<Result<_>>()?;
     let min_cells = typed.iter().map(|one| one.min_cells(&reader.graph, &scheme)).max().unwrap_or(1);
@@ -43,7 +48,8 @@ pub fn read(root: &Field, constants: &Scope, times: [f64; 2], options: &ProblemO
     let own_cells =
         domain.map_or(Ok(Vec::new()), |domain| super::own_cells(&domain, intervals.len(), constants))?;
     let is_on_own_grid = grid.counts().starts_with(&own_cells);
-    let published = about::published(&about::Setting { root, options, grid, is_on_own_grid }, &mut reader)?;
+    let published =
+        about::published(&about::PublishedContext { root, options, grid, is_on_own_grid }, &mut reader)?;
     let mut graph = reader.graph;
     let lower = |index: usize| lower(&mut graph, &typed[index], index, &fields[index], &scheme, &grid);
     let species = (0..typed.len()).map(lower).collect::<Result<_>>()?;
@@ -53,7 +59,7 @@ pub fn read(root: &Field, constants: &Scope, times: [f64; 2], options: &ProblemO
         species,
         space: scheme.space,
         stencil: scheme.stencil.unwrap_or_default(),
-        carried_part: scheme.part_of(Term::Advection),
+        carried_part: scheme.part_of(SchemeTerm::Advection),
         flux_units: Vec::new(),
     };
     checks::before_discretising(&mut graph, &pde, &typed, &fields)?;
@@ -66,7 +72,7 @@ pub fn read(root: &Field, constants: &Scope, times: [f64; 2], options: &ProblemO
     Ok(Equations { grid, species: names, definition: described, model: Arc::new(model), published })
 }
 
-fn intervals(domain: &Field, scope: &Scope) -> Result<Vec<[f64; 2]>> {
+fn intervals(domain: &TomlValue, scope: &Names) -> Result<Vec<[f64; 2]>> {
     domain.allow(&["x", "y", "z", "cells"])?;
     let dimensions = if domain.get("z")?.is_some() { 3 } else { 1 + usize::from(domain.get("y")?.is_some()) };
     let interval = |name: &&str| {
@@ -84,7 +90,7 @@ fn lower(
     graph: &mut Graph,
     typed: &Typed,
     index: usize,
-    (name, table): &(&str, Field),
+    (name, table): &(&str, TomlValue),
     scheme: &Scheme,
     grid: &Grid,
 ) -> Result<Species> {
@@ -94,18 +100,18 @@ fn lower(
     for direction in 0..grid.dimensions() {
         let slope = graph.along(direction, own);
         let diffusive = graph.multiply(typed.diffusivity(direction), slope);
-        terms.push((scheme.part_of(Term::Diffusion), graph.along(direction, diffusive)));
+        terms.push((scheme.part_of(SchemeTerm::Diffusion), graph.along(direction, diffusive)));
         let advective = graph.multiply(typed.velocity[direction], own);
         let flux = graph.add(advective, typed.flux[direction]);
         if scheme.is_upwinded() {
             carried.push(flux);
         } else {
             let divergence = graph.along(direction, flux);
-            terms.push((scheme.part_of(Term::Advection), graph.scaled(-1.0, divergence)));
+            terms.push((scheme.part_of(SchemeTerm::Advection), graph.scaled(-1.0, divergence)));
             carried.push(graph.number(0.0));
         }
     }
-    terms.push((scheme.part_of(Term::Reaction), typed.reaction));
+    terms.push((scheme.part_of(SchemeTerm::Reaction), typed.reaction));
     let mut sum = |part: Part| graph.sum(terms.iter().filter(|term| term.0 == part).map(|term| term.1));
     Ok(Species {
         name: name.to_string(),

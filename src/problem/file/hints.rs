@@ -1,12 +1,12 @@
 //! Reads the keys that guide step-size control: `stops`, and each species' `atol` and `nonnegative`.
 
-use super::table::Field;
+use super::table::TomlValue;
 use crate::base::error::Result;
-use crate::formula::Scope;
+use crate::formula::Names;
 use crate::problem::SteppingHints;
 use crate::problem::model::Model;
 
-pub fn read(root: &Field, scope: &Scope, model: &dyn Model) -> Result<SteppingHints> {
+pub fn read(root: &TomlValue, scope: &Names, model: &dyn Model) -> Result<SteppingHints> {
     let mut hints = SteppingHints::default();
     if let Some(stops) = root.get("stops")? {
         hints.stops = stops.items().iter().map(|item| item.number(scope)).collect::<Result<_>>()?;

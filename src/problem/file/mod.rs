@@ -20,7 +20,7 @@ use super::published::Published;
 use super::{Problem, ProblemOptions, StudyDefaults};
 use crate::base::error::{Error, Result};
 use crate::base::{limits, max_abs, names};
-use crate::formula::{self, Scope};
+use crate::formula::{self, Names};
 use crate::space::diffusion_solver::LinearSolver;
 use crate::space::grid::{Axis, Grid};
 use indexmap::IndexMap;
@@ -28,7 +28,7 @@ use serde_json::{Value, json};
 #[cfg(test)]
 pub use species::SIDES;
 use std::sync::Arc;
-use table::{Document, Field};
+use table::{Document, TomlValue};
 
 const FORMAT: usize = 1;
 /// Part of every problem's definition. Raise it when a stencil changes, and cached
@@ -48,7 +48,7 @@ pub fn parse(origin: &str, text: &str, options: &ProblemOptions) -> Result<Probl
     let document = Document::parse(origin, text)?;
     let root = document.root();
     if let Some(format) = root.get("format")?
-        && format.count(&Scope::default())? != FORMAT
+        && format.count(&Names::default())? != FORMAT
     {
         return Err(format.error(format!("this release reads format {FORMAT}; upgrade imexbench")));
     }
@@ -74,7 +74,7 @@ pub fn parse(origin: &str, text: &str, options: &ProblemOptions) -> Result<Probl
     let name = root.require("name")?;
     names::check_label(name.string()?.trim()).map_err(|reason| name.error(reason))?;
     let (parameters, [t_start, t_end]) = parameters::read(&root, options)?;
-    let scope = Scope { constants: parameters.clone().into_iter().collect(), ..Scope::default() };
+    let scope = Names { constants: parameters.clone().into_iter().collect(), ..Names::default() };
     let study = study(root.get("study")?, &scope)?;
     let equations = match root.get("model")? {
         Some(model) if t_start != 0.0 => {
@@ -125,7 +125,7 @@ pub fn parse(origin: &str, text: &str, options: &ProblemOptions) -> Result<Probl
     })
 }
 
-fn check_name(name: &str, field: &Field) -> Result<()> {
+fn check_name(name: &str, field: &TomlValue) -> Result<()> {
     if !formula::is_valid_name(name) || name.len() > 64 {
         return Err(field.key_error("a name is a letter followed by up to 63 letters, digits or `_`"));
     }
@@ -135,7 +135,7 @@ fn check_name(name: &str, field: &Field) -> Result<()> {
     Ok(())
 }
 
-fn study(table: Option<Field>, scope: &Scope) -> Result<StudyDefaults> {
+fn study(table: Option<TomlValue>, scope: &Names) -> Result<StudyDefaults> {
     let mut study = StudyDefaults::default();
     let Some(table) = table else { return Ok(study) };
     table.allow(&["steps", "t_end", "norm", "start", "divergence_limit"])?;
@@ -164,7 +164,7 @@ fn mismatch(count: usize, dimensions: usize) -> String {
 }
 
 /// The cells along each direction that the file asks for.
-fn own_cells(domain: &Field, dimensions: usize, scope: &Scope) -> Result<Vec<usize>> {
+fn own_cells(domain: &TomlValue, dimensions: usize, scope: &Names) -> Result<Vec<usize>> {
     let field = domain.require("cells")?;
     let mut cells: Vec<usize> = field.items().iter().map(|item| item.count(scope)).collect::<Result<_>>()?;
     if cells.len() != 1 && cells.len() != dimensions {
@@ -176,10 +176,10 @@ fn own_cells(domain: &Field, dimensions: usize, scope: &Scope) -> Result<Vec<usi
 
 /// The grid over the given intervals, with the options' cells applied and its size checked.
 fn grid(
-    domain: &Field,
+    domain: &TomlValue,
     intervals: &[[f64; 2]],
     (min_cells, species): (usize, usize),
-    scope: &Scope,
+    scope: &Names,
     options: &ProblemOptions,
 ) -> Result<Grid> {
     let (field, dimensions) = (domain.require("cells")?, intervals.len());
@@ -215,10 +215,10 @@ fn no_grid(options: &ProblemOptions) -> Result<Grid> {
 }
 
 fn built_in(
-    root: &Field,
-    model: &Field,
+    root: &TomlValue,
+    model: &TomlValue,
     parameters: &IndexMap<String, f64>,
-    scope: &Scope,
+    scope: &Names,
     options: &ProblemOptions,
 ) -> Result<Equations> {
     let kind = model.choice(&built_in::ALL.map(|kind| (kind.name, kind)))?;

@@ -1,17 +1,17 @@
 //! The parameters of a problem file, which may be formulas of each other.
 
 use super::check_name;
-use super::table::Field;
+use super::table::TomlValue;
 use crate::base::error::{Error, Result};
 use crate::base::{limits, names};
-use crate::formula::{self, Scope};
+use crate::formula::{self, Names};
 use crate::problem::ProblemOptions;
 use indexmap::IndexMap;
 
 const NO_VALUE_YET: &str = "it has no value yet; do two parameters depend on each other?";
 
 /// The parameters, and the initial and the final time, after the options' changes.
-pub fn read(root: &Field, options: &ProblemOptions) -> Result<(IndexMap<String, f64>, [f64; 2])> {
+pub fn read(root: &TomlValue, options: &ProblemOptions) -> Result<(IndexMap<String, f64>, [f64; 2])> {
     let fields = root.get("parameters")?.map_or(Ok(Vec::new()), |table| table.entries())?;
     limits::check("number of parameters", fields.len() as u64, limits::PARAMETERS)?;
     fields.iter().try_for_each(|(name, field)| check_name(name, field))?;
@@ -22,13 +22,13 @@ pub fn read(root: &Field, options: &ProblemOptions) -> Result<(IndexMap<String, 
     let mut changed = changes(options, &known)?;
     let set_t_end = changed.shift_remove("t_end");
     let set_t_start = if hides_start { None } else { changed.shift_remove("t_start") };
-    let pending: IndexMap<&str, &Field> = fields
+    let pending: IndexMap<&str, &TomlValue> = fields
         .iter()
         .filter(|(name, _)| !changed.contains_key(*name))
         .map(|(name, field)| (*name, field))
         .collect();
     let order = evaluation_order(&pending);
-    let mut scope = Scope { constants: changed.into_iter().collect(), ..Scope::default() };
+    let mut scope = Names { constants: changed.into_iter().collect(), ..Names::default() };
     scope.barred = order.iter().rev().map(|name| (name.to_string(), NO_VALUE_YET)).collect();
     for name in order {
         let value = pending[name].number(&scope)?;
@@ -65,7 +65,7 @@ fn changes(options: &ProblemOptions, known: &[&str]) -> Result<IndexMap<String, 
 }
 
 /// Each parameter after those that its formula names, as far as no circle prevents it.
-pub fn evaluation_order<'a>(fields: &IndexMap<&'a str, &Field>) -> Vec<&'a str> {
+pub fn evaluation_order<'a>(fields: &IndexMap<&'a str, &TomlValue>) -> Vec<&'a str> {
     let used_by = |index: usize| {
         let words = formula::names_in(fields[index].string().unwrap_or("")).into_iter();
         words.filter_map(|word| fields.get_index_of(word))
@@ -89,7 +89,7 @@ pub fn evaluation_order<'a>(fields: &IndexMap<&'a str, &Field>) -> Vec<&'a str> 
     order
 }
 
-fn end_time(field: &Field, set: Option<f64>, t_start: f64, scope: &Scope) -> Result<f64> {
+fn end_time(field: &TomlValue, set: Option<f64>, t_start: f64, scope: &Names) -> Result<f64> {
     let t_end = set.map_or_else(|| field.number(scope), Ok)?;
     // A shorter interval than this leaves too few numbers in it for the times of the steps.
     let span = t_end - t_start;

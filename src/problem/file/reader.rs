@@ -2,10 +2,10 @@
 
 use super::check_name;
 use super::parameters::evaluation_order;
-use super::table::Field;
+use super::table::TomlValue;
 use crate::base::error::Result;
 use crate::base::limits;
-use crate::formula::{self, Expr, FIRST_NOISE, FIRST_SPECIES, Graph, Scope};
+use crate::formula::{self, Expr, FIRST_NOISE, FIRST_SPECIES, Graph, Names};
 use crate::space::grid::AXIS_NAMES;
 
 /// Names that stored files use beside those of the species.
@@ -13,24 +13,24 @@ const STORED_NAMES: [&str; 4] = ["snapshots", "operators", "samples", "initial"]
 /// Beyond this the stencils grow wide, and round-off swamps the result on any useful grid.
 const HIGHEST_DERIVATIVE: usize = 8;
 
-pub struct Reader {
+pub struct FormulaReader {
     pub graph: Graph,
     pub dimensions: usize,
     /// For formulas of space and time.
-    given: Scope,
+    given: Names,
     /// The same, and the species.
-    pub everything: Scope,
+    pub everything: Names,
 }
 
 fn is_species(variable: usize) -> bool {
     (FIRST_SPECIES..FIRST_NOISE).contains(&variable)
 }
 
-impl Reader {
+impl FormulaReader {
     pub fn new(
-        root: &Field,
-        constants: &Scope,
-        species: &[(&str, Field)],
+        root: &TomlValue,
+        constants: &Names,
+        species: &[(&str, TomlValue)],
         dimensions: usize,
     ) -> Result<Self> {
         let entries = |key: &str| root.get(key)?.map_or(Ok(Vec::new()), |table| table.entries());
@@ -51,7 +51,7 @@ impl Reader {
             }
             taken.push(name);
         }
-        let mut given = Scope { dimensions, ..constants.clone() };
+        let mut given = Names { dimensions, ..constants.clone() };
         given.variables.push(("t".into(), formula::T));
         given.variables.extend(coordinates.iter().map(|name| name.to_string()).zip(formula::X..));
         let reasons = ["the problem has no domain", "the domain has no y", "the domain has no z"];
@@ -68,7 +68,7 @@ impl Reader {
     }
 
     /// Definitions may use each other, in any order.
-    fn define(&mut self, definitions: &[(&str, Field)]) -> Result<()> {
+    fn define(&mut self, definitions: &[(&str, TomlValue)]) -> Result<()> {
         let fields = definitions.iter().map(|(name, field)| (*name, field)).collect();
         let order = evaluation_order(&fields);
         let waiting = "it has no formula yet; do two definitions depend on each other?";
@@ -88,7 +88,7 @@ impl Reader {
         Ok(())
     }
 
-    fn without_noise(&self, expr: Expr, field: &Field) -> Result<Expr> {
+    fn without_noise(&self, expr: Expr, field: &TomlValue) -> Result<Expr> {
         if self.graph.uses(expr, |variable| variable >= FIRST_NOISE) {
             return Err(field.error("only `initial` may hold noise"));
         }
@@ -96,7 +96,7 @@ impl Reader {
     }
 
     /// Works out the derivatives of a formula that is not discretised.
-    fn worked_out(&mut self, expr: Expr, field: &Field) -> Result<Expr> {
+    fn worked_out(&mut self, expr: Expr, field: &TomlValue) -> Result<Expr> {
         let is_given = |inner: Expr| !self.graph.uses(inner, |variable| variable >= FIRST_SPECIES);
         let derivatives =
             self.graph.leaves(expr).into_iter().filter_map(|leaf| self.graph.as_derivative(leaf));
@@ -108,25 +108,25 @@ impl Reader {
     }
 
     /// A formula of space and time, which may hold noise.
-    pub fn initial(&mut self, field: &Field) -> Result<Expr> {
+    pub fn initial(&mut self, field: &TomlValue) -> Result<Expr> {
         let expr = field.formula(&mut self.graph, &self.given)?;
         self.worked_out(expr, field)
     }
 
     /// A formula of space and time.
-    pub fn given(&mut self, field: &Field) -> Result<Expr> {
+    pub fn given(&mut self, field: &TomlValue) -> Result<Expr> {
         let expr = self.initial(field)?;
         self.without_noise(expr, field)
     }
 
     /// A formula of space, time and the values of the species.
-    pub fn local(&mut self, field: &Field) -> Result<Expr> {
+    pub fn local(&mut self, field: &TomlValue) -> Result<Expr> {
         let expr = self.term(field)?;
         self.worked_out(expr, field)
     }
 
     /// The species or the definition of this name, which is the key of `field`.
-    pub fn named(&mut self, name: &str, field: &Field) -> Result<Expr> {
+    pub fn named(&mut self, name: &str, field: &TomlValue) -> Result<Expr> {
         let expr =
             self.graph.parse(name, &self.everything).map_err(|error| field.key_error(error.message))?;
         let expr = self.without_noise(expr, field)?;
@@ -134,7 +134,7 @@ impl Reader {
     }
 
     /// A formula that may also hold derivatives of the species.
-    pub fn term(&mut self, field: &Field) -> Result<Expr> {
+    pub fn term(&mut self, field: &TomlValue) -> Result<Expr> {
         let expr = field.formula(&mut self.graph, &self.everything)?;
         if self.graph.derivative_order(expr, |_| true) > HIGHEST_DERIVATIVE {
             return Err(

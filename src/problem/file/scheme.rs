@@ -1,20 +1,23 @@
 //! Reads the table `scheme`.
 
-use super::table::Field;
+use super::table::TomlValue;
 use crate::base::error::Result;
 use crate::equation::Space;
 use crate::operator::Part;
 use crate::space::advection::Stencil;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Term {
+pub enum SchemeTerm {
     Advection,
     Diffusion,
     Reaction,
 }
 
-pub const TERMS: [(&str, Term); 3] =
-    [("advection", Term::Advection), ("diffusion", Term::Diffusion), ("reaction", Term::Reaction)];
+pub const TERMS: [(&str, SchemeTerm); 3] = [
+    ("advection", SchemeTerm::Advection),
+    ("diffusion", SchemeTerm::Diffusion),
+    ("reaction", SchemeTerm::Reaction),
+];
 const STENCILS: [(&str, Stencil); 3] =
     [("weno5", Stencil::Weno5), ("upwind3", Stencil::Upwind3), ("central4", Stencil::Central4)];
 const SPACES: [(&str, Space); 3] = [
@@ -24,15 +27,16 @@ const SPACES: [(&str, Space); 3] = [
 ];
 
 pub struct Scheme {
-    implicit: Vec<Term>,
+    implicit: Vec<SchemeTerm>,
     /// `None` if the file names none.
     pub stencil: Option<Stencil>,
     pub space: Space,
 }
 
 impl Scheme {
-    pub fn read(table: Option<Field>) -> Result<Self> {
-        let mut scheme = Self { implicit: vec![Term::Diffusion], stencil: None, space: Space::Central2 };
+    pub fn read(table: Option<TomlValue>) -> Result<Self> {
+        let mut scheme =
+            Self { implicit: vec![SchemeTerm::Diffusion], stencil: None, space: Space::Central2 };
         let Some(table) = table else { return Ok(scheme) };
         table.allow(&["implicit", "advection", "space", "dealias"])?;
         if let Some(terms) = table.get("implicit")? {
@@ -51,7 +55,7 @@ impl Scheme {
         Ok(scheme)
     }
 
-    pub fn part_of(&self, term: Term) -> Part {
+    pub fn part_of(&self, term: SchemeTerm) -> Part {
         if self.implicit.contains(&term) { Part::Implicit } else { Part::Explicit }
     }
 

@@ -1,8 +1,8 @@
 //! Reads one species, with its boundary conditions.
 
-use super::reader::Reader;
+use super::reader::FormulaReader;
 use super::scheme::Scheme;
-use super::table::Field;
+use super::table::TomlValue;
 use crate::base::error::Result;
 use crate::equation::{Boundary, Space, sees_state};
 use crate::formula::{Expr, Graph};
@@ -75,8 +75,8 @@ impl Typed {
     }
 }
 
-impl Reader {
-    pub fn species(&mut self, table: &Field, scheme: &Scheme) -> Result<Typed> {
+impl FormulaReader {
+    pub fn species(&mut self, table: &TomlValue, scheme: &Scheme) -> Result<Typed> {
         table.allow(&KEYS)?;
         for key in ["diffusion", "velocity", "flux", "boundary"].into_iter().filter(|_| self.dimensions == 0)
         {
@@ -119,7 +119,7 @@ impl Reader {
     }
 
     /// One formula for each direction.
-    fn components(&mut self, field: Option<Field>) -> Result<Vec<Expr>> {
+    fn components(&mut self, field: Option<TomlValue>) -> Result<Vec<Expr>> {
         let zeros = vec![self.graph.number(0.0); self.dimensions];
         let Some(field) = field else { return Ok(zeros) };
         let given: Vec<Expr> = field.items().iter().map(|item| self.term(item)).collect::<Result<_>>()?;
@@ -134,7 +134,7 @@ impl Reader {
     }
 
     /// One condition for all sides, or a table by side or by direction.
-    fn boundaries(&mut self, field: &Field) -> Result<Vec<[Boundary; 2]>> {
+    fn boundaries(&mut self, field: &TomlValue) -> Result<Vec<[Boundary; 2]>> {
         if !field.is_table() || field.entries()?.iter().any(|entry| CONDITIONS.contains(&entry.0)) {
             return Ok(vec![[self.boundary(field)?; 2]; self.dimensions]);
         }
@@ -157,7 +157,7 @@ impl Reader {
         Ok(boundaries)
     }
 
-    fn boundary(&mut self, field: &Field) -> Result<Boundary> {
+    fn boundary(&mut self, field: &TomlValue) -> Result<Boundary> {
         if !field.is_table() {
             let no_flux = Boundary::Flux(self.graph.number(0.0));
             field.string().map_err(|_| {

@@ -2,7 +2,7 @@
 
 use crate::base::error::{Error, Result};
 use crate::base::{names, text};
-use crate::formula::{self, Expr, FormulaError, Graph, Scope};
+use crate::formula::{self, Expr, FormulaError, Graph, Names};
 use std::path::{Path, PathBuf};
 use toml::Spanned;
 use toml::de::{DeTable, DeValue};
@@ -25,8 +25,8 @@ impl<'a> Document<'a> {
         Ok(Self { origin, text, root: Spanned::new(0..0, DeValue::Table(table.into_inner())) })
     }
 
-    pub fn root(&self) -> Field<'_> {
-        Field { document: self, path: String::new(), key_offset: 0, value: &self.root }
+    pub fn root(&self) -> TomlValue<'_> {
+        TomlValue { document: self, path: String::new(), key_offset: 0, value: &self.root }
     }
 }
 
@@ -37,14 +37,14 @@ fn error_at(origin: &str, text: &str, offset: usize, reason: String) -> Error {
 
 /// A value and its place in the document.
 #[derive(Clone)]
-pub struct Field<'a> {
+pub struct TomlValue<'a> {
     document: &'a Document<'a>,
     path: String,
     key_offset: usize,
     value: &'a Spanned<DeValue<'a>>,
 }
 
-impl<'a> Field<'a> {
+impl<'a> TomlValue<'a> {
     fn error_at(&self, offset: usize, reason: impl std::fmt::Display) -> Error {
         let separator = if self.path.is_empty() { "" } else { ": " };
         error_at(
@@ -72,14 +72,16 @@ impl<'a> Field<'a> {
     }
 
     /// The entries of a table, in the order of the file.
-    pub fn entries(&self) -> Result<Vec<(&'a str, Field<'a>)>> {
+    pub fn entries(&self) -> Result<Vec<(&'a str, TomlValue<'a>)>> {
         let table = self.value.get_ref().as_table().ok_or_else(|| self.expected("a table"))?;
-        let mut entries: Vec<(&str, Field)> = Vec::new();
+        let mut entries: Vec<(&str, TomlValue)> = Vec::new();
         for (key, value) in table {
             let name: &str = key.get_ref();
             let path = if self.path.is_empty() { name.to_string() } else { format!("{}.{name}", self.path) };
-            entries
-                .push((name, Field { document: self.document, path, key_offset: key.span().start, value }));
+            entries.push((
+                name,
+                TomlValue { document: self.document, path, key_offset: key.span().start, value },
+            ));
         }
         entries.sort_by_key(|entry| entry.1.key_offset);
         Ok(entries)
@@ -93,18 +95,18 @@ impl<'a> Field<'a> {
         }
     }
 
-    pub fn get(&self, key: &str) -> Result<Option<Field<'a>>> {
+    pub fn get(&self, key: &str) -> Result<Option<TomlValue<'a>>> {
         Ok(self.entries()?.into_iter().find(|entry| entry.0 == key).map(|entry| entry.1))
     }
 
-    pub fn require(&self, key: &str) -> Result<Field<'a>> {
+    pub fn require(&self, key: &str) -> Result<TomlValue<'a>> {
         self.get(key)?.ok_or_else(|| self.error(format!("the key `{key}` is missing")))
     }
 
     /// The items of an array; any other value counts as a list of one.
-    pub fn items(&self) -> Vec<Field<'a>> {
+    pub fn items(&self) -> Vec<TomlValue<'a>> {
         match self.value.get_ref() {
-            DeValue::Array(array) => array.iter().map(|value| Field { value, ..self.clone() }).collect(),
+            DeValue::Array(array) => array.iter().map(|value| TomlValue { value, ..self.clone() }).collect(),
             _ => vec![self.clone()],
         }
     }
@@ -132,7 +134,7 @@ impl<'a> Field<'a> {
     }
 
     /// A number, or a formula of constants.
-    pub fn number(&self, scope: &Scope) -> Result<f64> {
+    pub fn number(&self, scope: &Names) -> Result<f64> {
         let value = match self.value.get_ref() {
             DeValue::String(text) => {
                 return formula::constant(text, scope).map_err(|e| self.formula_error(text, e));
@@ -144,14 +146,14 @@ impl<'a> Field<'a> {
         value.filter(|value: &f64| value.is_finite()).ok_or_else(|| self.error("the number is not finite"))
     }
 
-    pub fn count(&self, scope: &Scope) -> Result<usize> {
+    pub fn count(&self, scope: &Names) -> Result<usize> {
         match self.number(scope)? {
             value if value >= 1.0 && value.fract() == 0.0 => Ok(value as usize),
             value => Err(self.error(format!("{value} is not a positive whole number"))),
         }
     }
 
-    pub fn formula(&self, graph: &mut Graph, scope: &Scope) -> Result<Expr> {
+    pub fn formula(&self, graph: &mut Graph, scope: &Names) -> Result<Expr> {
         match self.value.get_ref() {
             DeValue::String(text) => graph.parse(text, scope).map_err(|e| self.formula_error(text, e)),
             _ => Ok(graph.number(self.number(scope)?)),

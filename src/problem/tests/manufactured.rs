@@ -1,7 +1,7 @@
 //! Equations with derivative operators, on manufactured solutions in one to three dimensions.
 
 use super::*;
-use crate::formula::{self, Graph, Scope};
+use crate::formula::{self, Graph, Names};
 use crate::testing::final_state;
 
 const AXES: [&str; 3] = ["x", "y", "z"];
@@ -26,7 +26,7 @@ impl Case<'_> {
     /// A formula with the exact solution in place of `u`, and its derivatives worked out.
     fn exactly(&self, text: &str, by_time: bool) -> String {
         let variables = ["t", "x", "y", "z"].map(String::from).into_iter().zip(0..).collect();
-        let mut scope = Scope { variables, dimensions: self.dimensions, ..Scope::default() };
+        let mut scope = Names { variables, dimensions: self.dimensions, ..Names::default() };
         let mut graph = Graph::default();
         scope.definitions.push(("u".into(), graph.parse(self.exact, &scope).unwrap()));
         let expr = graph.parse(text, &scope).unwrap();

@@ -1,19 +1,19 @@
 //! Each stencil and boundary kind on a manufactured solution.
 
 use super::*;
-use crate::formula::{self, Graph, Scope};
+use crate::formula::{self, Graph, Names};
 use crate::testing::final_state;
 
 fn derivative(text: &str, variable: usize) -> String {
     let variables = [("t", formula::T), ("x", formula::X), ("y", formula::X + 1)]
         .map(|(name, index)| (name.to_string(), index));
-    let (scope, mut graph) = (Scope { variables: variables.into(), ..Scope::default() }, Graph::default());
+    let (scope, mut graph) = (Names { variables: variables.into(), ..Names::default() }, Graph::default());
     let expr = graph.parse(text, &scope).unwrap();
     let slope = graph.derivative(expr, variable);
     format!("({})", graph.print(slope, &scope).unwrap())
 }
 
-struct Case<'a> {
+struct OrderCase<'a> {
     exact: &'a str,
     diffusion: &'a str,
     velocity: &'a [&'a str],
@@ -22,7 +22,7 @@ struct Case<'a> {
     stencil: &'a str,
 }
 
-impl Case<'_> {
+impl OrderCase<'_> {
     fn problem(&self, cells: usize) -> Problem {
         let Self { exact, diffusion, velocity, stencil, .. } = self;
         let flux = |k: usize| {
@@ -80,7 +80,7 @@ fn advection_in_1d() {
             (RAMP, "1 + x*t", ["value", "outflow"]),
             (RAMP, "-1", ["value", "value"]),
         ] {
-            Case { exact, diffusion: "0", velocity: &[velocity], boundaries: &boundaries, stencil }
+            OrderCase { exact, diffusion: "0", velocity: &[velocity], boundaries: &boundaries, stencil }
                 .assert_order(order);
         }
     }
@@ -89,7 +89,7 @@ fn advection_in_1d() {
 #[test]
 fn advection_on_a_non_square_grid() {
     for (stencil, order) in STENCILS {
-        Case {
+        OrderCase {
             exact: WAVE_2D,
             diffusion: "0",
             velocity: &["1", "-0.5"],
@@ -98,7 +98,7 @@ fn advection_on_a_non_square_grid() {
         }
         .assert_order(order);
         let boundaries = ["value", "outflow", "outflow", "value"];
-        Case {
+        OrderCase {
             exact: RAMP_2D,
             diffusion: "0",
             velocity: &["1 + y", "-0.5 - t*x"],
@@ -118,7 +118,7 @@ fn diffusion_in_1d() {
             (WAVE, ["flux", "value"]),
             ("cos(pi*x)*exp(t)", ["no-flux", "outflow"]),
         ] {
-            Case { exact, diffusion, velocity: &["0"], boundaries: &boundaries, stencil: "weno5" }
+            OrderCase { exact, diffusion, velocity: &["0"], boundaries: &boundaries, stencil: "weno5" }
                 .assert_order(2);
         }
     }
@@ -133,7 +133,7 @@ fn diffusion_on_a_non_square_grid() {
         (WAVE_2D, "0.3 + x*y", ["value", "flux", "flux", "value"]),
         ("cos(pi*x)*cos(2*pi*y)*exp(t)", "0.3", ["no-flux"; 4]),
     ] {
-        Case { exact, diffusion, velocity: &["0", "0"], boundaries: &boundaries, stencil: "weno5" }
+        OrderCase { exact, diffusion, velocity: &["0", "0"], boundaries: &boundaries, stencil: "weno5" }
             .assert_order(2);
     }
 }
@@ -141,10 +141,10 @@ fn diffusion_on_a_non_square_grid() {
 #[test]
 fn a_prescribed_total_flux_is_second_order_under_advection() {
     for (stencil, _) in STENCILS {
-        Case { exact: RAMP, diffusion: "0.2", velocity: &["1"], boundaries: &["flux", "flux"], stencil }
+        OrderCase { exact: RAMP, diffusion: "0.2", velocity: &["1"], boundaries: &["flux", "flux"], stencil }
             .assert_order(2);
     }
-    Case {
+    OrderCase {
         exact: RAMP,
         diffusion: "0",
         velocity: &["1"],
@@ -152,7 +152,7 @@ fn a_prescribed_total_flux_is_second_order_under_advection() {
         stencil: "upwind3",
     }
     .assert_order(2);
-    Case {
+    OrderCase {
         exact: RAMP_2D,
         diffusion: "0.2",
         velocity: &["1", "-1"],

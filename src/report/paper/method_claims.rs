@@ -6,7 +6,7 @@ use crate::base::error::Result;
 use crate::base::max_abs;
 use crate::linear::dense::{Matrix, eigenvalues, euclidean_norm, inverse, largest_entry};
 use crate::method::catalogue::bundled;
-use crate::method::recurrence::defects::{Part, defect};
+use crate::method::recurrence::defects::{DefectPart, defect};
 use crate::method::recurrence::peer::Peer;
 use crate::stability::optimize::Objective;
 use crate::stability::{Stability, peer2};
@@ -129,7 +129,7 @@ pub fn construction(optimum: &peer2::Optimum) -> Result<Vec<Claim>> {
             order == s,
         ));
         let block = method.definition.block().expect("a Peer method is a block method");
-        let d_s = euclidean_norm(&defect(&block.recurrence, Part::Implicit, s, 1.0));
+        let d_s = euclidean_norm(&defect(&block.recurrence, DefectPart::Implicit, s, 1.0));
         claims.push(
             Claim::new(
                 &format!("peer{s}: stage order"),

@@ -22,7 +22,7 @@ use rayon::prelude::*;
 use serde::Serialize;
 use std::path::Path;
 
-struct Setup {
+struct PaperSetup {
     problem: &'static str,
     /// The cells of a quick run, and by how much it divides the steps to keep the CFL number.
     quick: (usize, usize),
@@ -44,8 +44,8 @@ struct PrintedError {
     cause: fn(f64) -> String,
 }
 
-const EXPERIMENTS: [Setup; 3] = [
-    Setup {
+const EXPERIMENTS: [PaperSetup; 3] = [
+    PaperSetup {
         problem: "advection-reaction",
         quick: (100, 4),
         refinement: 8,
@@ -58,7 +58,7 @@ const EXPERIMENTS: [Setup; 3] = [
         }),
         claims: experiment_claims::advection_reaction,
     },
-    Setup {
+    PaperSetup {
         problem: "adsorption-desorption",
         quick: (200, 4),
         refinement: 4,
@@ -72,7 +72,7 @@ const EXPERIMENTS: [Setup; 3] = [
         claims: experiment_claims::adsorption_desorption,
     },
     // Equal steps on both grids, so that the errors in time cancel.
-    Setup {
+    PaperSetup {
         problem: "schnakenberg",
         quick: (48, 1),
         refinement: 3,
@@ -159,7 +159,7 @@ fn method_sections() -> Result<Vec<Section>> {
     ])
 }
 
-impl Setup {
+impl PaperSetup {
     fn on_grid(&self, cells: usize) -> Result<Problem> {
         Problem::load_with(self.problem, &ProblemOptions::default().grid(&[cells]))
     }

@@ -9,7 +9,7 @@ pub use summary::summary;
 
 use super::table::{Cell, Table};
 use crate::integrate::Control;
-use crate::rank::ranking::{Outcome, Ranking, Verdict};
+use crate::rank::ranking::{Ranking, TaskOutcome, TaskStatus};
 use crate::rank::standing::Standing;
 use indexmap::IndexSet;
 
@@ -30,7 +30,7 @@ impl Ranking {
     }
 }
 
-impl Verdict {
+impl TaskStatus {
     fn words(self) -> &'static str {
         match self {
             Self::Solved => "solved",
@@ -91,7 +91,7 @@ pub fn latex(ranking: &Ranking) -> String {
 
 /// One row for each method at each task.
 pub fn costs(ranking: &Ranking) -> Table {
-    let row = |outcome: &Outcome| {
+    let row = |outcome: &TaskOutcome| {
         let (steps, rtol, atol) = match outcome.run.as_ref().map(|run| run.control) {
             Some(Control::Steps(steps)) => (Cell::count(steps), None, None),
             Some(Control::Tolerance { rtol, atol }) => (Cell::Empty, Some(rtol), Some(atol)),

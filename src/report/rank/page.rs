@@ -1,14 +1,14 @@
 //! `rank.html`: the account as text, and the data from which its script draws the table and the diagrams.
 
 use super::{heading, profiles, summary, table};
-use crate::rank::ranking::{Outcome, Ranking, Venue};
+use crate::rank::ranking::{RankedProblem, Ranking, TaskOutcome};
 use crate::report::html::Page;
 use serde_json::{Value, json};
 
-fn problem_data(ranking: &Ranking, problem: &Venue) -> Value {
-    let own: Vec<&Outcome> =
+fn problem_data(ranking: &Ranking, problem: &RankedProblem) -> Value {
+    let own: Vec<&TaskOutcome> =
         ranking.results.iter().filter(|outcome| outcome.problem == problem.info.name).collect();
-    let task = |outcomes: &[&Outcome]| {
+    let task = |outcomes: &[&TaskOutcome]| {
         let by_method = ranking.methods.iter().map(|method| {
             let outcome = outcomes.iter().find(|outcome| outcome.method == method.name);
             outcome.map(|outcome| json!([outcome.status, outcome.ratio]))

@@ -2,11 +2,11 @@
 //! method solves within a factor of the best cost.
 
 use super::{classes, heading};
-use crate::rank::ranking::{Ranking, Verdict};
+use crate::rank::ranking::{Ranking, TaskStatus};
 use crate::rank::standing::Standing;
-use crate::report::axis::Axis;
+use crate::report::axis::PlotAxis;
 use crate::report::canvas::Point;
-use crate::report::chart::{Figure, Item, Panel};
+use crate::report::chart::{ChartItem, Figure, Panel};
 use crate::report::style::{BLACK, BLUE, FAINT, GREEN, ORANGE, PINK, RED, SKY, Style};
 
 const COLOURS: [&str; 6] = [BLUE, RED, GREEN, PINK, ORANGE, SKY];
@@ -17,7 +17,7 @@ fn staircase(ranking: &Ranking, method: &Standing, problems: &[&str]) -> Vec<Poi
     let outcomes =
         ranking.outcomes_of(&method.name).filter(|outcome| problems.contains(&&outcome.problem[..]));
     let tasks = outcomes.clone().count() as f64;
-    let solved = outcomes.filter(|outcome| outcome.status == Verdict::Solved);
+    let solved = outcomes.filter(|outcome| outcome.status == TaskStatus::Solved);
     let mut ratios: Vec<f64> = solved.filter_map(|outcome| outcome.ratio).collect();
     ratios.sort_by(f64::total_cmp);
     let stair =
@@ -42,19 +42,20 @@ pub fn profiles(ranking: &Ranking) -> Figure {
         let members =
             ranking.problems.iter().filter(|problem| class.is_none_or(|class| problem.class == class));
         let problems: Vec<&str> = members.map(|problem| &problem.info.name[..]).collect();
-        let x = Axis {
+        let x = PlotAxis {
             is_log: true,
             marks: Some(vec![1.0, 2.0, 5.0, 10.0, 20.0, 50.0, 100.0]),
-            ..Axis::exact("cost over the best cost", (1.0, ranking.penalty))
+            ..PlotAxis::exact("cost over the best cost", (1.0, ranking.penalty))
         };
-        let y = Axis {
+        let y = PlotAxis {
             marks: Some(vec![0.0, 0.25, 0.5, 0.75, 1.0]),
-            ..Axis::exact("share of tasks solved", (-0.02, 1.02))
+            ..PlotAxis::exact("share of tasks solved", (-0.02, 1.02))
         };
         let mut panel = Panel::new(class.unwrap_or("all problems"), x, y, (290.0, 230.0));
         let lines = ranking.methods.iter().map(|method| (method, faint)).chain(highlights.iter().copied());
-        panel.items =
-            lines.map(|(method, style)| Item::Series(staircase(ranking, method, &problems), style)).collect();
+        panel.items = lines
+            .map(|(method, style)| ChartItem::Series(staircase(ranking, method, &problems), style))
+            .collect();
         panel
     };
     let by_class = classes.iter().filter(|_| classes.len() > 1).map(|&class| Some(class));

@@ -2,8 +2,8 @@
 
 use super::{COLUMNS, heading, table_of};
 use crate::base::names::listed;
-use crate::rank::ranking::{Ranking, Verdict};
-use crate::rank::standing::{Place, Standing, geometric_mean};
+use crate::rank::ranking::{Ranking, TaskStatus};
+use crate::rank::standing::{Placing, Standing, geometric_mean};
 use crate::report::escape::plain;
 use crate::report::summary::Summary;
 use crate::report::table::{Cell, Table};
@@ -61,7 +61,7 @@ pub fn places(method: &Standing) -> Table {
         (format!("among {family}"), method.in_family),
         (format!("among {family} of order {order}"), method.in_order_and_family),
     ];
-    let row = |(label, place): (String, Place)| {
+    let row = |(label, place): (String, Placing)| {
         vec![Cell::text(label), Cell::count(place.rank), Cell::count(place.of), Cell::fixed(place.score, 2)]
     };
     Table::new(&["place", "rank", "of", "score"], classes.chain(groups).map(row))
@@ -81,7 +81,7 @@ pub fn sentences(ranking: &Ranking, method: &Standing) -> Vec<String> {
     let count = if differ { SHOWN.min(scores.len() / 2) } else { 0 };
     let best = scores.iter().take(count).filter(|entry| entry.0 < ranking.penalty).map(scored).collect();
     let worst = scores.iter().rev().take(count).map(scored).collect();
-    let with_status = |status: Verdict| {
+    let with_status = |status: TaskStatus| {
         let all = ranking.results.iter().filter(|own| own.method == method.name && own.status == status);
         Vec::from_iter(all.map(|own| own.problem.clone()).collect::<IndexSet<_>>())
     };
@@ -89,9 +89,9 @@ pub fn sentences(ranking: &Ranking, method: &Standing) -> Vec<String> {
     let lists: [(&str, Vec<String>); 5] = [
         ("Best on", best),
         ("Worst on", worst),
-        ("Fails on", with_status(Verdict::Failed)),
-        (&too_costly, with_status(Verdict::TooCostly)),
-        ("Does not apply to", with_status(Verdict::NotApplicable)),
+        ("Fails on", with_status(TaskStatus::Failed)),
+        (&too_costly, with_status(TaskStatus::TooCostly)),
+        ("Does not apply to", with_status(TaskStatus::NotApplicable)),
     ];
     let sentence = |(start, items): &(&str, Vec<String>)| format!("{start} {}.", listed(items, MOST_LISTED));
     let remarks = method.remarks.iter().map(|remark| format!("It {remark}."));

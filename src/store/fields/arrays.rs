@@ -4,7 +4,7 @@ use super::archive::{Archive, Notation, count, squeezed};
 use super::columns::{self, Roles};
 use super::layout::{self, Layout};
 use super::metadata::{Metadata, is_time_name};
-use super::search::{Pick, Picks, Search};
+use super::search::{DatasetSearch, Pick, Picks};
 use super::view::View;
 use super::{Found, Reading, Request, transposed};
 use crate::space::grid::Axis;
@@ -12,7 +12,7 @@ use crate::space::grid::Axis;
 /// Columns beyond those of the species that an array may have and still be looked at as a table.
 const SPARE_COLUMNS: usize = 16;
 
-struct Reader<'a> {
+struct ArrayReader<'a> {
     request: &'a Request<'a>,
     metadata: &'a Metadata<'a>,
 }
@@ -27,8 +27,8 @@ struct Moment<'a> {
 
 pub fn read(archive: &dyn Archive, request: &Request) -> Reading<Found> {
     let metadata = &Metadata::new(archive, request);
-    let reader = Reader { request, metadata };
-    let search = Search { archive, request, metadata };
+    let reader = ArrayReader { request, metadata };
+    let search = DatasetSearch { archive, request, metadata };
     match search.picks()? {
         Picks::Together(pick) => match reader.as_table(&pick.view)? {
             Some(found) => Ok(found),
@@ -49,7 +49,7 @@ pub fn read(archive: &dyn Archive, request: &Request) -> Reading<Found> {
     }
 }
 
-impl<'a> Reader<'a> {
+impl<'a> ArrayReader<'a> {
     /// The given species, all from one array.
     fn species(&self, pick: &Pick<'a>, wanted: std::ops::Range<usize>) -> Reading<Found> {
         let layout = self.layout(pick)?;
@@ -82,7 +82,7 @@ impl<'a> Reader<'a> {
     /// A workspace may hold both `u` and `u_new`. That is harmless only if they agree.
     fn check_rivals(
         &self,
-        search: &Search<'a>,
+        search: &DatasetSearch<'a>,
         pick: &Pick<'a>,
         species: usize,
         field: &[f64],

@@ -25,13 +25,13 @@ pub enum Picks<'a> {
     Apart(Vec<Pick<'a>>),
 }
 
-pub struct Search<'a> {
+pub struct DatasetSearch<'a> {
     pub archive: &'a dyn Archive,
     pub request: &'a Request<'a>,
     pub metadata: &'a Metadata<'a>,
 }
 
-impl<'a> Search<'a> {
+impl<'a> DatasetSearch<'a> {
     pub fn picks(&self) -> Reading<Picks<'a>> {
         let species = self.request.species;
         let chosen: Vec<Option<&str>> = (0..species.len()).map(|index| self.request.dataset(index)).collect();

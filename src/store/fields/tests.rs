@@ -3,10 +3,10 @@ use ndarray::Array;
 use std::io::Write;
 
 /// The state, and where it was read.
-type Outcome = std::result::Result<(Vec<f64>, String), String>;
+type ReadOutcome = std::result::Result<(Vec<f64>, String), String>;
 
 /// Species `u` and `v` at time 1, on the unit cube's first axes.
-fn read_with(bytes: impl AsRef<[u8]>, cells: &[usize], choices: &Choices) -> Outcome {
+fn read_with(bytes: impl AsRef<[u8]>, cells: &[usize], choices: &Choices) -> ReadOutcome {
     let file = tempfile::NamedTempFile::new().unwrap();
     std::fs::write(&file, bytes).unwrap();
     let axes: Vec<Axis> = cells.iter().map(|&cells| Axis::centred(0.0, 1.0, cells)).collect();
@@ -17,7 +17,7 @@ fn read_with(bytes: impl AsRef<[u8]>, cells: &[usize], choices: &Choices) -> Out
         .map_err(|error| error.to_string())
 }
 
-fn read_on(bytes: impl AsRef<[u8]>, cells: &[usize]) -> Outcome {
+fn read_on(bytes: impl AsRef<[u8]>, cells: &[usize]) -> ReadOutcome {
     read_with(bytes, cells, &Choices::default())
 }
 
@@ -49,7 +49,7 @@ fn hdf5(arrays: &[(&str, &[usize], &[f64])]) -> Vec<u8> {
 }
 
 #[track_caller]
-fn assert_refused(outcome: Outcome, words: &str) {
+fn assert_refused(outcome: ReadOutcome, words: &str) {
     assert!(outcome.as_ref().is_err_and(|message| message.contains(words)), "{words}: {outcome:?}");
 }
 

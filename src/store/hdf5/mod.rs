@@ -8,7 +8,7 @@ mod reader;
 mod superblock;
 
 pub use dataset::Dataset;
-pub use reader::Reader;
+pub use reader::Hdf5Reader;
 pub use superblock::{SIGNATURE, is_hdf5};
 
 use super::{Array, atomic};
@@ -138,7 +138,7 @@ impl Container {
     pub fn read(path: &Path, largest: usize) -> Result<Self> {
         let length = fs::metadata(path).map_err(Error::io("read", path))?.len();
         limits::check(format!("size of {} in bytes", path.display()), length, limits::DATA_FILE)?;
-        let reader = Reader::open(path).map_err(|reason| Error::file(path.display(), reason))?;
+        let reader = Hdf5Reader::open(path).map_err(|reason| Error::file(path.display(), reason))?;
         let mut container = reader.header.clone();
         let budget = if container.verified { (length / 8) as usize } else { largest };
         for (name, dataset) in reader.numeric(budget) {

@@ -6,7 +6,7 @@ use super::{Attribute, CHECKSUM, CHECKSUM_PREFIX, Container, guarded};
 use rust_hdf5::{H5Attribute, H5File, Hdf5Error};
 use std::{io, path::Path};
 
-pub struct Reader {
+pub struct Hdf5Reader {
     file: H5File,
     /// Without datasets.
     pub header: Container,
@@ -21,7 +21,7 @@ fn value_of(attribute: &H5Attribute) -> Option<Attribute> {
     }
 }
 
-impl Reader {
+impl Hdf5Reader {
     /// A file of ours must match its checksum.
     pub fn open(path: &Path) -> Result<Self, String> {
         let length = check_length(path)?;

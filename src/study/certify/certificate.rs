@@ -1,7 +1,7 @@
-//! What two witnesses establish together.
+//! What two refinements establish together.
 
 use super::measure::Distance;
-use super::witness::Witness;
+use super::refinement::Refinement;
 use crate::problem::Problem;
 use crate::study::reference::{Reference, ReferenceInfo};
 
@@ -13,32 +13,33 @@ const IMPROVEMENT: f64 = 2.0;
 const ROUND_OFF: [f64; 2] = [1e-12, 1e-9];
 
 pub struct Agreement<'a> {
-    /// The witness whose state is taken, and the other.
-    witnesses: [&'a Witness; 2],
+    /// The refinement whose state is taken, and the other.
+    refinements: [&'a Refinement; 2],
     pub estimate: Distance,
     pub is_certified: bool,
 }
 
 impl<'a> Agreement<'a> {
     /// `None` unless both have a result.
-    pub fn of(problem: &Problem, mut witnesses: [&'a Witness; 2]) -> Option<Self> {
-        let own_error =
-            |witness: &Witness| witness.own_error(problem).map_or(f64::INFINITY, |error| error.relative());
-        if own_error(witnesses[1]) < own_error(witnesses[0]) {
-            witnesses.reverse();
+    pub fn of(problem: &Problem, mut refinements: [&'a Refinement; 2]) -> Option<Self> {
+        let own_error = |refinement: &Refinement| {
+            refinement.own_error(problem).map_or(f64::INFINITY, |error| error.relative())
+        };
+        if own_error(refinements[1]) < own_error(refinements[0]) {
+            refinements.reverse();
         }
-        let [better, other] = witnesses;
+        let [better, other] = refinements;
         let (taken, check) = better.latest.as_ref().zip(other.latest.as_ref())?;
         let between = |a: &[f64], b: &[f64]| Distance::between(problem, &taken.scales, a, b);
         let distance = between(&taken.solution.state, &check.solution.state);
         let gap = distance.relative();
         let has_converged = better.previous.as_ref().zip(other.previous.as_ref()).is_some_and(|(a, b)| {
-            let is_steady = |witness: &&Witness| {
-                witness.change(problem).is_some_and(|change| change.relative() <= ROUND_OFF[1])
+            let is_steady = |refinement: &&Refinement| {
+                refinement.change(problem).is_some_and(|change| change.relative() <= ROUND_OFF[1])
             };
             between(&a.solution.state, &b.solution.state).relative() >= IMPROVEMENT * gap
                 || gap <= ROUND_OFF[0]
-                || (gap <= ROUND_OFF[1] && witnesses.iter().all(is_steady))
+                || (gap <= ROUND_OFF[1] && refinements.iter().all(is_steady))
         });
         // Two errors can be alike by chance, and rounding errors add up like a random walk.
         let roundings = f64::EPSILON * (taken.solution.steps as f64).sqrt();
@@ -47,25 +48,25 @@ impl<'a> Agreement<'a> {
         let doubts = [better.own_error(problem), tightest.unseen(problem), Some(floor)];
         let estimate = doubts.iter().flatten().fold(distance, Distance::at_least);
         let is_certified = better.can_vouch_with(other)
-            && witnesses.iter().any(|witness| witness.samples_finely(problem))
+            && refinements.iter().any(|refinement| refinement.samples_finely(problem))
             && has_converged
             && estimate.relative() <= CERTIFIABLE;
-        Some(Self { witnesses, estimate, is_certified })
+        Some(Self { refinements, estimate, is_certified })
     }
 
-    /// A witness that no other has joined can only be held against its own earlier run.
-    pub fn alone(problem: &Problem, witness: &'a Witness) -> Option<Self> {
-        let latest = witness.latest.as_ref()?;
+    /// A refinement that no other has joined can only be held against its own earlier run.
+    pub fn alone(problem: &Problem, refinement: &'a Refinement) -> Option<Self> {
+        let latest = refinement.latest.as_ref()?;
         let whole = Distance::whole(problem, &latest.solution.state);
         Some(Self {
-            witnesses: [witness; 2],
-            estimate: witness.change(problem).unwrap_or(whole),
+            refinements: [refinement; 2],
+            estimate: refinement.change(problem).unwrap_or(whole),
             is_certified: false,
         })
     }
 
     pub fn reference(&self, problem: &Problem) -> Option<Reference> {
-        let [better, other] = self.witnesses;
+        let [better, other] = self.refinements;
         let (taken, check) = better.latest.as_ref().zip(other.latest.as_ref())?;
         let names = [problem.study.norm.name(), "l1", "l2", "max"].map(String::from);
         let species = self.estimate.species.iter().enumerate();

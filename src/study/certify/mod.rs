@@ -1,14 +1,14 @@
 //! Computes a reference solution, and certifies it or says why it cannot.
 //!
-//! Several witnesses can each compute the solution ever more finely. In every round, the two that
+//! Several refinements can each compute the solution ever more finely. In every round, the two that
 //! promise a certificate at the least cost are refined. On a small problem those are Radau IIA and
 //! BDF on the whole right-hand side; on a large one, IMEX methods with its fast solver.
 
 mod certificate;
 mod cost;
 pub mod measure;
+mod refinement;
 mod spending;
-mod witness;
 
 use super::Observer;
 use super::job::{self, Job};
@@ -19,9 +19,9 @@ use crate::linear::combine::field_sizes;
 use crate::problem::Problem;
 use certificate::{Agreement, CERTIFIABLE};
 use measure::{ByNorm, Distance};
+use refinement::{Level, Refinement};
 use spending::Spending;
 use std::time::{Duration, Instant};
-use witness::{Level, Witness};
 
 /// The relative error aimed for in each species: at the least, and where more comes cheap.
 const SPECIES_TARGETS: [f64; 2] = [0.1 * CERTIFIABLE, 1e-12];
@@ -29,8 +29,8 @@ const SPECIES_TARGETS: [f64; 2] = [0.1 * CERTIFIABLE, 1e-12];
 const LEAST_TARGET: f64 = 6e-14;
 /// Modelled seconds that are not worth saving.
 const NEGLIGIBLE_COST: f64 = 0.3;
-/// The share of a plan's cost that may go into trying another witness first.
-const DEBUT_SHARE: f64 = 0.15;
+/// The share of a plan's cost that may go into trying another refinement first.
+const FIRST_RUN_SHARE: f64 = 0.15;
 /// Relative errors from which on more digits may be out of reach, and most likely are.
 const NEAR_ROUND_OFF: f64 = 1e-10;
 const ROUND_OFF: f64 = 1e-13;
@@ -50,7 +50,7 @@ pub struct Goal<'a> {
     /// The errors to reach, given about the right final state.
     pub target: &'a dyn Fn(&[f64]) -> ByNorm,
     /// Go on towards round-off for as long as that is cheap.
-    pub is_lavish: bool,
+    pub seeks_round_off: bool,
     /// A rough final state, if there is one, from which to guess each species' size.
     pub rough_state: Option<&'a [f64]>,
     /// Constant steps begin at this many or more.
@@ -62,12 +62,12 @@ pub struct Goal<'a> {
 }
 
 /// The errors to reach.
-struct Target {
+struct AccuracyTarget {
     norms: ByNorm,
     species: f64,
 }
 
-impl Target {
+impl AccuracyTarget {
     /// By what factor a distance misses the target, where it does most.
     fn shortfall(&self, distance: &Distance) -> f64 {
         let norms = distance
@@ -79,16 +79,16 @@ impl Target {
     }
 }
 
-/// The runs of one round, and what it will cost to finish with their witnesses.
-struct Plan {
+/// The runs of one round, and what it will cost to finish with their refinements.
+struct Round {
     runs: Vec<(usize, Level)>,
     cost: f64,
 }
 
 /// Why a search ends.
-enum End {
+enum SearchEnd {
     Satisfied,
-    /// No witness can do better.
+    /// No refinement can do better.
     Spent,
     Chaos,
     OutOfTime,
@@ -96,14 +96,14 @@ enum End {
     Failed(RunFailure),
 }
 
-struct Search<'a> {
+struct ReferenceSearch<'a> {
     problem: &'a Problem,
     goal: &'a Goal<'a>,
     observer: &'a dyn Observer,
-    witnesses: Vec<Witness>,
+    refinements: Vec<Refinement>,
     /// The best certified reference so far.
     certified: Option<(Reference, Distance)>,
-    /// Each failure under step-size control, with its witness.
+    /// Each failure under step-size control, with its refinement.
     failures: Vec<(usize, RunFailure)>,
     spending: Spending,
     began: Instant,
@@ -111,21 +111,22 @@ struct Search<'a> {
 
 /// A certified reference, or else the best that there is, with the cause in its info.
 pub fn search(problem: &Problem, goal: &Goal, observer: &dyn Observer) -> Result<Reference> {
-    let witnesses = Witness::all(problem, goal.first_steps, if goal.is_second_opinion { 1.13 } else { 1.0 });
-    let mut search = Search {
+    let refinements =
+        Refinement::all(problem, goal.first_steps, if goal.is_second_opinion { 1.13 } else { 1.0 });
+    let mut search = ReferenceSearch {
         problem,
         goal,
         observer,
-        witnesses,
+        refinements,
         certified: None,
         failures: Vec::new(),
         spending: Spending::default(),
         began: Instant::now(),
     };
     let end = search.run(false)?;
-    let mut is_at_floor = matches!(end, End::Spent);
-    if goal.is_lavish && matches!(end, End::Satisfied) {
-        is_at_floor = matches!(search.run(true)?, End::Spent);
+    let mut is_at_floor = matches!(end, SearchEnd::Spent);
+    if goal.seeks_round_off && matches!(end, SearchEnd::Satisfied) {
+        is_at_floor = matches!(search.run(true)?, SearchEnd::Spent);
     }
     match search.certified.take() {
         Some((reference, _)) => Ok(Reference { at_floor: is_at_floor, ..reference }),
@@ -133,84 +134,96 @@ pub fn search(problem: &Problem, goal: &Goal, observer: &dyn Observer) -> Result
     }
 }
 
-impl Search<'_> {
-    fn run(&mut self, is_lavish: bool) -> Result<End> {
+impl ReferenceSearch<'_> {
+    fn run(&mut self, seeks_round_off: bool) -> Result<SearchEnd> {
         loop {
-            self.keep_best(&self.target(is_lavish));
+            self.keep_best(&self.target(seeks_round_off));
             // The target follows the best state, against which the study's errors are measured.
-            let target = self.target(is_lavish);
+            let target = self.target(seeks_round_off);
             let shortfall = self.certified.as_ref().map_or(f64::INFINITY, |best| target.shortfall(&best.1));
             if shortfall <= 1.0 {
-                return Ok(End::Satisfied);
+                return Ok(SearchEnd::Satisfied);
             }
             if let Some(end) = self.hopeless().filter(|_| self.certified.is_none()) {
                 return Ok(end);
             }
             let error = self.certified.as_ref().map_or(f64::INFINITY, |best| best.1.relative());
             // Two that have agreed at their finest leave nothing for a third to gain.
-            if error < NEAR_ROUND_OFF && self.witnesses.iter().filter(|witness| witness.is_spent).count() >= 2
+            if error < NEAR_ROUND_OFF
+                && self.refinements.iter().filter(|refinement| refinement.is_spent).count() >= 2
             {
-                return Ok(End::Spent);
+                return Ok(SearchEnd::Spent);
             }
-            let is_spare = error < ROUND_OFF || is_lavish || shortfall <= NEAR_ENOUGH;
+            let is_spare = error < ROUND_OFF || seeks_round_off || shortfall <= NEAR_ENOUGH;
             let Some(mut plan) = self.cheapest_plan(&target, !is_spare) else {
-                return Ok(if is_spare && error > ROUND_OFF { End::Satisfied } else { End::Spent });
+                return Ok(if is_spare && error > ROUND_OFF {
+                    SearchEnd::Satisfied
+                } else {
+                    SearchEnd::Spent
+                });
             };
             if !is_spare && plan.cost > NEGLIGIBLE_COST {
-                plan = self.debut(DEBUT_SHARE * plan.cost).unwrap_or(plan);
+                plan = self.first_run(FIRST_RUN_SHARE * plan.cost).unwrap_or(plan);
             }
-            let cost = plan.runs.iter().map(|&(index, level)| self.witnesses[index].cost_at(level)).sum();
+            let cost = plan.runs.iter().map(|&(index, level)| self.refinements[index].cost_at(level)).sum();
             self.spending.note(shortfall, cost, is_spare);
-            let is_frugal = error < ROUND_OFF || (is_lavish && error < NEAR_ROUND_OFF);
+            let is_frugal = error < ROUND_OFF || (seeks_round_off && error < NEAR_ROUND_OFF);
             if self.spending.is_excessive(is_frugal, error < NEAR_ROUND_OFF) {
-                return Ok(if is_spare && error > ROUND_OFF { End::Satisfied } else { End::Spent });
+                return Ok(if is_spare && error > ROUND_OFF {
+                    SearchEnd::Satisfied
+                } else {
+                    SearchEnd::Spent
+                });
             }
             if self.began.elapsed().as_secs_f64() >= self.goal.budget {
-                return Ok(End::OutOfTime);
+                return Ok(SearchEnd::OutOfTime);
             }
             self.carry_out(&plan)?;
         }
     }
 
-    /// A first run of the cheapest untried witness, if it costs less than `most`. Forecasts are
-    /// rough, so a costly plan is worth holding against what another witness really does.
-    fn debut(&self, most: f64) -> Option<Plan> {
-        let debuts = self.witnesses.iter().enumerate().filter_map(|(index, witness)| {
-            let (level, cost) = witness.debut(self.fewest_steps())?;
-            Some(Plan { runs: vec![(index, level)], cost })
+    /// A first run of the cheapest untried refinement, if it costs less than `most`. Forecasts are
+    /// rough, so a costly plan is worth holding against what another refinement really does.
+    fn first_run(&self, most: f64) -> Option<Round> {
+        let first_runs = self.refinements.iter().enumerate().filter_map(|(index, refinement)| {
+            let (level, cost) = refinement.first_run(self.fewest_steps())?;
+            Some(Round { runs: vec![(index, level)], cost })
         });
         let has_begun = self.finest().is_some();
-        debuts.filter(|plan| has_begun && plan.cost < most).min_by(|a, b| a.cost.total_cmp(&b.cost))
+        first_runs.filter(|plan| has_begun && plan.cost < most).min_by(|a, b| a.cost.total_cmp(&b.cost))
     }
 
     /// The result that is likely the most accurate.
-    fn finest(&self) -> Option<&witness::Trial> {
-        let trials = self.witnesses.iter().filter_map(|witness| witness.latest.as_ref());
+    fn finest(&self) -> Option<&refinement::ReferenceRun> {
+        let trials = self.refinements.iter().filter_map(|refinement| refinement.latest.as_ref());
         trials.min_by(|a, b| a.level.rtol.unwrap_or(1.0).total_cmp(&b.level.rtol.unwrap_or(1.0)))
     }
 
-    fn target(&self, is_lavish: bool) -> Target {
-        let species = SPECIES_TARGETS[usize::from(is_lavish)];
-        let Some(finest) = self.finest() else { return Target { norms: [f64::INFINITY; 4], species } };
+    fn target(&self, seeks_round_off: bool) -> AccuracyTarget {
+        let species = SPECIES_TARGETS[usize::from(seeks_round_off)];
+        let Some(finest) = self.finest() else {
+            return AccuracyTarget { norms: [f64::INFINITY; 4], species };
+        };
         let state = self.certified.as_ref().map_or(&finest.solution.state, |best| &best.0.state);
         let scales =
             finest.scales.iter().flat_map(|&scale| std::iter::repeat_n(scale, self.problem.field_len()));
         let (wanted, sizes) =
             ((self.goal.target)(state), measure::sizes(self.problem, &Vec::from_iter(scales)));
-        Target { norms: std::array::from_fn(|k| wanted[k].max(LEAST_TARGET * sizes[k])), species }
+        AccuracyTarget { norms: std::array::from_fn(|k| wanted[k].max(LEAST_TARGET * sizes[k])), species }
     }
 
-    /// Every two witnesses that could vouch for a reference together.
+    /// Every two refinements that could vouch for a reference together.
     fn pairs(&self) -> impl Iterator<Item = [usize; 2]> {
-        let all = (0..self.witnesses.len()).flat_map(|second| (0..second).map(move |first| [first, second]));
-        all.filter(|&[first, second]| self.witnesses[first].can_vouch_with(&self.witnesses[second]))
+        let all =
+            (0..self.refinements.len()).flat_map(|second| (0..second).map(move |first| [first, second]));
+        all.filter(|&[first, second]| self.refinements[first].can_vouch_with(&self.refinements[second]))
     }
 
     fn agreement(&self, pair: [usize; 2]) -> Option<Agreement<'_>> {
-        Agreement::of(self.problem, pair.map(|index| &self.witnesses[index]))
+        Agreement::of(self.problem, pair.map(|index| &self.refinements[index]))
     }
 
-    fn keep_best(&mut self, target: &Target) {
+    fn keep_best(&mut self, target: &AccuracyTarget) {
         let certified =
             self.pairs().filter_map(|pair| self.agreement(pair)).filter(|found| found.is_certified);
         let best =
@@ -225,74 +238,79 @@ impl Search<'_> {
         }
     }
 
-    fn hopeless(&self) -> Option<End> {
-        let controlled = || self.witnesses.iter().filter(|witness| witness.is_controlled());
-        let is_lost = |witness: &Witness| {
-            let is_tightest = witness.latest.as_ref().is_some_and(|trial| trial.level.rtol < Some(1e-12));
-            is_tightest && witness.own_error(self.problem).is_some_and(|error| error.relative() > CHAOS)
+    fn hopeless(&self) -> Option<SearchEnd> {
+        let controlled = || self.refinements.iter().filter(|refinement| refinement.is_controlled());
+        let is_lost = |refinement: &Refinement| {
+            let is_tightest = refinement.latest.as_ref().is_some_and(|trial| trial.level.rtol < Some(1e-12));
+            is_tightest && refinement.own_error(self.problem).is_some_and(|error| error.relative() > CHAOS)
         };
         if controlled().any(is_lost) {
-            return Some(End::Chaos);
+            return Some(SearchEnd::Chaos);
         }
         // Two runs that fail at one time, where none has passed it.
-        let ((index, last), earlier) =
-            self.failures.split_last().filter(|_| controlled().all(|witness| witness.latest.is_none()))?;
+        let ((index, last), earlier) = self
+            .failures
+            .split_last()
+            .filter(|_| controlled().all(|refinement| refinement.latest.is_none()))?;
         let confirms = |(other, failure): &(usize, RunFailure)| {
             (failure.time - last.time).abs() <= 1e-3 * (last.time - self.problem.t_start)
                 && (other != index || [failure.cause, last.cause] == [FailureCause::Diverged; 2])
         };
-        earlier.iter().any(confirms).then(|| End::Failed(last.clone()))
+        earlier.iter().any(confirms).then(|| SearchEnd::Failed(last.clone()))
     }
 
-    /// A witness that has not run yet joins only if the search `may_recruit`.
-    fn cheapest_plan(&self, target: &Target, may_recruit: bool) -> Option<Plan> {
-        let has_run = |index: &usize| self.witnesses[*index].latest.is_some();
+    /// A refinement that has not run yet joins only if the search `may_recruit`.
+    fn cheapest_plan(&self, target: &AccuracyTarget, may_recruit: bool) -> Option<Round> {
+        let has_run = |index: &usize| self.refinements[*index].latest.is_some();
         let pairs = self.pairs().filter(|pair| may_recruit || pair.iter().all(has_run));
         let plans = pairs.map(|pair| self.plan(pair, target)).filter(|plan| plan.cost.is_finite());
         plans.min_by(|a, b| a.cost.max(NEGLIGIBLE_COST).total_cmp(&b.cost.max(NEGLIGIBLE_COST)))
     }
 
-    /// The fewest steps with which a witness under error control has got through.
+    /// The fewest steps with which a refinement under error control has got through.
     fn fewest_steps(&self) -> f64 {
-        let controlled = self.witnesses.iter().filter(|witness| witness.is_controlled());
-        controlled.filter_map(|witness| Some(witness.latest.as_ref()?.solution.steps)).min().unwrap_or(0)
-            as f64
+        let controlled = self.refinements.iter().filter(|refinement| refinement.is_controlled());
+        controlled
+            .filter_map(|refinement| Some(refinement.latest.as_ref()?.solution.steps))
+            .min()
+            .unwrap_or(0) as f64
     }
 
     /// Refines those of the two whose errors are too large.
-    fn plan(&self, pair: [usize; 2], target: &Target) -> Plan {
-        let (problem, witnesses) = (self.problem, pair.map(|index| &self.witnesses[index]));
-        let own = witnesses.map(|witness| witness.own_error(problem).map(|error| target.shortfall(&error)));
+    fn plan(&self, pair: [usize; 2], target: &AccuracyTarget) -> Round {
+        let (problem, refinements) = (self.problem, pair.map(|index| &self.refinements[index]));
+        let own =
+            refinements.map(|refinement| refinement.own_error(problem).map(|error| target.shortfall(&error)));
         let gap = self.agreement(pair).map_or(10.0, |found| target.shortfall(&found.estimate));
         // Each has settled, but on something else.
         let is_in_conflict = own.iter().all(|own| own.is_some_and(|own| gap > 10.0 * own));
         let worse = usize::from(own[1].unwrap_or(f64::INFINITY) > own[0].unwrap_or(f64::INFINITY));
         let mut needs = [0, 1].map(|k| match own[k] {
             None => Some(gap.min(10.0)),
-            Some(_) if is_in_conflict => (!witnesses[k].is_spent).then_some(gap),
+            Some(_) if is_in_conflict => (!refinements[k].is_spent).then_some(gap),
             Some(own) if k == worse && own > 0.3 * gap => Some(gap),
             Some(own) => (own > 1.0).then_some(own.min(gap)),
         });
-        let tightest = usize::from(witnesses[1].rtol() < witnesses[0].rtol());
-        if let Some(unseen) = witnesses[tightest].unseen(problem).map(|error| target.shortfall(&error))
+        let tightest = usize::from(refinements[1].rtol() < refinements[0].rtol());
+        if let Some(unseen) = refinements[tightest].unseen(problem).map(|error| target.shortfall(&error))
             && unseen > 1.0
-            && witnesses[tightest].is_controlled()
+            && refinements[tightest].is_controlled()
         {
             needs[tightest] = Some(needs[tightest].unwrap_or(1.0).max(0.5 * unseen));
         }
         if needs == [None; 2] {
             needs[worse] = Some(gap);
         }
-        let mut plan = Plan { runs: Vec::new(), cost: 0.0 };
+        let mut plan = Round { runs: Vec::new(), cost: 0.0 };
         for (k, shortfall) in needs.into_iter().enumerate().filter_map(|(k, need)| Some((k, need?.max(1.0))))
         {
-            plan.cost += witnesses[k].cost_to_gain(problem, shortfall, self.fewest_steps());
-            plan.runs.push((pair[k], witnesses[k].next_level(problem, shortfall, is_in_conflict)));
+            plan.cost += refinements[k].cost_to_gain(problem, shortfall, self.fewest_steps());
+            plan.runs.push((pair[k], refinements[k].next_level(problem, shortfall, is_in_conflict)));
         }
         plan
     }
 
-    fn carry_out(&mut self, plan: &Plan) -> Result<()> {
+    fn carry_out(&mut self, plan: &Round) -> Result<()> {
         let guessed = measure::guessed_scales(self.problem, self.goal.rough_state);
         let known = self.finest().map_or(&guessed, |trial| &trial.scales);
         let mut scales: Vec<f64> = known
@@ -317,24 +335,25 @@ impl Search<'_> {
             .and_then(|budget| self.began.checked_add(budget));
         let mut jobs = Vec::new();
         for (&(index, level), problem) in plan.runs.iter().zip(&problems) {
-            let witness = &self.witnesses[index];
-            let mut options = witness.options(problem, level);
+            let refinement = &self.refinements[index];
+            let mut options = refinement.options(problem, level);
             options.deadline = deadline;
-            jobs.push(Job { problem, method: &witness.method, options });
+            jobs.push(Job { problem, method: &refinement.method, options });
         }
         self.announce(plan);
         let outcomes = job::run_all(&jobs, self.observer, |_, outcome| Ok(outcome))?;
         for (&(index, level), outcome) in plan.runs.iter().zip(outcomes) {
-            let witness = &mut self.witnesses[index];
-            let failure = witness.record(self.problem, level, outcome).filter(|_| witness.is_controlled());
+            let refinement = &mut self.refinements[index];
+            let failure =
+                refinement.record(self.problem, level, outcome).filter(|_| refinement.is_controlled());
             self.failures.extend(failure.map(|failure| (index, failure)));
         }
         Ok(())
     }
 
-    fn announce(&self, plan: &Plan) {
+    fn announce(&self, plan: &Round) {
         let labels: Vec<String> =
-            plan.runs.iter().map(|&(index, level)| self.witnesses[index].label(level)).collect();
+            plan.runs.iter().map(|&(index, level)| self.refinements[index].label(level)).collect();
         let (task, seconds) = (labels.join(" and "), self.began.elapsed().as_secs_f64());
         if seconds > QUIET_SECONDS {
             let so_far = self
@@ -348,43 +367,43 @@ impl Search<'_> {
         self.observer.begin(&format!("reference: {task}"));
     }
 
-    /// The closest agreement among the witnesses, or else the best single one.
+    /// The closest agreement among the refinements, or else the best single one.
     fn closest(&self) -> Option<Agreement<'_>> {
         let by_error = |a: &Agreement, b: &Agreement| a.estimate.relative().total_cmp(&b.estimate.relative());
         let alone = self
-            .witnesses
+            .refinements
             .iter()
-            .filter(|witness| witness.is_controlled())
-            .filter_map(|witness| Agreement::alone(self.problem, witness));
+            .filter(|refinement| refinement.is_controlled())
+            .filter_map(|refinement| Agreement::alone(self.problem, refinement));
         self.pairs()
             .filter_map(|pair| self.agreement(pair))
             .min_by(by_error)
             .or_else(|| alone.min_by(by_error))
     }
 
-    fn uncertified(&self, end: End) -> Result<Reference> {
+    fn uncertified(&self, end: SearchEnd) -> Result<Reference> {
         let last_failure = self
             .failures
             .last()
             .map(|entry| format!("; in the last attempt {}", entry.1))
             .unwrap_or_default();
         let cause = match &end {
-            End::Failed(failure) if failure.cause == FailureCause::Diverged => format!("the solution seems to blow up: {failure}"),
-            End::Failed(failure) => format!("the solution does not reach the final time: {failure}"),
-            End::Chaos => "the solution is chaotic, or as sensitive: it still changes at the tightest tolerance. A shorter `t_end` may help".into(),
-            End::OutOfTime => format!("the budget of {} s ran out{last_failure}. Give the search a larger budget", self.goal.budget),
-            End::Spent | End::Satisfied => format!("no two methods come to agree{last_failure}"),
+            SearchEnd::Failed(failure) if failure.cause == FailureCause::Diverged => format!("the solution seems to blow up: {failure}"),
+            SearchEnd::Failed(failure) => format!("the solution does not reach the final time: {failure}"),
+            SearchEnd::Chaos => "the solution is chaotic, or as sensitive: it still changes at the tightest tolerance. A shorter `t_end` may help".into(),
+            SearchEnd::OutOfTime => format!("the budget of {} s ran out{last_failure}. Give the search a larger budget", self.goal.budget),
+            SearchEnd::Spent | SearchEnd::Satisfied => format!("no two methods come to agree{last_failure}"),
         };
         let best = self
             .closest()
-            .filter(|_| !matches!(end, End::Failed(_)))
+            .filter(|_| !matches!(end, SearchEnd::Failed(_)))
             .and_then(|found| found.reference(self.problem));
         let mut reference = best.ok_or_else(|| Error::NoReference {
             problem: self.problem.name.clone(),
             reason: cause.clone(),
         })?;
         reference.info.cause = Some(cause);
-        reference.info.exhausted_budget = matches!(end, End::OutOfTime).then_some(self.goal.budget);
+        reference.info.exhausted_budget = matches!(end, SearchEnd::OutOfTime).then_some(self.goal.budget);
         Ok(reference)
     }
 }

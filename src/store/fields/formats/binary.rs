@@ -6,15 +6,15 @@ use std::io::{self, BufRead};
 use std::ops::Range;
 
 #[derive(Clone, Copy)]
-pub enum Kind {
+pub enum NumberKind {
     Float,
     Signed,
     Unsigned,
 }
 
 #[derive(Clone, Copy)]
-pub struct Number {
-    kind: Kind,
+pub struct NumberType {
+    kind: NumberKind,
     /// In bytes.
     pub width: usize,
     big_endian: bool,
@@ -44,9 +44,10 @@ pub fn finish(stream: &mut dyn BufRead) -> Reading<()> {
     io::copy(stream, &mut io::sink()).map(drop).map_err(damaged)
 }
 
-impl Number {
-    pub fn new(kind: Kind, width: usize, big_endian: bool) -> Option<Self> {
-        let is_known = matches!((kind, width), (_, 4 | 8) | (Kind::Signed | Kind::Unsigned, 1 | 2));
+impl NumberType {
+    pub fn new(kind: NumberKind, width: usize, big_endian: bool) -> Option<Self> {
+        let is_known =
+            matches!((kind, width), (_, 4 | 8) | (NumberKind::Signed | NumberKind::Unsigned, 1 | 2));
         is_known.then_some(Self { kind, width, big_endian })
     }
 
@@ -64,10 +65,10 @@ impl Number {
         let bits = u64::from_le_bytes(bytes);
         let unused = 64 - 8 * self.width;
         Ok(match self.kind {
-            Kind::Float if self.width == 8 => f64::from_bits(bits),
-            Kind::Float => f32::from_bits(bits as u32).into(),
-            Kind::Signed => ((bits << unused).cast_signed() >> unused) as f64,
-            Kind::Unsigned => bits as f64,
+            NumberKind::Float if self.width == 8 => f64::from_bits(bits),
+            NumberKind::Float => f32::from_bits(bits as u32).into(),
+            NumberKind::Signed => ((bits << unused).cast_signed() >> unused) as f64,
+            NumberKind::Unsigned => bits as f64,
         })
     }
 

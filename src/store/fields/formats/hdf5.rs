@@ -3,7 +3,7 @@
 use super::octave::Progression;
 use crate::store::fields::Reading;
 use crate::store::fields::archive::{Archive, Entry, Notation};
-use crate::store::hdf5::{Container, Dataset, Reader};
+use crate::store::hdf5::{Container, Dataset, Hdf5Reader};
 use std::collections::{HashMap, HashSet};
 use std::ops::Range;
 use std::path::Path;
@@ -14,16 +14,16 @@ const PLACEHOLDER: &str = "This is a netCDF dimension but not a netCDF variable"
 const NETCDF_FILL: f64 = 9.969_209_968_386_869e36;
 
 pub struct Hdf5 {
-    reader: Reader,
+    reader: Hdf5Reader,
     notation: Notation,
     entries: Vec<Entry>,
     /// For each entry.
-    stored: Vec<Stored>,
+    stored: Vec<StoredDataset>,
     /// netCDF's dimensions, by their numbers.
     dimensions: HashMap<u64, String>,
 }
 
-struct Stored {
+struct StoredDataset {
     path: String,
     progression: Option<Progression>,
     /// The numbers of its netCDF dimensions.
@@ -64,7 +64,7 @@ fn octave_progression(dataset: &Dataset) -> Option<Progression> {
 
 impl Hdf5 {
     pub fn open(path: &Path) -> Reading<Self> {
-        let reader = Reader::open(path)?;
+        let reader = Hdf5Reader::open(path)?;
         let paths = reader.paths().to_vec();
         let all: HashSet<&str> = paths.iter().map(String::as_str).collect();
         let mut groups = paths.iter().filter_map(|path| path.strip_suffix("/type"));
@@ -81,7 +81,7 @@ impl Hdf5 {
     }
 
     fn list(&mut self, path: &str, shown: String) {
-        let mut stored = Stored { path: path.into(), progression: None, dimensions: Vec::new() };
+        let mut stored = StoredDataset { path: path.into(), progression: None, dimensions: Vec::new() };
         let entry = match self.reader.dataset(path) {
             Err(defect) => Entry::unreadable(shown, defect),
             Ok(dataset) => {

@@ -4,7 +4,7 @@
 //! is such a list too: flags, dimensions, a name, and its values or fields. The crate for this
 //! format holds the whole file in memory, and passes over structs.
 
-use super::binary::{self, Kind, Number, damaged};
+use super::binary::{self, NumberKind, NumberType, damaged};
 use crate::store::fields::Reading;
 use crate::store::fields::archive::{Archive, Entry, MOST_ENTRIES, Notation, count};
 use flate2::bufread::ZlibDecoder;
@@ -29,15 +29,15 @@ const INCONSISTENT: &str = "the MAT-file is damaged: its structure is inconsiste
 
 /// A top-level element in the file.
 #[derive(Clone, Copy)]
-struct Variable {
+struct MatVariable {
     start: u64,
     len: u64,
     compressed: bool,
 }
 
 /// Where the numbers of an entry lie.
-struct Place {
-    variable: Variable,
+struct DataLocation {
+    variable: MatVariable,
     /// Of their tag, after unpacking.
     offset: u64,
 }
@@ -46,7 +46,7 @@ pub struct Mat {
     path: PathBuf,
     big_endian: bool,
     entries: Vec<Entry>,
-    places: Vec<Place>,
+    places: Vec<DataLocation>,
 }
 
 struct Tag {
@@ -103,22 +103,22 @@ impl Stream {
     }
 
     /// The type of the values that follow, which must be those of `shape`. It need not be the array's own.
-    fn number(&mut self, shape: &[usize]) -> Reading<Number> {
+    fn number(&mut self, shape: &[usize]) -> Reading<NumberType> {
         let tag = self.tag()?;
         let (kind, width) = match tag.kind {
-            1 => (Kind::Signed, 1),
-            2 => (Kind::Unsigned, 1),
-            3 => (Kind::Signed, 2),
-            4 => (Kind::Unsigned, 2),
-            5 => (Kind::Signed, 4),
-            6 => (Kind::Unsigned, 4),
-            7 => (Kind::Float, 4),
-            9 => (Kind::Float, 8),
-            12 => (Kind::Signed, 8),
-            13 => (Kind::Unsigned, 8),
+            1 => (NumberKind::Signed, 1),
+            2 => (NumberKind::Unsigned, 1),
+            3 => (NumberKind::Signed, 2),
+            4 => (NumberKind::Unsigned, 2),
+            5 => (NumberKind::Signed, 4),
+            6 => (NumberKind::Unsigned, 4),
+            7 => (NumberKind::Float, 4),
+            9 => (NumberKind::Float, 8),
+            12 => (NumberKind::Signed, 8),
+            13 => (NumberKind::Unsigned, 8),
             _ => return Err(INCONSISTENT.into()),
         };
-        let number = Number::new(kind, width, self.big_endian);
+        let number = NumberType::new(kind, width, self.big_endian);
         number.filter(|number| number.bytes_of(shape) == Some(tag.len)).ok_or(INCONSISTENT.into())
     }
 }
@@ -156,14 +156,14 @@ impl Mat {
         let mut mat = Self { path: path.into(), big_endian, entries: Vec::new(), places: Vec::new() };
         let mut start = HEADER;
         while start < size {
-            let tag = mat.stream(Variable { start, len: TAG, compressed: false })?.tag()?;
+            let tag = mat.stream(MatVariable { start, len: TAG, compressed: false })?.tag()?;
             let end = start + TAG + tag.len;
             if end > size {
                 return Err("the MAT-file is truncated".into());
             }
             let variable = match tag.kind {
-                COMPRESSED => Variable { start: start + TAG, len: tag.len, compressed: true },
-                _ => Variable { start, len: TAG + tag.len, compressed: false },
+                COMPRESSED => MatVariable { start: start + TAG, len: tag.len, compressed: true },
+                _ => MatVariable { start, len: TAG + tag.len, compressed: false },
             };
             mat.list(&mut mat.stream(variable)?, variable, None)?;
             start = end;
@@ -171,7 +171,7 @@ impl Mat {
         Ok(mat)
     }
 
-    fn stream(&self, variable: Variable) -> Reading<Stream> {
+    fn stream(&self, variable: MatVariable) -> Reading<Stream> {
         let mut file = File::open(&self.path).map_err(damaged)?;
         file.seek(SeekFrom::Start(variable.start)).map_err(damaged)?;
         let stored = BufReader::new(file.take(variable.len));
@@ -183,7 +183,7 @@ impl Mat {
     }
 
     /// Notes the matrix at which the stream stands, and returns where it ends. A struct's `field` has a path.
-    fn list(&mut self, stream: &mut Stream, variable: Variable, field: Option<String>) -> Reading<u64> {
+    fn list(&mut self, stream: &mut Stream, variable: MatVariable, field: Option<String>) -> Reading<u64> {
         let tag = Some(stream.tag()?).filter(|tag| tag.kind == MATRIX).ok_or(INCONSISTENT)?;
         if self.entries.len() == MOST_ENTRIES {
             return Err(format!("it has more than {MOST_ENTRIES} arrays"));
@@ -204,7 +204,7 @@ impl Mat {
             }
         } else if !path.is_empty() {
             // The matrix without a name holds the insides of objects.
-            self.places.push(Place { variable, offset: stream.position });
+            self.places.push(DataLocation { variable, offset: stream.position });
             self.entries.push(match defect(flags) {
                 Some(defect) => Entry::unreadable(path, defect),
                 None if shape.contains(&0) => Entry::new(path, shape),
@@ -225,7 +225,7 @@ impl Archive for Mat {
     }
 
     fn read(&self, entry: usize, ranges: &[Range<usize>]) -> Reading<Vec<f64>> {
-        let (Place { variable, offset }, shape) = (&self.places[entry], &self.entries[entry].shape);
+        let (DataLocation { variable, offset }, shape) = (&self.places[entry], &self.entries[entry].shape);
         let mut stream = self.stream(*variable)?;
         stream.skip_to(*offset)?;
         let values = stream.number(shape)?.read_part(&mut stream.bytes, shape, ranges)?;

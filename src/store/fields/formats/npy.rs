@@ -1,6 +1,6 @@
 //! NumPy's `.npy` and `.npz`, for real arrays. The crates for them cannot read a part of one.
 
-use super::binary::{self, Kind, Number, damaged};
+use super::binary::{self, NumberKind, NumberType, damaged};
 use crate::store::fields::archive::{Archive, Entry, Notation, lengths};
 use crate::store::fields::{Reading, transposed};
 use std::cell::RefCell;
@@ -14,13 +14,13 @@ const MAGIC: &[u8] = b"\x93NUMPY";
 const LONGEST_HEADER: u32 = 1 << 20;
 
 /// The dictionary at the start of an array.
-struct Header {
+struct NpyHeader {
     text: String,
     /// In bytes, with all that comes before it.
     len: u64,
 }
 
-impl Header {
+impl NpyHeader {
     fn read(stream: &mut dyn BufRead) -> Reading<Self> {
         let mut start = [0; 8];
         stream.read_exact(&mut start).map_err(damaged)?;
@@ -48,17 +48,18 @@ impl Header {
         after.map(|(_, value)| value.trim_start()).ok_or_else(|| format!("the .npy header has no `{key}`"))
     }
 
-    fn number(&self) -> Reading<Number> {
+    fn number(&self) -> Reading<NumberType> {
         let quoted = self
             .field("descr")?
             .strip_prefix(['\'', '"'])
             .ok_or("it holds records; save each field as an array")?;
         let name = quoted.split(['\'', '"']).next().unwrap_or("");
-        let number = |kind, width: u8| Number::new(kind, usize::from(width - b'0'), name.starts_with('>'));
+        let number =
+            |kind, width: u8| NumberType::new(kind, usize::from(width - b'0'), name.starts_with('>'));
         let known = match *name.as_bytes() {
-            [_, b'f', width @ b'1'..=b'8'] => number(Kind::Float, width),
-            [_, b'i', width @ b'1'..=b'8'] => number(Kind::Signed, width),
-            [_, b'u', width @ b'1'..=b'8'] => number(Kind::Unsigned, width),
+            [_, b'f', width @ b'1'..=b'8'] => number(NumberKind::Float, width),
+            [_, b'i', width @ b'1'..=b'8'] => number(NumberKind::Signed, width),
+            [_, b'u', width @ b'1'..=b'8'] => number(NumberKind::Unsigned, width),
             [_, b'c', ..] => return Err("it is complex; save its real part".into()),
             [_, b'O', ..] => return Err("it holds pickled Python objects; save arrays of float64".into()),
             _ => None,
@@ -90,7 +91,7 @@ impl Header {
 }
 
 fn read_part(stream: &mut dyn BufRead, shape: &[usize], ranges: &[Range<usize>]) -> Reading<Vec<f64>> {
-    let header = Header::read(stream)?;
+    let header = NpyHeader::read(stream)?;
     if !header.field("fortran_order")?.starts_with("True") {
         return header.number()?.read_part(stream, shape, ranges);
     }
@@ -110,7 +111,7 @@ impl Npy {
         let size = file.metadata().map_err(damaged)?.len();
         Ok(Self {
             path: path.into(),
-            entry: [Header::read(&mut BufReader::new(file))?.entry("array", size)?],
+            entry: [NpyHeader::read(&mut BufReader::new(file))?.entry("array", size)?],
         })
     }
 }
@@ -154,7 +155,7 @@ impl Npz {
             let member = zip.by_index(index).map_err(damaged_zip)?;
             let size = member.size();
             let entry =
-                Header::read(&mut BufReader::new(member)).and_then(|header| header.entry(&name, size));
+                NpyHeader::read(&mut BufReader::new(member)).and_then(|header| header.entry(&name, size));
             entries.push(entry.map_err(|reason| format!("`{name}`: {reason}"))?);
             members.push(index);
         }

@@ -1,7 +1,7 @@
 //! What Octave's `save` writes by default: each variable as `# key: value` lines, then its numbers.
 
 use super::binary::positions;
-use crate::base::lines::Lines;
+use crate::base::lines::TextLines;
 use crate::store::fields::archive::{Archive, Entry, MOST_ENTRIES, Notation, count, lengths};
 use crate::store::fields::text::open_lines;
 use crate::store::fields::{Reading, transposed};
@@ -73,7 +73,7 @@ impl Variable {
     }
 
     /// Takes note of a line below the name.
-    fn note(&mut self, line: &str, lines: &mut Lines<File>) -> Reading<()> {
+    fn note(&mut self, line: &str, lines: &mut TextLines<File>) -> Reading<()> {
         let whole = |text: &str| text.trim().parse::<usize>().unwrap_or(0);
         match line.strip_prefix("# ").map(|rest| rest.split_once(": ").unwrap_or_default()) {
             Some(("type", kind)) => self.kind = kind.trim().chars().take(60).collect(),

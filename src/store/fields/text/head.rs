@@ -2,7 +2,7 @@
 
 use super::number;
 use super::rows::{Dialect, Row, Rows};
-use crate::base::lines::Lines;
+use crate::base::lines::TextLines;
 use crate::store::fields::columns::labelled;
 use crate::store::fields::{Reading, Request};
 use std::collections::HashSet;
@@ -32,7 +32,7 @@ pub struct Head {
 }
 
 /// The start of the text. Comments do not count towards its lines, since they can be many.
-fn sample(mut lines: Lines<impl Read>) -> Reading<String> {
+fn sample(mut lines: TextLines<impl Read>) -> Reading<String> {
     let (mut text, mut counted) = (String::new(), 0);
     while counted < SAMPLE_LINES && text.len() < SAMPLE_BYTES {
         let Some((_, line)) = lines.next_line()? else { break };
@@ -45,11 +45,12 @@ fn sample(mut lines: Lines<impl Read>) -> Reading<String> {
 
 impl Head {
     /// The dialect that makes the most sense of the first lines wins.
-    pub fn read(lines: Lines<impl Read>, request: &Request) -> Reading<Self> {
+    pub fn read(lines: TextLines<impl Read>, request: &Request) -> Reading<Self> {
         let sample = sample(lines)?;
         let mut best: Option<Self> = None;
         for dialect in Dialect::ALL {
-            let rows = Rows::new(Lines::new(sample.as_bytes(), sample.len())?, dialect).map_while(Result::ok);
+            let rows =
+                Rows::new(TextLines::new(sample.as_bytes(), sample.len())?, dialect).map_while(Result::ok);
             let head = Self::of(rows.collect(), dialect, request);
             if best.as_ref().is_none_or(|best| head.merit() > best.merit()) {
                 best = Some(head);

@@ -7,7 +7,7 @@ use std::ops::Range;
 
 const VALUES: usize = 0;
 
-pub struct Matrix<'a> {
+pub struct TextMatrix<'a> {
     body: Body<'a>,
     /// The values, then the times if the rows start with one.
     entries: Vec<Entry>,
@@ -15,7 +15,7 @@ pub struct Matrix<'a> {
     first_column: usize,
 }
 
-impl<'a> Matrix<'a> {
+impl<'a> TextMatrix<'a> {
     /// Measures the table, and keeps none of it.
     pub fn scan(body: Body<'a>, has_index: bool, request: &Request) -> Reading<Self> {
         let (mut rows, mut width, mut margin) = (0, 0, 0);
@@ -71,7 +71,7 @@ impl<'a> Matrix<'a> {
     }
 }
 
-impl Archive for Matrix<'_> {
+impl Archive for TextMatrix<'_> {
     fn entries(&self) -> &[Entry] {
         &self.entries
     }

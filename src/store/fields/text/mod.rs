@@ -8,9 +8,9 @@ mod rows;
 mod titles;
 
 use super::{Found, Reading, Request, arrays};
-use crate::base::lines::Lines;
+use crate::base::lines::TextLines;
 use head::Head;
-use matrix::Matrix;
+use matrix::TextMatrix;
 use rows::{Dialect, Row, Rows};
 use std::fs::File;
 use std::path::Path;
@@ -24,8 +24,8 @@ struct Body<'a> {
     first_line: usize,
 }
 
-pub fn open_lines(path: &Path, longest: usize) -> Reading<Lines<File>> {
-    Lines::new(File::open(path).map_err(|error| error.to_string())?, longest)
+pub fn open_lines(path: &Path, longest: usize) -> Reading<TextLines<File>> {
+    TextLines::new(File::open(path).map_err(|error| error.to_string())?, longest)
 }
 
 impl Body<'_> {
@@ -63,7 +63,7 @@ fn read_body(body: Body, head: &Head, request: &Request) -> Reading<Found> {
 
 /// A table without a header that names anything.
 fn read_bare(body: Body, head: &Head, request: &Request) -> Reading<Found> {
-    let read = |body, has_index| arrays::read(&Matrix::scan(body, has_index, request)?, request);
+    let read = |body, has_index| arrays::read(&TextMatrix::scan(body, has_index, request)?, request);
     let Some((below, has_corner)) = below_column_numbers(body, head) else { return read(body, false) };
     if has_corner {
         return read(below, true);

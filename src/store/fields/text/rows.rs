@@ -1,7 +1,7 @@
 //! Splits lines into cells.
 
 use super::number;
-use crate::base::lines::Lines;
+use crate::base::lines::TextLines;
 use crate::store::fields::Reading;
 use std::io::Read;
 
@@ -79,13 +79,13 @@ impl Row {
 
 /// The lines that have any cells.
 pub struct Rows<R> {
-    lines: Lines<R>,
+    lines: TextLines<R>,
     dialect: Dialect,
     parser: csv_core::Reader,
 }
 
 impl<R: Read> Rows<R> {
-    pub fn new(lines: Lines<R>, dialect: Dialect) -> Self {
+    pub fn new(lines: TextLines<R>, dialect: Dialect) -> Self {
         Self { lines, dialect, parser: csv_core::ReaderBuilder::new().delimiter(dialect.delimiter).build() }
     }
 

@@ -1,8 +1,8 @@
 //! What is fixed for a problem before any method is ranked on it: the reference, the unit costs, and
 //! the most work that an accuracy may take.
 
-use super::ladder::Trial;
-use super::prices::{Kind, PriceList};
+use super::ladder::LadderRuns;
+use super::prices::{PriceClass, PriceList};
 use super::{ACCURACIES, ByAccuracy, PENALTY, calibrate, obstacle, rounded, search};
 use crate::base::error::{Error, Result};
 use crate::base::{VERSION, sha256};
@@ -10,21 +10,21 @@ use crate::method::{Method, catalogue};
 use crate::problem::Problem;
 use crate::store::sealed;
 use crate::study::cache::Cache;
-use crate::study::{Demand, Observer, heed};
+use crate::study::{Observer, ReferenceRequest, heed};
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
 /// An accuracy counts only if the reference is this much better. A search aims for the second factor.
 const MARGINS: [f64; 2] = [10.0, 100.0];
 /// One of these is near the best on any problem.
-const SCOUTS: [&str; 10] =
+const STRONG_METHODS: [&str; 10] =
     ["rodas5p", "radau5", "radau9", "bdf3", "bdf5", "ars343", "ark4", "peer4sv", "etdrk4", "rkc2"];
 /// The work that they may take in each round, in typical stages. After the last, an accuracy is left out.
 const ROUNDS: [f64; 6] = [250.0, 1e3, 4e3, 16e3, 64e3, 256e3];
 
 /// A certified solution at the final time.
 #[derive(Debug, Clone, Serialize, Deserialize)]
-pub struct Target {
+pub struct LeagueReference {
     pub state: Vec<f64>,
     /// In the headline norm.
     pub error_estimate: f64,
@@ -32,11 +32,12 @@ pub struct Target {
     pub computations: [String; 2],
 }
 
-impl Target {
+impl LeagueReference {
     pub fn compute(problem: &Problem, budget: Option<f64>, observer: &dyn Observer) -> Result<Self> {
         let accuracy = ACCURACIES[ACCURACIES.len() - 1] / MARGINS[1];
-        let demand = Demand::of_states(problem, Vec::new()).with_budget(budget).with_accuracy(accuracy);
-        let reference = demand.obtain(observer)?;
+        let request =
+            ReferenceRequest::of_states(problem, Vec::new()).with_budget(budget).with_accuracy(accuracy);
+        let reference = request.obtain(observer)?;
         if let Some(doubt) = reference.info.doubt() {
             let reason = format!("a ranking needs a certified one. {doubt}");
             return Err(Error::NoReference { problem: problem.name.clone(), reason });
@@ -47,17 +48,17 @@ impl Target {
 }
 
 /// A problem with its reference.
-pub struct Track<'a> {
+pub struct ReferencedProblem<'a> {
     pub problem: &'a Problem,
-    pub target: Target,
+    pub target: LeagueReference,
     /// The headline norm of the solution's magnitudes.
     size: f64,
     /// The power of ten nearest to the solution's mean magnitude.
     pub atol_per_rtol: f64,
 }
 
-impl<'a> Track<'a> {
-    pub fn new(problem: &'a Problem, target: Target) -> Result<Self> {
+impl<'a> ReferencedProblem<'a> {
+    pub fn new(problem: &'a Problem, target: LeagueReference) -> Result<Self> {
         let magnitudes: Vec<f64> = target.state.iter().map(|value| value.abs()).collect();
         let size = problem.distance(&magnitudes, &vec![0.0; magnitudes.len()]);
         let mean = magnitudes.iter().sum::<f64>() / magnitudes.len() as f64;
@@ -76,7 +77,7 @@ impl<'a> Track<'a> {
 }
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
-pub struct Course {
+pub struct Baseline {
     pub prices: PriceList,
     /// No cost above this can be within the penalty of the best. `None` for an accuracy that is left out.
     pub limits: ByAccuracy,
@@ -88,7 +89,8 @@ pub struct Course {
 #[derive(Serialize, Deserialize)]
 struct Cached {
     key: String,
-    course: Course,
+    #[serde(rename = "course")]
+    baseline: Baseline,
 }
 
 /// Equal for two problems exactly if all runs on them are. `None` for a system written in Rust.
@@ -106,33 +108,38 @@ pub fn key(problem: &Problem) -> Option<String> {
     Some(sha256([problem.fingerprint()?, settings.to_string()]))
 }
 
-impl Course {
+impl Baseline {
     /// From the cache, where it lies beside the reference, or else measured and kept there.
-    pub fn obtain(track: &Track, fresh: bool, observer: &dyn Observer) -> Result<Self> {
-        let cache = Cache::open(track.problem, observer);
-        let state = bytemuck::cast_slice(&track.target.state);
-        let key = sha256([VERSION.as_bytes(), key(track.problem).unwrap_or_default().as_bytes(), state]);
+    pub fn obtain(referenced: &ReferencedProblem, fresh: bool, observer: &dyn Observer) -> Result<Self> {
+        let cache = Cache::open(referenced.problem, observer);
+        let state = bytemuck::cast_slice(&referenced.target.state);
+        let key = sha256([VERSION.as_bytes(), key(referenced.problem).unwrap_or_default().as_bytes(), state]);
         let path = cache.as_ref().map(|cache| cache.path.with_extension("unit-costs.json"));
         let cached = path.as_ref().and_then(|path| sealed::read::<Cached>(path).ok());
         if let Some(cached) = cached.filter(|cached| cached.key == key && !fresh) {
-            return Ok(cached.course);
+            return Ok(cached.baseline);
         }
-        observer.note(&format!("Measuring the unit costs of {}.", track.problem.name));
-        let prices = calibrate::measure(track, observer);
-        let reference_error = rounded(track.target.error_estimate / track.size);
-        let limits = scout(track, &prices, reference_error, observer)
+        observer.note(&format!("Measuring the unit costs of {}.", referenced.problem.name));
+        let prices = calibrate::measure(referenced, observer);
+        let reference_error = rounded(referenced.target.error_estimate / referenced.size);
+        let limits = scout(referenced, &prices, reference_error, observer)
             .map(|best| best.map(|best| rounded(PENALTY * best)));
         heed(observer)?;
-        let course = Self { prices, limits, reference_error, atol_per_rtol: track.atol_per_rtol };
-        let cached = Cached { key, course };
+        let baseline = Self { prices, limits, reference_error, atol_per_rtol: referenced.atol_per_rtol };
+        let cached = Cached { key, baseline };
         if let Some(Err(error)) = path.map(|path| sealed::write(&path, &cached)) {
             observer.note(&format!("The unit costs are not cached: {error}"));
         }
-        Ok(cached.course)
+        Ok(cached.baseline)
     }
 
-    pub fn trial(&self, track: &Track, method: &Method, observer: &dyn Observer) -> Trial {
-        search::trial(track, method, &self.prices[&Kind::of(method)], self.limits, observer)
+    pub fn trial(
+        &self,
+        referenced: &ReferencedProblem,
+        method: &Method,
+        observer: &dyn Observer,
+    ) -> LadderRuns {
+        search::trial(referenced, method, &self.prices[&PriceClass::of(method)], self.limits, observer)
     }
 
     /// Why an accuracy has no limit.
@@ -145,17 +152,23 @@ impl Course {
 }
 
 /// For each accuracy, the least cost among a few good methods.
-fn scout(track: &Track, prices: &PriceList, reference_error: f64, observer: &dyn Observer) -> ByAccuracy {
-    let mut scouts = Vec::from(SCOUTS.map(catalogue::bundled));
-    scouts.retain(|method| obstacle(track.problem, method).is_none());
+fn scout(
+    referenced: &ReferencedProblem,
+    prices: &PriceList,
+    reference_error: f64,
+    observer: &dyn Observer,
+) -> ByAccuracy {
+    let mut scouts = Vec::from(STRONG_METHODS.map(catalogue::bundled));
+    scouts.retain(|method| obstacle(referenced.problem, method).is_none());
     let mut best: ByAccuracy = Default::default();
     for stages in ROUNDS {
-        let limit = stages * prices[&Kind::Split].typical_stage();
+        let limit = stages * prices[&PriceClass::Split].typical_stage();
         let is_open = |k: usize| best[k].is_none() && MARGINS[0] * reference_error <= ACCURACIES[k];
         let limits: ByAccuracy = std::array::from_fn(|k| is_open(k).then_some(limit));
-        let run =
-            |method: &Method| search::trial(track, method, &prices[&Kind::of(method)], limits, observer);
-        let trials: Vec<Trial> = scouts.par_iter().map(run).collect();
+        let run = |method: &Method| {
+            search::trial(referenced, method, &prices[&PriceClass::of(method)], limits, observer)
+        };
+        let trials: Vec<LadderRuns> = scouts.par_iter().map(run).collect();
         for k in (0..ACCURACIES.len()).filter(|&k| limits[k].is_some()) {
             let reaches = trials.iter().filter_map(|trial| trial.reach(ACCURACIES[k], &prices[&trial.kind]));
             best[k] = reaches.map(|reach| rounded(reach.cost)).filter(|&cost| cost <= limit).reduce(f64::min);

@@ -1,7 +1,7 @@
 //! The runs of all methods on all problems, before they are scored; and a shard's part of them.
 
-use super::course::Course;
-use super::ladder::Trial;
+use super::baseline::Baseline;
+use super::ladder::LadderRuns;
 use crate::base::error::{Error, Result};
 use crate::base::{inputs, limits};
 use crate::method::Method;
@@ -18,7 +18,7 @@ const SHARD_STEM: &str = "rank.league";
 const AMPLE_DIGITS: usize = 11;
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
-pub struct Entrant {
+pub struct RankedMethod {
     pub name: String,
     pub family: String,
     pub order: usize,
@@ -29,7 +29,7 @@ pub struct Entrant {
     pub remarks: Vec<String>,
 }
 
-impl Entrant {
+impl RankedMethod {
     pub fn of(method: &Method) -> Self {
         let digits = method.verification.digits;
         let rounding = (digits < AMPLE_DIGITS).then(|| {
@@ -51,29 +51,30 @@ impl Entrant {
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
-pub enum Entry {
-    Ran(Trial),
+pub enum RunEntry {
+    Ran(LadderRuns),
     /// With the reason.
     NotApplicable(String),
     InAnotherShard,
 }
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
-pub struct Row {
+pub struct ProblemRuns {
     pub problem: ProblemInfo,
     pub class: String,
     pub unknowns: usize,
-    pub course: Course,
+    #[serde(rename = "course")]
+    pub baseline: Baseline,
     /// By method.
-    pub entries: Vec<Entry>,
+    pub entries: Vec<RunEntry>,
 }
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
-pub struct Sheet {
+pub struct RunTable {
     /// The league's version, if the problems are exactly its own.
     pub league: Option<u32>,
-    pub methods: Vec<Entrant>,
-    pub rows: Vec<Row>,
+    pub methods: Vec<RankedMethod>,
+    pub rows: Vec<ProblemRuns>,
     /// The pairs of a method and a problem that were computed now, and those taken from an earlier call.
     pub computed: usize,
     pub reused: usize,
@@ -81,7 +82,7 @@ pub struct Sheet {
     pub command: Vec<String>,
 }
 
-impl Sheet {
+impl RunTable {
     pub fn write_shard(&self, shard: &ShardInfo, folder: &Path) -> Result<PathBuf> {
         let path = folder.join(format!("{SHARD_STEM}.shard-{}-of-{}.json", shard.index, shard.count));
         atomic::write(&path, format!("{}\n", sealed::seal(self))).map(|()| path)
@@ -108,8 +109,8 @@ impl Sheet {
         let mut shards: Vec<(&PathBuf, ShardInfo, Self)> = Vec::new();
         for file in &files {
             inputs::protect(file);
-            let mut sheet: Self = sealed::read(file)?;
-            let info = sheet.shard.take().ok_or_else(|| Error::file(file.display(), "it is not a shard"))?;
+            let mut table: Self = sealed::read(file)?;
+            let info = table.shard.take().ok_or_else(|| Error::file(file.display(), "it is not a shard"))?;
             limits::check("number of shards", info.count as u64, limits::SHARDS)?;
             if shards.first().is_some_and(|shard| shard.1.study != info.study) {
                 return mismatch(file, "differ in their methods, their problems or the program's version");
@@ -119,10 +120,10 @@ impl Sheet {
                 let (twin, file) = (twin.0.display(), file.display());
                 return refuse(format!("duplicate shard {index}/{count}: {twin} and {file}; leave one out"));
             }
-            shards.push((file, info, sheet));
+            shards.push((file, info, table));
         }
         let present =
-            shards.iter().map(|(file, info, sheet)| Present { file, info, command: &sheet.command });
+            shards.iter().map(|(file, info, table)| Present { file, info, command: &table.command });
         if let Some(complaint) = missing_shards::complaint(&present.collect::<Vec<_>>()) {
             return refuse(complaint);
         }
@@ -132,8 +133,8 @@ impl Sheet {
 
     fn joined(mut self, other: Self) -> Result<Self> {
         for (row, other) in self.rows.iter_mut().zip(other.rows) {
-            if row.course.limits.map(|limit| limit.is_some())
-                != other.course.limits.map(|limit| limit.is_some())
+            if row.baseline.limits.map(|limit| limit.is_some())
+                != other.baseline.limits.map(|limit| limit.is_some())
             {
                 let reason = format!(
                     "mismatched shards: they count different accuracies on {}; let them share \
@@ -144,7 +145,7 @@ impl Sheet {
             }
             let entries = row.entries.iter_mut().zip(other.entries);
             entries
-                .filter(|pair| matches!(pair.0, Entry::InAnotherShard))
+                .filter(|pair| matches!(pair.0, RunEntry::InAnotherShard))
                 .for_each(|(own, other)| *own = other);
         }
         Ok(Self { computed: self.computed + other.computed, reused: self.reused + other.reused, ..self })

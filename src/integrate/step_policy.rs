@@ -2,9 +2,9 @@
 
 use crate::base::error::RunFailure;
 use crate::method::Method;
-use crate::step::{Lattice, Outset, Run, Started, Step, Stepper};
+use crate::step::{Run, StartMode, Started, Step, Stepper, TimeGrid};
 
-pub trait Pace {
+pub trait StepPolicy {
     /// Starts the method from the state `u` at `t`.
     fn start<'m>(
         &mut self,
@@ -31,17 +31,17 @@ pub trait Pace {
 }
 
 pub struct Constant {
-    lattice: Lattice,
+    time_grid: TimeGrid,
     done: usize,
 }
 
 impl Constant {
-    pub fn new(lattice: Lattice) -> Self {
-        Self { lattice, done: 0 }
+    pub fn new(time_grid: TimeGrid) -> Self {
+        Self { time_grid, done: 0 }
     }
 }
 
-impl Pace for Constant {
+impl StepPolicy for Constant {
     fn start<'m>(
         &mut self,
         run: &mut Run,
@@ -50,13 +50,13 @@ impl Pace for Constant {
         u: &[f64],
     ) -> Result<Started<'m>, RunFailure> {
         self.done = method.needs.start_steps;
-        method.coefficients().start(run, Outset::Constant(self.lattice), u)
+        method.coefficients().start(run, StartMode::Constant(self.time_grid), u)
     }
 
     fn next_step(&mut self, _run: &mut Run, t: f64) -> Result<Option<Step>, RunFailure> {
         let number = self.done + 1;
-        let step = Step { number, t, dt: self.lattice.dt(), end: self.lattice.time(number as f64) };
-        Ok((number <= self.lattice.steps).then_some(step))
+        let step = Step { number, t, dt: self.time_grid.dt(), end: self.time_grid.time(number as f64) };
+        Ok((number <= self.time_grid.steps).then_some(step))
     }
 
     fn accepts(

@@ -12,7 +12,7 @@ use crate::study::job::Outcome;
 const FIRST_RTOL: f64 = 1e-6;
 /// Below this the error estimates are round-off.
 const LEAST_RTOL: f64 = 1e-13;
-/// The least number of steps of a witness that is not meant to sample finely.
+/// The least number of steps of a refinement that is not meant to sample finely.
 const COARSE_STEPS: f64 = 23.0;
 /// Each refinement also shortens the longest step by this, so that no two runs are alike.
 const SHORTENING: f64 = 1.37;
@@ -21,11 +21,11 @@ const OVERRUN: f64 = 6.0;
 const LEAST_CAP: f64 = 0.3;
 /// The order to expect of a Runge-Kutta pair and its estimate, which lose some on stiff problems.
 const STIFF_ORDER: f64 = 3.0;
-/// Failures under step-size control after which a witness is given up.
+/// Failures under step-size control after which a refinement is given up.
 const MAX_FAILURES: usize = 3;
 
 #[derive(Debug, Clone, Copy, PartialEq)]
-pub enum Kind {
+pub enum Stepping {
     /// Step-size control, with steps as long as it likes.
     Controlled,
     /// Step-size control, with steps short enough to sample time finely.
@@ -33,15 +33,15 @@ pub enum Kind {
     Constant,
 }
 
-/// Every witness in order of preference: its method, its kind, and whether it takes all of `F` implicitly.
-const ALL: [(&str, Kind, bool); 7] = [
-    ("radau9", Kind::Controlled, true),
-    ("bdf5", Kind::Sampling, true),
-    ("bdf5", Kind::Constant, false),
-    ("ark5", Kind::Sampling, false),
-    ("peer4sv", Kind::Sampling, false),
-    ("ark5", Kind::Constant, false),
-    ("ark4", Kind::Sampling, true),
+/// Every refinement in order of preference: its method, its kind, and whether it takes all of `F` implicitly.
+const ALL: [(&str, Stepping, bool); 7] = [
+    ("radau9", Stepping::Controlled, true),
+    ("bdf5", Stepping::Sampling, true),
+    ("bdf5", Stepping::Constant, false),
+    ("ark5", Stepping::Sampling, false),
+    ("peer4sv", Stepping::Sampling, false),
+    ("ark5", Stepping::Constant, false),
+    ("ark4", Stepping::Sampling, true),
 ];
 
 /// How fine one run is.
@@ -53,7 +53,7 @@ pub struct Level {
     pub steps: f64,
 }
 
-pub struct Trial {
+pub struct ReferenceRun {
     pub level: Level,
     pub solution: Solution,
     pub scales: Vec<f64>,
@@ -61,16 +61,16 @@ pub struct Trial {
     cost: f64,
 }
 
-pub struct Witness {
+pub struct Refinement {
     pub method: Method,
-    kind: Kind,
+    kind: Stepping,
     model: CostModel,
     first: Level,
     /// The last level that was tried, if it failed.
     failed: Option<Level>,
     failures: usize,
-    pub previous: Option<Trial>,
-    pub latest: Option<Trial>,
+    pub previous: Option<ReferenceRun>,
+    pub latest: Option<ReferenceRun>,
     /// What the next run will cost at least, as one that was cut short has shown.
     cost_floor: f64,
     /// The order that constant steps have shown, or are expected to.
@@ -86,35 +86,35 @@ pub fn fine_samples(problem: &Problem) -> f64 {
     (2e6 / problem.size() as f64).clamp(2000.0, 10_000.0)
 }
 
-impl Witness {
+impl Refinement {
     /// Those that apply. Constant steps begin at `first_steps` or more. `variant` scales every level.
     pub fn all(problem: &Problem, first_steps: usize, variant: f64) -> Vec<Self> {
-        let timetable = problem.model.timetable();
+        let time_features = problem.model.time_features();
         let has_jumps = !problem.stepping.stops.is_empty()
-            || timetable.is_some_and(|table| {
+            || time_features.is_some_and(|table| {
                 let margin = 1e-9 * problem.span();
                 table.jumps.first(problem.t_start + margin, problem.t_end - margin, problem.span()).is_some()
             });
         // What the study's finest run would cost is affordable.
         let study_step = CostModel::new(problem, &catalogue::bundled("bdf5"), false, false).typical_step();
         let least_cap = LEAST_CAP.max(first_steps as f64 * study_step);
-        let witness = |(index, (name, kind, unsplit)): (usize, (&str, Kind, bool))| {
+        let refinement = |(index, (name, kind, unsplit)): (usize, (&str, Stepping, bool))| {
             let method = catalogue::bundled(name);
             // Each has a number of steps of its own, and is fine from its second run on.
             let half_fine =
                 (0.75 + 0.01 * index as f64) * fine_samples(problem) / samples_per_step(&method, kind);
             let steps = match kind {
-                Kind::Controlled => COARSE_STEPS,
-                Kind::Sampling => half_fine,
-                Kind::Constant => {
+                Stepping::Controlled => COARSE_STEPS,
+                Stepping::Sampling => half_fine,
+                Stepping::Constant => {
                     half_fine.max(first_steps as f64 * if method.family() == "ark" { 0.37 } else { 1.0 })
                 }
             };
             let first = Level {
-                rtol: (kind != Kind::Constant).then_some(FIRST_RTOL / variant),
+                rtol: (kind != Stepping::Constant).then_some(FIRST_RTOL / variant),
                 steps: steps * variant,
             };
-            let model = CostModel::new(problem, &method, unsplit, kind != Kind::Constant);
+            let model = CostModel::new(problem, &method, unsplit, kind != Stepping::Constant);
             Self {
                 order: if method.family() == "ark" { STIFF_ORDER } else { method.order() as f64 },
                 method,
@@ -130,18 +130,18 @@ impl Witness {
                 is_spent: false,
             }
         };
-        let applies = |witness: &Self| {
-            let options = witness.options(problem, witness.first);
-            options.check(problem, &witness.method).is_ok()
-                && limits::jobs_that_fit(problem.memory(24, 0), options.memory(problem, &witness.method))
+        let applies = |refinement: &Self| {
+            let options = refinement.options(problem, refinement.first);
+            options.check(problem, &refinement.method).is_ok()
+                && limits::jobs_that_fit(problem.memory(24, 0), options.memory(problem, &refinement.method))
                     .is_ok()
-                && !(has_jumps && witness.kind == Kind::Constant)
+                && !(has_jumps && refinement.kind == Stepping::Constant)
         };
-        ALL.into_iter().enumerate().map(witness).filter(applies).collect()
+        ALL.into_iter().enumerate().map(refinement).filter(applies).collect()
     }
 
     pub fn is_controlled(&self) -> bool {
-        self.kind != Kind::Constant
+        self.kind != Stepping::Constant
     }
 
     /// Whether the two share no family and no starting procedure, and one controls its error.
@@ -152,7 +152,7 @@ impl Witness {
     }
 
     pub fn samples_finely(&self, problem: &Problem) -> bool {
-        let samples = |trial: &Trial| trial.level.steps * samples_per_step(&self.method, self.kind);
+        let samples = |trial: &ReferenceRun| trial.level.steps * samples_per_step(&self.method, self.kind);
         self.latest.as_ref().is_some_and(|trial| samples(trial) >= fine_samples(problem))
     }
 
@@ -214,7 +214,7 @@ impl Witness {
     }
 
     fn cost_per_step(&self) -> f64 {
-        let measured = |trial: &Trial| {
+        let measured = |trial: &ReferenceRun| {
             trial.cost / (trial.solution.steps as u64 + trial.solution.counts.rejected_steps) as f64
         };
         self.latest.as_ref().map_or(self.model.typical_step(), measured)
@@ -235,15 +235,15 @@ impl Witness {
         self.cost_floor.max(steps * self.cost_per_step())
     }
 
-    /// The foreseen cost of making the error `shortfall` times smaller. No other witness
+    /// The foreseen cost of making the error `shortfall` times smaller. No other refinement
     /// has done with less than `fewest_steps`.
     pub fn cost_to_gain(&self, problem: &Problem, shortfall: f64, fewest_steps: f64) -> f64 {
         if self.is_spent {
             return f64::INFINITY;
         }
         let next = self.cost_at(self.next_level(problem, 1.0, false));
-        // An untried witness needs two runs at the least, and usually more.
-        let runs = if self.kind == Kind::Sampling { 8.0 } else { 4.0 };
+        // An untried refinement needs two runs at the least, and usually more.
+        let runs = if self.kind == Stepping::Sampling { 8.0 } else { 4.0 };
         let Some(trial) = &self.latest else { return runs * next.max(fewest_steps * self.cost_per_step()) };
         let level = Level {
             rtol: trial.level.rtol.map(|rtol| rtol / shortfall.min(1e9)),
@@ -254,7 +254,7 @@ impl Witness {
     }
 
     /// The level and the foreseen cost of a first run, unless one was tried.
-    pub fn debut(&self, fewest_steps: f64) -> Option<(Level, f64)> {
+    pub fn first_run(&self, fewest_steps: f64) -> Option<(Level, f64)> {
         let is_untried = self.latest.is_none() && self.failed.is_none() && self.cost_floor == 0.0;
         is_untried.then(|| (self.first, self.cost_at(self.first).max(fewest_steps * self.cost_per_step())))
     }
@@ -271,7 +271,7 @@ impl Witness {
                     .map(|(a, b)| b.level.steps / a.level.steps);
                 let (scales, cost) =
                     (measure::scales(problem, &solution), self.model.prices.of(solution.counts));
-                self.previous = self.latest.replace(Trial { level, solution, scales, cost });
+                self.previous = self.latest.replace(ReferenceRun { level, solution, scales, cost });
                 (self.failed, self.cost_floor) = (None, 0.0);
                 let change = self.change(problem).map_or(f64::INFINITY, |change| change.relative());
                 if let Some(growth) = old_growth {
@@ -308,9 +308,9 @@ impl Witness {
 }
 
 /// At how many times, about evenly spread, a step looks at the equations.
-fn samples_per_step(method: &Method, kind: Kind) -> f64 {
+fn samples_per_step(method: &Method, kind: Stepping) -> f64 {
     match (method.family(), kind) {
-        ("bdf", Kind::Constant) => method.needs.solves as f64,
+        ("bdf", Stepping::Constant) => method.needs.solves as f64,
         ("bdf" | "peer", _) => 1.0,
         _ => 3.0,
     }

@@ -25,7 +25,7 @@ const SCATTER: f64 = 3.0;
 const TINY_PROBLEM: usize = 64;
 
 /// What a reference has to be good enough for.
-pub struct Demand<'a> {
+pub struct ReferenceRequest<'a> {
     problem: &'a Problem,
     /// By family, the runs from the most accurate down.
     candidates: Vec<Vec<Job<'a>>>,
@@ -52,7 +52,7 @@ pub struct SecondOpinion {
     pub confirms: bool,
 }
 
-impl<'a> Demand<'a> {
+impl<'a> ReferenceRequest<'a> {
     pub(super) fn of_jobs(problem: &'a Problem, mut jobs: Vec<Job<'a>>) -> Self {
         let steps =
             |job: &Job| if let Control::Steps(steps) = job.options.control { Some(steps) } else { None };
@@ -148,10 +148,10 @@ impl<'a> Demand<'a> {
     }
 
     /// A search for what the pilots and the given states need.
-    fn search(&self, pilots: &Pilots, is_lavish: bool, observer: &dyn Observer) -> Result<Reference> {
+    fn search(&self, pilots: &Pilots, seeks_round_off: bool, observer: &dyn Observer) -> Result<Reference> {
         let goal = Goal {
             target: &|state| self.target(pilots, state),
-            is_lavish: is_lavish || self.problem.size() <= TINY_PROBLEM,
+            seeks_round_off: seeks_round_off || self.problem.size() <= TINY_PROBLEM,
             rough_state: pilots.iter().find_map(|pilot| Some(&pilot.1.as_ref().ok()?.state[..])),
             first_steps: self.first_steps,
             is_second_opinion: false,
@@ -196,7 +196,7 @@ impl<'a> Demand<'a> {
         let target = |_: &[f64]| std::array::from_fn(|k| stated[k].min(ACCURACIES[1] * sizes[k]));
         let goal = Goal {
             target: &target,
-            is_lavish: self.problem.size() <= TINY_PROBLEM,
+            seeks_round_off: self.problem.size() <= TINY_PROBLEM,
             rough_state: Some(&reference.state),
             first_steps: self.first_steps,
             is_second_opinion: true,
@@ -212,7 +212,7 @@ impl<'a> Demand<'a> {
     }
 
     /// Checks a cached reference again, since runs converge to something else. Returns its
-    /// replacement if it was wrong. One demand causes one check.
+    /// replacement if it was wrong. One request causes one check.
     pub(super) fn recheck(&self, suspect: &Reference, observer: &dyn Observer) -> Result<Option<Reference>> {
         let is_cached = suspect.info.origin == "cache" && suspect.info.certified;
         let Some(cache) = is_cached.then(|| Cache::open(self.problem, observer)).flatten() else {

@@ -1,4 +1,4 @@
-//! Likely slips in a state that has the right shape.
+//! Likely mistakes in a state that has the right shape.
 
 use crate::problem::Problem;
 use crate::store::fields::transposed;
@@ -44,10 +44,10 @@ pub fn likeliest(problem: &Problem, reference: &[f64], state: &[f64]) -> Option<
         )
     });
     let mut best = (MUCH_BETTER * error, None);
-    for (other, slip, remedy) in rearranged.into_iter().chain(mirrors) {
+    for (other, mistake, remedy) in rearranged.into_iter().chain(mirrors) {
         let error = problem.distance(&other, reference);
         if error < best.0 {
-            best = (error, Some(format!("{slip} its error is {error:.3e}. {remedy}")));
+            best = (error, Some(format!("{mistake} its error is {error:.3e}. {remedy}")));
         }
     }
     best.1.or_else(|| {

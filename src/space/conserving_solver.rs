@@ -14,7 +14,7 @@ use crate::linear::sparse::{SparseSolver, assemble};
 use sprs::CsMat;
 
 /// Cells that exchange with each other, and with nothing else.
-struct Region {
+struct ClosedRegion {
     /// The first is the one that is tied.
     cells: Vec<usize>,
     conductance: f64,
@@ -22,13 +22,13 @@ struct Region {
     mass: f64,
 }
 
-impl Region {
+impl ClosedRegion {
     fn sum(&self, value: impl Fn(usize) -> f64) -> f64 {
         self.cells.iter().map(|&cell| value(cell)).sum()
     }
 }
 
-fn closed_regions(operator: &Diffusion) -> Vec<Region> {
+fn closed_regions(operator: &Diffusion) -> Vec<ClosedRegion> {
     let (mut seen, mut regions) = (vec![false; operator.grid.cells()], Vec::new());
     for first in 0..seen.len() {
         if std::mem::replace(&mut seen[first], true) {
@@ -52,26 +52,26 @@ fn closed_regions(operator: &Diffusion) -> Vec<Region> {
             visited += 1;
         }
         cells.swap(0, tied);
-        regions.extend((!leaks && cells.len() > 1).then_some(Region { cells, conductance, mass: 0.0 }));
+        regions.extend((!leaks && cells.len() > 1).then_some(ClosedRegion { cells, conductance, mass: 0.0 }));
     }
     regions
 }
 
-fn tied_matrix(operator: &Diffusion, regions: &[Region]) -> CsMat<f64> {
+fn tied_matrix(operator: &Diffusion, regions: &[ClosedRegion]) -> CsMat<f64> {
     let mut entries = Vec::new();
     operator.entries(|row, column, value| entries.push((row, column, value)));
     entries.extend(regions.iter().map(|region| (region.cells[0], region.cells[0], -region.conductance)));
     assemble(operator.grid.cells(), &entries)
 }
 
-pub struct GroundedSolver {
+pub struct ConservingSolver {
     pub sparse: SparseSolver,
-    regions: Vec<Region>,
+    regions: Vec<ClosedRegion>,
     /// `z` over its sum, in each region.
     responses: ShiftCache<Vec<f64>>,
 }
 
-impl GroundedSolver {
+impl ConservingSolver {
     pub fn new(operator: &Diffusion) -> Self {
         let regions = closed_regions(operator);
         let sparse = SparseSolver::symmetric(tied_matrix(operator, &regions));
@@ -107,7 +107,7 @@ impl GroundedSolver {
             }
             Ok::<_, StageError>(z)
         })?;
-        for region @ Region { cells, conductance, mass } in &self.regions {
+        for region @ ClosedRegion { cells, conductance, mass } in &self.regions {
             let drained = shift * conductance * w[cells[0]];
             cells.iter().for_each(|&cell| w[cell] += drained * response[cell]);
             let share = (mass - region.sum(|cell| w[cell])) / region.sum(|cell| w[cell].abs());

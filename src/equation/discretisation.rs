@@ -2,7 +2,7 @@
 
 use super::advection_term::AdvectionChange;
 use super::diffusion_term::PlainDiffusion;
-use super::lower::{Lowered, Lowering, Place, Walls};
+use super::lower::{Location, Lowered, Lowering, Walls};
 use super::network::Network;
 use super::reaction::Reaction;
 use super::sampler::Sampler;
@@ -34,7 +34,7 @@ pub struct PlainAdvection {
 }
 
 /// The terms of `F0`, of `F1` or of their sum, from which each run makes its operator.
-pub struct Blueprint {
+pub struct Discretisation {
     pub advection: Vec<PlainAdvection>,
     pub diffusion: Vec<PlainDiffusion>,
     pub reaction: Option<Reaction>,
@@ -46,27 +46,27 @@ struct Builder<'a> {
     pde: &'a Pde,
     equations: &'a [SortedEquation],
     kernels: Kernels,
-    blueprint: Blueprint,
+    discretisation: Discretisation,
 }
 
-impl Blueprint {
+impl Discretisation {
     pub fn new(graph: &mut Graph, pde: &Pde, part: Part, kernels: Kernels) -> Result<Self, Refusal> {
         let count = pde.species.len();
         let refusal = |species: usize| move |reason: String| Refusal { species, reason };
         let equations = SortedEquation::all(graph, pde)?;
         let network = Network::new(pde.grid, count);
-        let blueprint = Self { advection: Vec::new(), diffusion: Vec::new(), reaction: None, network };
-        let mut builder = Builder { graph, pde, equations: &equations, kernels, blueprint };
+        let discretisation = Self { advection: Vec::new(), diffusion: Vec::new(), reaction: None, network };
+        let mut builder = Builder { graph, pde, equations: &equations, kernels, discretisation };
         let parts = if part == Part::Whole { &[Part::Explicit, Part::Implicit][..] } else { &[part] };
         let rates: Vec<Expr> = (0..count)
             .map(|k| builder.add_species(k, parts).map_err(refusal(k)))
             .collect::<Result<_, _>>()?;
-        let mut blueprint = builder.blueprint;
-        blueprint.network.prune();
+        let mut discretisation = builder.discretisation;
+        discretisation.network.prune();
         if rates.iter().any(|&rate| !graph.is_zero(rate)) {
-            blueprint.reaction = Some(Reaction::new(graph, &pde.grid, &rates));
+            discretisation.reaction = Some(Reaction::new(graph, &pde.grid, &rates));
         }
-        Ok(blueprint)
+        Ok(discretisation)
     }
 
     /// `dF/dt` of a part.
@@ -110,7 +110,7 @@ impl Blueprint {
 
 impl Builder<'_> {
     fn lowering(&mut self, species: usize) -> Lowering<'_> {
-        Lowering::new(self.graph, self.pde, self.equations, &mut self.blueprint.network, species)
+        Lowering::new(self.graph, self.pde, self.equations, &mut self.discretisation.network, species)
     }
 
     /// Returns the pointwise terms that are left to the tuned kernel.
@@ -137,11 +137,11 @@ impl Builder<'_> {
             others.append(&mut pointwise);
         }
         let others = self.graph.sum(others);
-        formulas.push(self.lowering(species).at(others, Place::Cells)?);
+        formulas.push(self.lowering(species).at(others, Location::Cells)?);
         let total = self.graph.sum(formulas);
         if !self.graph.is_zero(total) {
-            let field = self.lowering(species).store(total, Place::Cells);
-            self.blueprint.network.add_output(species, field);
+            let field = self.lowering(species).store(total, Location::Cells);
+            self.discretisation.network.add_output(species, field);
         }
         Ok(self.graph.sum(pointwise))
     }
@@ -177,7 +177,7 @@ impl Builder<'_> {
         if let Some(velocity) =
             own.carried.iter().map(velocity).collect::<Option<Vec<Expr>>>().filter(|_| has_kernel)
         {
-            self.blueprint
+            self.discretisation
                 .advection
                 .extend((!moving.is_empty()).then_some(PlainAdvection { species, velocity }));
             return Ok(Vec::new());
@@ -217,11 +217,11 @@ impl Builder<'_> {
             } else {
                 let mut lowering = Lowering::new(self.graph, pde, self.equations, &mut network, species);
                 let formula = lowering.diffusivity(given, direction)?;
-                lowering.store(formula, Place::Faces(direction))
+                lowering.store(formula, Location::Faces(direction))
             });
         }
         let is_fed = equation.fed_part.map(|fed| fed == part);
-        self.blueprint.diffusion.push(PlainDiffusion {
+        self.discretisation.diffusion.push(PlainDiffusion {
             species,
             diffusivity,
             is_uniform,
