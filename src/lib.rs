@@ -57,6 +57,7 @@ mod rank;
 mod report;
 mod space;
 mod stability;
+mod stage_matrix;
 mod step;
 mod store;
 mod study;
@@ -68,9 +69,9 @@ pub use integrate::{RunOptions, Solution, Splitting, solve};
 pub use method::Method;
 pub use method::check::MethodCheck;
 pub use operator::Part;
-pub use problem::custom::{SplitSystem, StageSolver};
 pub use problem::evaluator::Evaluator;
 pub use problem::norm::Norms;
+pub use problem::split_system::{SplitSystem, StageSolver};
 pub use problem::{Problem, ProblemOptions};
 pub use rank::League;
 pub use rank::ranking::Ranking;
@@ -87,7 +88,10 @@ pub use study::{Observer, Silent, Study, solve_observed};
 #[doc(hidden)]
 pub mod unstable {
     pub use crate::base::aligned::Aligned;
+    #[cfg(feature = "cli")]
+    pub use crate::base::log::show_if_asked as show_log_if_asked;
     pub use crate::base::simd::LEVEL;
+    pub use crate::base::spelling::Spelling;
     #[cfg(feature = "cli")]
     pub use crate::cli::{main, run as run_command};
     pub use crate::linear::End;

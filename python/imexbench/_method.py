@@ -132,7 +132,7 @@ def check(method: MethodLike, *, tolerance: float = STRICT) -> Check:
     """Computes the orders of any coefficients that `Method` takes. A failed condition is a finding, not an error."""
     allowed = max(_arguments.positive(tolerance, "tolerance"), method._tolerance if isinstance(method, Method) else 0)
     view = json.loads(_native.check(*locate(method, None), allowed))
-    findings, text = view["findings"], view["text"].replace("allow a coefficient tolerance of ", "pass tolerance=")
+    findings, text = view["findings"], view["text"]
     fields = {field.name: findings[field.name] for field in dataclasses.fields(Check) if field.name in findings}
     return Check(**fields, findings=findings, text=text)
 

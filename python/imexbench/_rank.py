@@ -78,7 +78,7 @@ class Ranking:
         return str(self._text).rstrip()
 
 
-def venues(problem: object) -> list[_native.Problem]:
+def problems_of(problem: object) -> list[_native.Problem]:
     if isinstance(problem, Problem):
         return [problem._core]
     return _native.league_problems(_arguments.name_or_path(problem, "problems"))
@@ -99,7 +99,7 @@ def rank(
     other problem all of them run.
     """
     cores = [method._core for source in listed(methods) for method in members(source)]
-    places = [core for problem in listed(problems) for core in venues(problem)]
+    places = [core for problem in listed(problems) for core in problems_of(problem)]
     budget = _arguments.optional(_arguments.positive, reference_budget, "reference_budget")
     with displaying(progress) as display:
         return Ranking(json.loads(_native.rank(cores, places, budget, display.work(threads))))

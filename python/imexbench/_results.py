@@ -2,7 +2,6 @@
 
 import html
 import json
-import re
 from typing import Any
 
 from . import _arguments, _native
@@ -11,19 +10,13 @@ from ._solvers import name_of
 from .errors import InputError
 
 
-def in_keywords(text: str) -> str:
-    """The library's advice names flags."""
-    text = text.replace("Give the search a larger budget", "reference_budget= raises it")
-    return re.sub(r"try --steps ([\d,]+)", lambda match: f"try steps=[{match[1].replace(',', ', ')}]", text)
-
-
 class Results:
     """The results of `convergence` or `work_precision`. It prints as the table of the command line."""
 
     def __init__(self, view: dict[str, Any], remark: str = "") -> None:
         self._json, self._csv = view["json"], view["csv"]
-        self._text = in_keywords(view["text"]) + remark
-        self._html = in_keywords(view["html"]) + f"<p>{html.escape(remark)}</p>" * bool(remark)
+        self._text = view["text"] + remark
+        self._html = view["html"] + f"<p>{html.escape(remark)}</p>" * bool(remark)
         document = json.loads(self._json)
         self.runs: list[dict[str, Any]] = document["runs"]
         """As in results.json: `method`, `steps`, `status`, `error`, `order`, `seconds`, `counts` and more."""

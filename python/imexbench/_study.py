@@ -9,7 +9,7 @@ from . import _arguments, _coefficients, _native
 from ._method import listed, members
 from ._problem import Problem, as_problem
 from ._progress import Progress, displaying
-from ._results import Results, in_keywords
+from ._results import Results
 from ._solve import Splitting, run_options, with_atol
 from ._solvers import Call, Solver, calls_of, run_all
 from .errors import AccuracyWarning, InputError
@@ -59,7 +59,9 @@ def finish(view: str, remark: str = "") -> Results:
     results = Results(json.loads(view), remark)
     if not results.reference["certified"]:
         doubt = f"The errors may be wrong, as the reference is uncertified: {results.reference['cause']}"
-        warnings.warn(in_keywords(doubt), AccuracyWarning, stacklevel=3)
+        if results.reference.get("exhausted_budget") is not None:
+            doubt += ". reference_budget= raises it"
+        warnings.warn(doubt, AccuracyWarning, stacklevel=3)
     return results
 
 

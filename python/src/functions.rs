@@ -1,7 +1,7 @@
 //! A problem made of Python functions.
 
 use crate::arrays::{self, Entries};
-use crate::errors::{calling_python, catching};
+use crate::calls::{calling_python, catching};
 use crate::problem::Problem;
 use imexbench::{SplitSystem, StageError, StageSolver};
 use numpy::PyArray1;
@@ -22,26 +22,26 @@ pub struct Functions {
 
 struct System(Arc<Functions>);
 
+type Called<T> = Result<T, StageError>;
+type Triplets = Vec<(usize, usize, f64)>;
+
 fn copy_result(result: &Bound<PyAny>, name: &str, out: &mut [f64]) -> PyResult<()> {
     out.copy_from_slice(arrays::state(result, name, out.len())?.as_slice()?);
     Ok(())
 }
 
 /// The function gets a copy of the state, which it may keep or change.
-fn evaluate(function: &Option<Py<PyAny>>, name: &str, t: f64, u: &[f64], out: &mut [f64]) {
-    if let Some(function) = function {
-        calling_python(|py| {
-            copy_result(&function.bind(py).call1((t, PyArray1::from_slice(py, u)))?, name, out)
-        });
-    }
+fn evaluate(function: &Option<Py<PyAny>>, name: &str, t: f64, u: &[f64], out: &mut [f64]) -> Called<()> {
+    let Some(function) = function else { return Ok(()) };
+    calling_python(|py| copy_result(&function.bind(py).call1((t, PyArray1::from_slice(py, u)))?, name, out))
 }
 
-fn jacobian(function: &Option<Py<PyAny>>, t: f64, u: &[f64]) -> Option<Vec<(usize, usize, f64)>> {
-    let function = function.as_ref()?;
-    Some(calling_python(|py| {
+fn jacobian(function: &Option<Py<PyAny>>, t: f64, u: &[f64]) -> Called<Option<Triplets>> {
+    let Some(function) = function else { return Ok(None) };
+    calling_python(|py| {
         let entries: Entries = function.bind(py).call1((t, PyArray1::from_slice(py, u)))?.extract()?;
-        arrays::to_triplets(&entries)
-    }))
+        arrays::to_triplets(&entries).map(Some)
+    })
 }
 
 impl SplitSystem for System {
@@ -58,20 +58,34 @@ impl SplitSystem for System {
     }
 
     fn explicit(&self, t: f64, u: &[f64], out: &mut [f64]) {
-        evaluate(&self.0.explicit, "the result of `explicit`", t, u, out);
+        self.try_explicit(t, u, out).unwrap_or_else(|_| out.fill(f64::NAN));
     }
 
     fn implicit(&self, t: f64, u: &[f64], out: &mut [f64]) {
-        evaluate(&self.0.implicit, "the result of `implicit`", t, u, out);
+        self.try_implicit(t, u, out).unwrap_or_else(|_| out.fill(f64::NAN));
     }
 
-    fn implicit_jacobian(&self, t: f64, u: &[f64]) -> Option<Vec<(usize, usize, f64)>> {
-        if self.0.implicit.is_none() { Some(Vec::new()) } else { jacobian(&self.0.implicit_jacobian, t, u) }
+    fn try_explicit(&self, t: f64, u: &[f64], out: &mut [f64]) -> Called<()> {
+        evaluate(&self.0.explicit, "the result of `explicit`", t, u, out)
     }
 
-    fn whole_jacobian(&self, t: f64, u: &[f64]) -> Option<Vec<(usize, usize, f64)>> {
-        let of_only_part = || self.0.explicit.is_none().then(|| self.implicit_jacobian(t, u))?;
-        jacobian(&self.0.rhs_jacobian, t, u).or_else(of_only_part)
+    fn try_implicit(&self, t: f64, u: &[f64], out: &mut [f64]) -> Called<()> {
+        evaluate(&self.0.implicit, "the result of `implicit`", t, u, out)
+    }
+
+    fn try_implicit_jacobian(&self, t: f64, u: &[f64]) -> Called<Option<Triplets>> {
+        if self.0.implicit.is_none() {
+            Ok(Some(Vec::new()))
+        } else {
+            jacobian(&self.0.implicit_jacobian, t, u)
+        }
+    }
+
+    fn try_whole_jacobian(&self, t: f64, u: &[f64]) -> Called<Option<Triplets>> {
+        match jacobian(&self.0.rhs_jacobian, t, u)? {
+            None if self.0.explicit.is_none() => self.try_implicit_jacobian(t, u),
+            given => Ok(given),
+        }
     }
 
     fn stage_solver(&self) -> Option<Box<dyn StageSolver>> {
@@ -85,8 +99,7 @@ impl StageSolver for System {
         calling_python(|py| {
             let root = function.bind(py).call1((t, g, PyArray1::from_slice(py, w)))?;
             copy_result(&root, "the result of `solve_stage`", w)
-        });
-        Ok(())
+        })
     }
 }
 

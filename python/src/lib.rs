@@ -5,6 +5,7 @@
 #![deny(unsafe_code)]
 
 mod arrays;
+mod calls;
 mod errors;
 mod functions;
 mod method;
@@ -44,6 +45,12 @@ mod _native {
         study::Study,
         work::Work,
     };
+
+    #[pymodule_init]
+    fn init(_module: &pyo3::Bound<pyo3::types::PyModule>) -> pyo3::PyResult<()> {
+        imexbench::unstable::Spelling::Python.choose();
+        super::OrRaise::or_raise(imexbench::unstable::show_log_if_asked())
+    }
 
     #[pymodule_export]
     const DEFAULT_TOLERANCES: [f64; 6] = imexbench::unstable::DEFAULT_TOLERANCES;

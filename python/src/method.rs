@@ -1,6 +1,6 @@
 //! A method, its check and its stability.
 
-use crate::errors::catching;
+use crate::calls::catching;
 use crate::work::Work;
 use imexbench::unstable::{Scope, view};
 use imexbench::{Error, MethodCheck, Observer};

@@ -1,7 +1,8 @@
 //! A problem, its operators and its reference.
 
 use crate::arrays::{self, Entries};
-use crate::errors::{OrRaise, catching, choice};
+use crate::calls::catching;
+use crate::errors::{OrRaise, choice};
 use crate::work::{Work, lock};
 use imexbench::{Evaluator, Grader, Observer, Part, ProblemOptions, unstable};
 use numpy::PyArray1;

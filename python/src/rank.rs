@@ -1,6 +1,6 @@
 //! A ranking among the bundled methods.
 
-use crate::errors::catching;
+use crate::calls::catching;
 use crate::method::Method;
 use crate::problem::Problem;
 use crate::work::Work;

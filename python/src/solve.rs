@@ -1,6 +1,7 @@
 //! One run.
 
-use crate::errors::{catching, choice};
+use crate::calls::catching;
+use crate::errors::choice;
 use crate::method::Method;
 use crate::problem::Problem;
 use crate::work::Work;

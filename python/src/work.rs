@@ -3,11 +3,12 @@
 //! No thread outlives a call that ends normally, and rayon's global pool is never started: a forked
 //! child has none of its parent's threads, and would wait for them for ever.
 
-use crate::errors::{InputError, calling_python, catching};
+use crate::calls::{calling_python, catching, has_raised};
+use crate::errors::InputError;
 use imexbench::Observer;
 use pyo3::prelude::*;
 use rayon::ThreadPoolBuilder;
-use std::cell::Cell;
+
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::mpsc::{self, RecvTimeoutError};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
@@ -22,14 +23,6 @@ const STACK_BYTES: usize = 8 << 20;
 
 pub fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
-}
-
-/// Makes the calling thread a pool of one, unless it is in a pool, so that parallel loops stay on it.
-pub fn keep_to_this_thread() {
-    thread_local!(static IS_POOL: Cell<bool> = const { Cell::new(false) });
-    if !IS_POOL.replace(true) {
-        std::mem::forget(ThreadPoolBuilder::new().num_threads(1).use_current_thread().build());
-    }
 }
 
 #[derive(Default)]
@@ -64,10 +57,10 @@ impl Observer for Progress {
 
     fn is_cancelled(&self) -> bool {
         if let Some((work, shown)) = self.own_display.as_ref().filter(|own| lock(&own.1).elapsed() > TICK) {
-            calling_python(|py| work.show(py, self));
+            calling_python(|py| work.show(py, self)).ok();
             *lock(shown) = Instant::now();
         }
-        self.is_cancelled.load(Ordering::Relaxed)
+        has_raised() || self.is_cancelled.load(Ordering::Relaxed)
     }
 }
 

@@ -1,6 +1,6 @@
 //! The error types of the crate.
 
-use serde::{Deserialize, Serialize};
+pub use super::counts::Counts;
 use std::{fmt, io, path::Path, path::PathBuf};
 
 /// A result whose error is [`Error`].
@@ -122,6 +122,10 @@ pub enum StageError {
     /// The method asked the problem for something that it cannot do.
     #[error("the problem lacks an operation that the method needs")]
     Unsupported,
+    /// A function of a [`SplitSystem`](crate::SplitSystem) has failed for good. No smaller step is
+    /// tried, and a study ends with it.
+    #[error("a function of the problem failed")]
+    Aborted,
 }
 
 /// What stopped a run.
@@ -148,6 +152,17 @@ pub enum FailureCause {
     Interrupted,
 }
 
+impl FailureCause {
+    /// Whether no smaller step could cure it.
+    pub(crate) fn is_final(self) -> bool {
+        use StageError::{Aborted, Unsupported};
+        matches!(
+            self,
+            Self::Interrupted | Self::TooStiff | Self::TurnedNegative | Self::Stage(Unsupported | Aborted)
+        )
+    }
+}
+
 /// A run that stopped early: why, where, and after how much work.
 #[derive(Debug, Clone, PartialEq, thiserror::Error)]
 #[error("{cause} at t = {time:.6e} (step {step}, stage {stage}){}", detail.iter().map(|detail| format!(": {detail}")).collect::<String>())]
@@ -172,47 +187,5 @@ pub struct RunFailure {
 impl RunFailure {
     pub(crate) fn because(self, detail: String) -> Self {
         Self { detail: Some(detail.into()), ..self }
-    }
-}
-
-/// The work of one run.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(default)]
-#[non_exhaustive]
-pub struct Counts {
-    /// Stage equations solved by the method itself, those that filter an error estimate included.
-    /// Those of Rosenbrock methods and of Krylov iterations are linear.
-    pub implicit_solves: u64,
-    /// Evaluations of `F0` by the method itself.
-    pub explicit_evaluations: u64,
-    /// Evaluations of `F1` outside the stage solver; for a method that does not split, inside it too.
-    pub implicit_evaluations: u64,
-    /// Stage equations solved for starting values and snapshots, each with one `F0`.
-    pub starting_solves: u64,
-    /// Stage matrices factored, the start included.
-    pub factorizations: u64,
-    /// Jacobians evaluated, the start included.
-    pub jacobians: u64,
-    /// Fast transforms of one field, forwards or backwards, the start included.
-    pub transforms: u64,
-    /// Newton iterations, the start included.
-    pub newton_iterations: u64,
-    /// Steps that step-size control rejected.
-    pub rejected_steps: u64,
-}
-
-impl Counts {
-    pub(crate) fn plus(self, other: Self) -> Self {
-        Self {
-            implicit_solves: self.implicit_solves + other.implicit_solves,
-            explicit_evaluations: self.explicit_evaluations + other.explicit_evaluations,
-            implicit_evaluations: self.implicit_evaluations + other.implicit_evaluations,
-            starting_solves: self.starting_solves + other.starting_solves,
-            factorizations: self.factorizations + other.factorizations,
-            jacobians: self.jacobians + other.jacobians,
-            transforms: self.transforms + other.transforms,
-            newton_iterations: self.newton_iterations + other.newton_iterations,
-            rejected_steps: self.rejected_steps + other.rejected_steps,
-        }
     }
 }

@@ -1,13 +1,17 @@
 //! What every other module needs: errors, limits, text input and vector dispatch.
 
 pub mod aligned;
+mod counts;
 pub mod error;
 pub mod inputs;
 pub mod limits;
 pub mod lines;
+#[cfg(feature = "cli")]
+pub mod log;
 pub mod names;
 #[allow(missing_docs, reason = "public for the benchmarks only")]
 pub mod simd;
+pub mod spelling;
 pub mod text;
 pub mod threads;
 

@@ -194,3 +194,27 @@ pub fn prefetch(values: &[f64], at: usize) {
     }
     _ = address;
 }
+
+/// Copies the first lanes to `planes`, which holds one after the other.
+pub fn to_planes(lines: &[Line], planes: &mut [f64]) {
+    // In blocks, so that the lines stay in the first-level cache.
+    const BLOCK: usize = 128;
+    for (index, block) in lines.chunks(BLOCK).enumerate() {
+        for (lane, plane) in planes.chunks_exact_mut(lines.len()).enumerate() {
+            plane[index * BLOCK..]
+                .iter_mut()
+                .zip(block)
+                .for_each(|(value, line)| *value = line.0[lane % LANES]);
+        }
+    }
+}
+
+/// The way back. The other lanes repeat the last plane.
+pub fn from_planes(planes: &[f64], lines: &mut [Line]) {
+    let size = lines.len();
+    let planes: [&[f64]; LANES] =
+        std::array::from_fn(|lane| &planes[(lane * size).min(planes.len() - size)..][..size]);
+    for (i, line) in lines.iter_mut().enumerate() {
+        *line = Line(std::array::from_fn(|lane| planes[lane][i]));
+    }
+}

@@ -71,11 +71,7 @@ impl Console {
     /// The command's one answer on standard output: `content` with `--json`, else `text`.
     pub fn answer(&self, content: &impl Serialize, text: &str) -> Result<()> {
         self.bar().finish_and_clear();
-        let answer = if self.json {
-            format!("{:#}\n", sealed::seal(content))
-        } else {
-            super::flags::advice_in_flags(text)
-        };
+        let answer = if self.json { format!("{:#}\n", sealed::seal(content)) } else { text.into() };
         let mut stdout = io::stdout().lock();
         match stdout.write_all(answer.as_bytes()).and_then(|()| stdout.flush()) {
             Err(error) if error.kind() != io::ErrorKind::BrokenPipe => {

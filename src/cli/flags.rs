@@ -1,4 +1,4 @@
-//! The library's messages name settings; on the command line those are flags.
+//! The library's errors name the argument at fault; on the command line that is a flag.
 
 use crate::base::error::Error;
 
@@ -19,23 +19,12 @@ const SETTINGS: [&str; 13] = [
     "stops",
 ];
 
-/// The library's advice, and the same in flags.
-const ADVICE: [(&str, &str); 3] = [
-    ("Give the search a larger budget", "--reference-budget SECONDS raises it"),
-    ("give a number of steps", "give --steps"),
-    ("allow a coefficient tolerance of", "pass --coefficient-tolerance"),
-];
-
-pub fn advice_in_flags(message: &str) -> String {
-    ADVICE.iter().fold(message.into(), |message, (words, flag)| message.replace(words, flag))
-}
-
 pub fn error_in_flags(error: &Error) -> String {
     if let Error::InvalidArgument { argument, reason } = error
         && let Some(setting) = argument.split(' ').next().filter(|word| SETTINGS.contains(word))
     {
         let (flag, rest) = (setting.replace('_', "-"), &argument[setting.len()..]);
-        return format!("--{flag}{rest}: {}", advice_in_flags(reason));
+        return format!("--{flag}{rest}: {reason}");
     }
-    advice_in_flags(&error.to_string())
+    error.to_string()
 }

@@ -19,7 +19,8 @@ mod vary;
 mod work_precision;
 
 use crate::base::error::{Error, Result};
-use crate::base::limits;
+use crate::base::spelling::Spelling;
+use crate::base::{inputs, limits, log};
 use arguments::{Cli, Command};
 use clap::{CommandFactory, Parser};
 use console::Console;
@@ -39,7 +40,11 @@ pub fn main() -> ExitCode {
 pub fn run(arguments: Vec<OsString>) -> u8 {
     let cli = Cli::parse_from(arguments);
     let console = Console::new(cli.json, cli.out);
-    match set_threads(cli.threads).and_then(|()| dispatch(cli.command, &console)) {
+    let caller = Spelling::Flag.choose();
+    let prepared = log::show_if_asked().and_then(|()| set_threads(cli.threads));
+    let outcome = prepared.and_then(|()| inputs::protected_during(|| dispatch(cli.command, &console)));
+    caller.choose();
+    match outcome {
         Ok(passed) => u8::from(!passed),
         Err(error) => {
             console.fail(&error);

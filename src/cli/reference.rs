@@ -49,7 +49,7 @@ impl ReferenceCommand {
         };
         let info = &reference.info;
         let mut answer = json!({ "problem": ProblemInfo::of(problem), "reference": info, "error_estimate": info.error_estimate });
-        if let Some(doubt) = info.doubt().filter(|_| existing.is_none()) {
+        if let Some(doubt) = info.doubt_and_advice().filter(|_| existing.is_none()) {
             let worst = info.species_errors.values().copied().fold(0.0, f64::max);
             let reason = format!(
                 "{doubt}. The best result is uncertified, with an error of about {:.1e} in the {} norm, and of {worst:.1e} relative to a species",
@@ -73,7 +73,7 @@ impl ReferenceCommand {
             let opinion = request.second_opinion(&reference, console)?;
             let (other, distance) = (&opinion.other.info, opinion.distance);
             passed = opinion.confirms;
-            let verdict = match other.doubt() {
+            let verdict = match other.doubt_and_advice() {
                 Some(doubt) => format!("FAILED: that result is uncertified, as {doubt}"),
                 None if passed => "verified".into(),
                 None => "FAILED: in some norm it is more than three times the estimate".into(),

@@ -65,18 +65,15 @@ impl Solve {
         };
         let options =
             self.limits.apply(RunOptions::new(control)).save_at(&self.save_at).splitting(self.splitting);
-        options.check(&problem, &method)?;
-        limits::jobs_that_fit(
-            problem.memory(2 * options.save_at.len(), 0),
-            options.memory(&problem, &method),
-        )?;
+        let job = Job::new(&problem, &method, &view::traced(options))?;
+        limits::jobs_that_fit(problem.memory(2 * self.save_at.len(), 0), job.plan.memory)?;
         let output = self
             .output
             .unwrap_or_else(|| console.out.join(names::joint_stem(&problem.name, method.name()) + ".h5"));
         atomic::check_file(&output)?;
         let label = format!("{} with {control}", method.name());
         console.begin(&label);
-        let job = Job { problem: &problem, method: &method, options: view::traced(options) };
+
         // Within the pool, sharing a pass among threads costs least.
         let outcome = rayon::scope(|_| job.run(console, 1.0));
         let mut answer = json!({ "problem": ProblemInfo::of(&problem), "method": method.name(), "environment": Environment::current() });
@@ -90,7 +87,7 @@ impl Solve {
                 return console.answer(&answer, "").and(Err(failure.into()));
             }
         };
-        save(&job, &solution, &output).map(|()| console.wrote(&output))?;
+        save(&job, self.splitting, &solution, &output).map(|()| console.wrote(&output))?;
         let is_picture = output.extension().is_some_and(|extension| extension == "png" || extension == "svg");
         console.write_figure(
             &if is_picture { output.clone() } else { output.with_extension("") },
@@ -136,13 +133,18 @@ impl Solve {
     }
 }
 
-fn save(Job { problem, method, options }: &Job, solution: &Solution, path: &Path) -> Result<()> {
+fn save(
+    Job { problem, method, plan }: &Job,
+    splitting: Splitting,
+    solution: &Solution,
+    path: &Path,
+) -> Result<()> {
     let mut file = state_file::describe(problem, "solution", problem.t_end, &solution.state);
     file.set_text("method", method.name());
     file.set_text("method_definition", &method.definition.document);
-    file.set_text("splitting", json!(options.splitting).as_str().unwrap_or_default());
+    file.set_text("splitting", json!(splitting).as_str().unwrap_or_default());
     file.set("steps", Attribute::Integer(solution.steps as i64));
-    if let Control::Tolerance { rtol, atol } = options.control {
+    if let Control::Tolerance { rtol, atol } = plan.control {
         file.set("rtol", Attribute::Number(rtol));
         file.set("atol", Attribute::Number(atol));
     }

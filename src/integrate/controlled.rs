@@ -2,11 +2,12 @@
 
 use super::controller::Controller;
 use super::first_step::first_step;
-use super::options::RunOptions;
-use super::positivity;
+use super::plan::ControlPlan;
+use super::tuning::*;
+
 use super::step_policy::StepPolicy;
 use super::stops::{Stop, Stops};
-use crate::base::error::{FailureCause, RunFailure, StageError};
+use crate::base::error::{FailureCause, RunFailure};
 use crate::base::limits;
 use crate::linear::combine::add_scaled;
 use crate::method::Method;
@@ -14,22 +15,12 @@ use crate::operator::Tolerance;
 use crate::problem::Problem;
 use crate::step::{ErrorControl, Run, StageTime, StartMode, Started, Step, Stepper};
 
+use tracing::debug;
+
 /// The least step, relative to the time.
 const LEAST_STEP: f64 = 2.0 * f64::EPSILON;
 /// At time zero there is no such limit, and so many rejections in a row end the run.
 const MAX_REJECTIONS: usize = 100;
-/// After so many rejections in a row, a multistep history is to blame, and is made anew.
-const REJECTIONS_TO_RESTART: usize = 3;
-/// Starting values choose their own steps, so a shorter span helps only where it avoids trouble.
-const FAILED_STARTS: usize = 8;
-/// The most of the way to the next stop that a start may cover: with a guessed step, and with a tried one.
-const FIRST_SHARES: [f64; 2] = [0.01, 0.25];
-/// A stiff error acts on the explicit part, and on snapshots, before it is damped. This share of it always counts.
-const FILTER_FLOOR: f64 = 0.1;
-/// A filter that leaves more than this share of an estimate is not worth its solve,
-const IDLE_FILTER: f64 = 0.5;
-/// and rests for so many steps, unless one would be rejected.
-const FILTER_REST: usize = 10;
 
 pub struct Controlled<'a> {
     tolerance: Tolerance<'a>,
@@ -53,24 +44,20 @@ pub struct Controlled<'a> {
     /// No later step damps the stiff error of a result, so a step that nears one is not filtered.
     nears_result: bool,
     filter_rests: usize,
-    /// The share of its `atol` by which a nonnegative species may still undershoot.
-    leeway: f64,
+    /// That of the step that has just passed, in units of the tolerance.
+    error: f64,
+    failed_starts: usize,
     estimate: Vec<f64>,
 }
 
 impl<'a> Controlled<'a> {
-    pub fn new(
-        problem: &'a Problem,
-        method: &Method,
-        options: &RunOptions,
-        tolerance: Tolerance<'a>,
-    ) -> Self {
+    pub fn new(problem: &'a Problem, method: &Method, plan: &'a ControlPlan) -> Self {
         let order = method.verification.estimator_order.unwrap_or(1);
         Self {
-            tolerance,
+            tolerance: plan.tolerance(problem),
             order,
-            max_step: options.max_step.unwrap_or(f64::INFINITY),
-            stops: Stops::new(problem, &options.stops),
+            max_step: plan.max_step,
+            stops: Stops::new(problem, &plan.stops),
             controller: Controller::new(order),
             stop: Stop { time: problem.t_start, jump: None, is_result: false },
             dt: 0.0,
@@ -81,7 +68,8 @@ impl<'a> Controlled<'a> {
             last_failure: None,
             nears_result: false,
             filter_rests: 0,
-            leeway: 1.0,
+            error: 0.0,
+            failed_starts: 0,
             estimate: vec![0.0; problem.size()],
         }
     }
@@ -100,9 +88,9 @@ impl<'a> Controlled<'a> {
         run.window[0] = clear;
         self.head_for_next_stop(run, clear);
         if starts_afresh {
-            let longest = FIRST_SHARES[0] * (self.stop.time - t) / self.start_span.max(1.0);
+            let longest = FIRST_SHARE * (self.stop.time - t) / self.start_span.max(1.0);
             let first = first_step(run, self.tolerance, self.order, (clear, u), longest)?;
-            self.dt = first.max(8.0 * LEAST_STEP * t.abs());
+            self.dt = first.max(LEAST_FIRST * LEAST_STEP * t.abs());
         }
         Ok(())
     }
@@ -115,40 +103,48 @@ impl<'a> Controlled<'a> {
         run.slope(after, u, &mut self.estimate)?;
         add_scaled(&mut self.estimate, -1.0, &before);
         let effect = self.dt * self.tolerance.norm(&self.estimate, u);
-        Ok(effect > 1.0 || effect.is_nan())
+        Ok(effect > SLOPE_JUMP || effect.is_nan())
     }
 
     /// The attempted step's error in units of the tolerance.
-    fn error(&mut self, run: &mut Run, control: &mut dyn ErrorControl, step: Step) -> f64 {
+    fn error(
+        &mut self,
+        run: &mut Run,
+        control: &mut dyn ErrorControl,
+        step: Step,
+    ) -> Result<f64, RunFailure> {
         control.estimate(step, &mut self.estimate);
         let error = self.tolerance.norm(&self.estimate, control.candidate());
         self.nears_result |= self.stop.is_result && step.end == self.stop.time;
         self.filter_rests = self.filter_rests.saturating_sub(1);
-        if self.nears_result || !error.is_finite() || (self.filter_rests > 0 && error <= 1.0) {
-            return error;
+        if (self.nears_result && NEARS_RESULT > 0.0)
+            || !error.is_finite()
+            || (self.filter_rests > 0 && error <= 1.0)
+        {
+            return Ok(error);
         }
-        if !control.filter(run, step, &mut self.estimate).unwrap_or(false) {
-            return error;
+        match control.filter(run, step, &mut self.estimate) {
+            Ok(true) => {}
+            Err(failure) if failure.cause.is_final() => return Err(failure),
+            Ok(false) | Err(_) => return Ok(error),
         }
         let filtered = self.tolerance.norm(&self.estimate, control.candidate()).min(error);
         // A layer that no smaller step resolves must be crossed, so the floor yields to repeated rejections.
-        let floor = if self.rejections_in_a_row < 2 { FILTER_FLOOR * error } else { 0.0 };
-        self.filter_rests = if filtered >= IDLE_FILTER * error { FILTER_REST } else { 0 };
-        filtered.max(floor)
+        let floor = if (self.rejections_in_a_row as f64) < FLOOR_YIELDS { FILTER_FLOOR * error } else { 0.0 };
+        self.filter_rests = if filtered >= IDLE_FILTER * error { FILTER_REST as usize } else { 0 };
+        Ok(filtered.max(floor))
+    }
+
+    /// Shortens the step after a rejection. Without an error, the step could not be computed.
+    fn shorten(&mut self, error: Option<f64>) {
+        self.dt *= self.controller.after_rejection(error.filter(|error| error.is_finite()));
+        self.rejections_in_a_row += 1;
     }
 
     fn collapse(&self, run: &Run, t: f64) -> RunFailure {
         let place = StageTime { time: t, step: self.steps + 1, stage: 0 };
         run.failure(self.last_failure.unwrap_or(FailureCause::StepTooSmall), place)
     }
-}
-
-/// Whether a smaller step could cure a failure.
-fn is_curable(failure: &RunFailure) -> bool {
-    !matches!(
-        failure.cause,
-        FailureCause::Interrupted | FailureCause::TooStiff | FailureCause::Stage(StageError::Unsupported)
-    )
 }
 
 impl StepPolicy for Controlled<'_> {
@@ -158,44 +154,42 @@ impl StepPolicy for Controlled<'_> {
         method: &'m Method,
         t: f64,
         u: &[f64],
-    ) -> Result<Started<'m>, RunFailure> {
+    ) -> Result<Option<Started<'m>>, RunFailure> {
         if t >= self.stop.time {
             self.pass_stop(run, t, u)?;
         }
-        let room = self.stop.time - t;
-        self.rejections_in_a_row = 0;
-        let lost_time = self.lost_time;
-        let mut failures = 0;
-        self.dt = self.dt.min(self.max_step).min(FIRST_SHARES[1] * room / self.start_span.max(1.0));
-        self.controller.reset();
-        for _ in 0..MAX_REJECTIONS {
-            let error = match method.coefficients().start(run, StartMode::Controlled { t, dt: self.dt }, u) {
-                Ok(mut started) => {
-                    let control = started.stepper.control();
-                    if !control.is_some_and(|control| control.estimate_start(self.dt, &mut self.estimate)) {
-                        return Ok(started);
-                    }
-                    let reached = started.stepper.solution();
-                    let mut error = self.tolerance.norm(&self.estimate, reached);
-                    if positivity::undershoot(run.problem, self.tolerance, reached) > self.leeway {
-                        error = f64::INFINITY;
-                    }
-                    if error <= 1.0 || self.dt <= 100.0 * LEAST_STEP * t.abs() {
-                        self.steps += 1;
-                        self.lost_time = lost_time + (t - started.t) + self.start_span * self.dt;
-                        return Ok(started);
-                    }
-                    Some(error).filter(|error| error.is_finite())
-                }
-                Err(failure) if is_curable(&failure) && failures < FAILED_STARTS => {
-                    failures += 1;
-                    None
-                }
-                Err(failure) => return Err(failure),
-            };
-            self.dt *= self.controller.after_rejection(error);
+        if self.rejections_in_a_row >= MAX_REJECTIONS {
+            return Err(self.collapse(run, t));
         }
-        Err(self.collapse(run, t))
+        self.dt =
+            self.dt.min(self.max_step).min(START_SHARE * (self.stop.time - t) / self.start_span.max(1.0));
+        self.controller.reset();
+        let mut started = match method.coefficients().start(run, StartMode::Controlled { t, dt: self.dt }, u)
+        {
+            Ok(started) => started,
+            Err(failure) if failure.cause.is_final() || self.failed_starts >= FAILED_STARTS as usize => {
+                return Err(failure);
+            }
+            Err(failure) => {
+                debug!(t, dt = self.dt, "the start is rejected: {}", failure.cause);
+                self.failed_starts += 1;
+                self.shorten(None);
+                return Ok(None);
+            }
+        };
+        if started
+            .stepper
+            .control()
+            .is_some_and(|control| control.estimate_start(self.dt, &mut self.estimate))
+        {
+            let error = self.tolerance.norm(&self.estimate, started.stepper.solution());
+            if (error > 1.0 || error.is_nan()) && self.dt > LEAST_START * LEAST_STEP * t.abs() {
+                debug!(t, dt = self.dt, "the start is rejected: its error is {error:.2} times the tolerance");
+                self.shorten(Some(error));
+                return Ok(None);
+            }
+        }
+        Ok(Some(started))
     }
 
     fn next_step(&mut self, run: &mut Run, t: f64) -> Result<Option<Step>, RunFailure> {
@@ -214,13 +208,14 @@ impl StepPolicy for Controlled<'_> {
         if self.dt <= LEAST_STEP * t.abs() || self.rejections_in_a_row >= MAX_REJECTIONS {
             return Err(self.collapse(run, t));
         }
-        if self.start_span > 0.0 && self.rejections_in_a_row >= REJECTIONS_TO_RESTART {
+        if self.start_span > 0.0 && self.rejections_in_a_row >= REJECTIONS_TO_RESTART as usize {
+            debug!(t, "the method starts anew: its history is blamed for the rejections");
             return Ok(None);
         }
         // The last two steps before a stop are made equal, so that neither is tiny.
         let remaining = (self.stop.time - t) - self.lost_time;
-        let left = (remaining / self.dt * (1.0 - 1e-9)).ceil().max(1.0);
-        if left <= 2.0 && (remaining / (left * self.dt) - 1.0).abs() > 1e-13 && remaining > 0.0 {
+        let left = (remaining / self.dt * (1.0 - LANDING_SLACK)).ceil().max(1.0);
+        if left <= 2.0 && (remaining / (left * self.dt) - 1.0).abs() > EQUAL_SLACK && remaining > 0.0 {
             self.dt = remaining / left;
         }
         let end =
@@ -228,7 +223,7 @@ impl StepPolicy for Controlled<'_> {
         Ok(Some(Step { number, t, dt: self.dt, end }))
     }
 
-    fn accepts(
+    fn passes(
         &mut self,
         run: &mut Run,
         stepper: &mut dyn Stepper,
@@ -237,40 +232,45 @@ impl StepPolicy for Controlled<'_> {
     ) -> Result<bool, RunFailure> {
         let Some(control) = stepper.control() else { return attempt.map(|()| true) };
         self.last_failure = attempt.as_ref().err().map(|failure| failure.cause);
-        let error = match attempt {
-            Ok(()) => Some(self.error(run, control, step)).filter(|error| error.is_finite()),
-            Err(failure) if is_curable(&failure) => None,
-            Err(failure) => return Err(failure),
-        };
-        let undershoot = error
-            .map(|_| positivity::undershoot(run.problem, self.tolerance, control.candidate()) / self.leeway);
-        let (Some(error @ ..=1.0), Some(used @ ..=1.0)) = (error, undershoot) else {
-            let mut factor = self.controller.after_rejection(error.map(|error| error.max(1.0)));
-            if undershoot > Some(1.0) {
-                let candidate = control.candidate().to_vec();
-                positivity::check_declaration(
-                    run,
-                    self.tolerance,
-                    step,
-                    stepper.solution(),
-                    &candidate,
-                    self.leeway,
-                )?;
-                factor = factor.min(0.5);
+        match attempt.and_then(|()| self.error(run, control, step)) {
+            Ok(error @ ..=1.0) => {
+                self.error = error;
+                return Ok(true);
             }
-            run.counts.rejected_steps += 1;
-            self.rejections_in_a_row += 1;
-            self.dt *= factor;
-            return Ok(false);
-        };
-        self.leeway *= (-used * self.leeway).exp();
-        positivity::clip(run.problem, control.candidate());
-        self.lost_time += step.dt - (step.end - step.t);
-        self.steps += 1;
-        self.rejections_in_a_row = 0;
-        let factor = self.controller.after_acceptance(error, step.dt, control.max_growth());
-        self.dt = (self.dt * factor).min(self.max_step);
-        Ok(true)
+            Ok(error) => {
+                debug!(
+                    t = step.t,
+                    dt = step.dt,
+                    "the step is rejected: its error is {error:.2} times the tolerance"
+                );
+                self.shorten(Some(error));
+            }
+            Err(failure) if failure.cause.is_final() => return Err(failure),
+            Err(failure) => {
+                debug!(t = step.t, dt = step.dt, "the step is rejected: {}", failure.cause);
+                self.shorten(None);
+            }
+        }
+        run.counts.rejected_steps += 1;
+        Ok(false)
+    }
+
+    fn reject(&mut self, run: &mut Run, step: Step, share: f64, reason: &str) {
+        debug!(t = step.t, dt = step.dt, "the step is rejected: {reason}");
+        let longest = share * self.dt;
+        self.shorten(Some(1.0));
+        self.dt = self.dt.min(longest);
+        run.counts.rejected_steps += 1;
+    }
+
+    fn accept(&mut self, stepper: &mut dyn Stepper, step: Step) {
+        let span = if step.is_start() { self.start_span } else { 1.0 };
+        self.lost_time += LOST_TIME * (span * self.dt - (step.end - step.t));
+        (self.steps, self.rejections_in_a_row, self.failed_starts) = (self.steps + 1, 0, 0);
+        if let Some(control) = stepper.control().filter(|_| !step.is_start()) {
+            let factor = self.controller.after_acceptance(self.error, step.dt, control.max_growth());
+            self.dt = (self.dt * factor).min(self.max_step);
+        }
     }
 
     fn steps(&self) -> usize {

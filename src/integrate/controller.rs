@@ -7,21 +7,7 @@
 //! dt_new = dt (TARGET / e_n)^(0.7 / k) (e_n-1 / TARGET)^(0.4 / k)
 //! ```
 
-/// The error to aim for, far enough below 1 that few steps are rejected.
-const TARGET: f64 = 0.4;
-/// The exponents of the rule, times the order.
-const GAINS: [f64; 2] = [0.7, 0.4];
-/// A new step size costs a factorisation, so a gain smaller than this is not taken,
-const WORTHWHILE_GROWTH: f64 = 1.2;
-/// and a step is kept until its error passes this.
-const NEAR_REJECTION: f64 = 0.7;
-/// Errors below this say more about round-off, or a zero of the estimate, than about the next step.
-const LEAST_ERROR: f64 = 1e-4;
-const MAX_SHRINK: f64 = 0.1;
-/// The factor after a stage that could not be solved.
-const AFTER_FAILURE: f64 = 0.25;
-/// Accepted steps to wait after a rejection before growing again.
-const CAUTION: usize = 2;
+use super::tuning::*;
 
 #[derive(Debug, Clone, Copy)]
 pub struct Controller {
@@ -57,20 +43,20 @@ impl Controller {
             return 1.0;
         }
         let Some((last_error, last_dt)) = last.filter(|_| error > LEAST_ERROR) else { return ideal };
-        let smoothed = ideal.powf(GAINS[0]) * self.ideal_factor(last_error).powf(-GAINS[1]);
+        let smoothed = ideal.powf(GAIN_0) * self.ideal_factor(last_error).powf(-GAIN_1);
         if ideal > 1.0 {
             // While the step grows, a small last error was intended, and must not hold it back.
-            let smoothed = if dt > last_dt { ideal } else { smoothed };
+            let smoothed = if dt > last_dt || SMOOTH_GROWTH == 0.0 { ideal } else { smoothed };
             return smoothed.clamp(WORTHWHILE_GROWTH.min(max_growth), ideal);
         }
         // If the error constant keeps rising as it did, the step must fall faster (ibid., IV.8).
         let trend = (dt / last_dt) * (last_error / error).powf(1.0 / self.order);
-        (smoothed.min(ideal) * trend.clamp(0.5, 1.0)).max(MAX_SHRINK)
+        (smoothed.min(ideal) * trend.clamp(TREND, 1.0)).max(MAX_SHRINK)
     }
 
     /// The factor for the next attempt. Without an error, the step could not be computed.
     pub fn after_rejection(&mut self, error: Option<f64>) -> f64 {
-        self.steps_to_wait = CAUTION;
+        self.steps_to_wait = CAUTION as usize;
         error.map_or(AFTER_FAILURE, |error| self.ideal_factor(error).max(MAX_SHRINK))
     }
 }

@@ -1,36 +1,59 @@
-//! The one driver for every family: step sizes, snapshots, failure and progress.
+//! The one driver for every family.
+//!
+//! [`RunOptions`] are checked once and resolved into a [`RunPlan`]. The loop in `driver.rs` then
+//! gets its step sizes from a `StepPolicy`, and shows each step to the monitors.
 
 mod controlled;
 mod controller;
-mod divergence;
 mod driver;
 mod first_step;
+mod memory;
+mod monitor;
+mod monitors;
 mod options;
-mod positivity;
-mod snapshots;
+mod plan;
+mod setting;
+mod solution;
 mod step_policy;
 mod stops;
 #[cfg(test)]
 mod tests;
 mod trace;
-mod watch;
+mod tuning;
 
 pub use crate::step::Splitting;
-pub use driver::{Solution, drive};
-pub use options::{Control, Prices, RunOptions, unsplit_factor_len};
+pub use driver::Progress;
+pub use memory::unsplit_factor_len;
+pub use options::{Control, Prices, RunOptions};
+pub use plan::RunPlan;
+pub use setting::run_setting;
+pub use solution::Solution;
 pub use trace::Trace;
 
-use crate::base::error::Result;
+use crate::base::error::{Result, RunFailure};
 use crate::base::limits;
+use crate::base::threads::Running;
 use crate::method::Method;
 use crate::problem::Problem;
-use std::ops::ControlFlow;
 
 /// Integrates a problem from its initial to its final time.
 ///
 /// A run that diverges or cannot solve a stage gives [`Error::Run`](crate::Error::Run).
 pub fn solve(problem: &Problem, method: &Method, options: &RunOptions) -> Result<Solution> {
-    options.check(problem, method)?;
-    limits::check_memory(options.memory(problem, method))?;
-    Ok(drive(problem, method, options, &mut |_| ControlFlow::Continue(()))?)
+    let plan = RunPlan::new(problem, method, options)?;
+    limits::check_memory(plan.memory)?;
+    Ok(drive(problem, method, &plan, Progress { reached: &|_| {}, is_cancelled: &|| false })?)
+}
+
+/// Carries out a plan that was made for this problem and method.
+pub fn drive(
+    problem: &Problem,
+    method: &Method,
+    plan: &RunPlan,
+    progress: Progress,
+) -> Result<Solution, RunFailure> {
+    let _running = Running::begin();
+    let state = problem.initial_state();
+    let mut monitors = monitors::for_plan(problem, method, plan, &state);
+    driver::run(problem, method, plan, state, &mut monitors, progress)
 }

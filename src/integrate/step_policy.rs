@@ -5,26 +5,32 @@ use crate::method::Method;
 use crate::step::{Run, StartMode, Started, Step, Stepper, TimeGrid};
 
 pub trait StepPolicy {
-    /// Starts the method from the state `u` at `t`.
+    /// Starts the method from the state `u` at `t`. `None` if that must be tried again, with shorter steps.
     fn start<'m>(
         &mut self,
         run: &mut Run,
         method: &'m Method,
         t: f64,
         u: &[f64],
-    ) -> Result<Started<'m>, RunFailure>;
+    ) -> Result<Option<Started<'m>>, RunFailure>;
 
     /// The step to attempt from `t`; `None` where the method must start anew, or at the end.
     fn next_step(&mut self, run: &mut Run, t: f64) -> Result<Option<Step>, RunFailure>;
 
-    /// Whether an attempt stands. An error ends the run.
-    fn accepts(
+    /// Whether an attempt passes the error test. If not, it is rejected. An error ends the run.
+    fn passes(
         &mut self,
         run: &mut Run,
         stepper: &mut dyn Stepper,
         step: Step,
         attempt: Result<(), RunFailure>,
     ) -> Result<bool, RunFailure>;
+
+    /// Rejects a step that has passed. The next attempt is at most `share` times as long.
+    fn reject(&mut self, _run: &mut Run, _step: Step, _share: f64, _reason: &str) {}
+
+    /// Accepts a step that has passed, or the start.
+    fn accept(&mut self, _stepper: &mut dyn Stepper, _step: Step) {}
 
     /// The accepted steps, those of the starts included.
     fn steps(&self) -> usize;
@@ -48,9 +54,9 @@ impl StepPolicy for Constant {
         method: &'m Method,
         _t: f64,
         u: &[f64],
-    ) -> Result<Started<'m>, RunFailure> {
+    ) -> Result<Option<Started<'m>>, RunFailure> {
         self.done = method.needs.start_steps;
-        method.coefficients().start(run, StartMode::Constant(self.time_grid), u)
+        method.coefficients().start(run, StartMode::Constant(self.time_grid), u).map(Some)
     }
 
     fn next_step(&mut self, _run: &mut Run, t: f64) -> Result<Option<Step>, RunFailure> {
@@ -59,7 +65,7 @@ impl StepPolicy for Constant {
         Ok((number <= self.time_grid.steps).then_some(step))
     }
 
-    fn accepts(
+    fn passes(
         &mut self,
         _: &mut Run,
         _: &mut dyn Stepper,

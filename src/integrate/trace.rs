@@ -42,19 +42,12 @@ impl Trace {
         }
     }
 
-    /// Hears of the initial state and of each accepted step.
-    pub fn record(&mut self, t: f64, state: &[f64]) {
-        if self.capacity > 0 && self.steps_seen.is_multiple_of(self.stride) {
+    /// Hears of the initial state and of each accepted step. The last is always kept.
+    pub fn record(&mut self, t: f64, state: &[f64], is_last: bool) {
+        if self.capacity > 0 && (is_last || self.steps_seen.is_multiple_of(self.stride)) {
             self.keep(t, state);
         }
         self.steps_seen += 1;
-    }
-
-    pub fn ending_with(mut self, t: f64, state: &[f64]) -> Self {
-        if self.times.last().is_some_and(|&last| last < t) {
-            self.keep(t, state);
-        }
-        self
     }
 
     fn keep(&mut self, t: f64, state: &[f64]) {

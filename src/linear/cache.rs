@@ -26,6 +26,10 @@ impl<T, Shift: PartialEq> ShiftCache<T, Shift> {
         self.entries.clear();
     }
 
+    pub fn contains(&self, shift: &Shift) -> bool {
+        self.entries.iter().any(|entry| entry.0 == *shift)
+    }
+
     /// How many factorisations were built so far.
     pub fn built(&self) -> u64 {
         self.built

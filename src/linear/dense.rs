@@ -2,6 +2,7 @@
 
 use crate::base::max_abs;
 use faer::Mat;
+use faer::linalg::solvers::{DenseSolveCore, Solve};
 use ndarray::{Array1, Array2};
 use num_complex::Complex64;
 
@@ -46,18 +47,11 @@ pub fn solve_in_place(a: &mut [f64], b: &mut [f64]) -> f64 {
     sign
 }
 
-/// `b a^-1`; NaN if `a` is singular.
+/// `b a^-1`; not finite if `a` is singular.
 pub fn right_divide(b: &Matrix, a: &Matrix) -> Matrix {
-    let mut quotient = b.to_owned();
-    for mut row in quotient.rows_mut() {
-        let mut transposed: Vec<f64> = a.t().iter().copied().collect();
-        let mut x = row.to_vec();
-        if solve_in_place(&mut transposed, &mut x) == 0.0 {
-            x.fill(f64::NAN);
-        }
-        row.assign(&Vector::from(x));
-    }
-    quotient
+    let transposed = |m: &Matrix| Mat::from_fn(m.ncols(), m.nrows(), |i, j| m[(j, i)]);
+    let quotient = transposed(a).partial_piv_lu().solve(transposed(b));
+    Matrix::from_shape_fn(b.dim(), |(i, j)| quotient[(j, i)])
 }
 
 pub fn inverse(a: &Matrix) -> Matrix {
@@ -92,23 +86,22 @@ pub fn left_null_space(a: &Matrix, tolerance: f64) -> Vec<Vector> {
         .collect()
 }
 
-/// By Gaussian elimination with partial pivoting.
-pub fn determinant(mut a: Array2<Complex64>) -> Complex64 {
-    let (n, mut product) = (a.nrows(), Complex64::ONE);
-    for k in 0..n {
-        let pivot =
-            (k..n).max_by(|&i, &j| a[(i, k)].norm_sqr().total_cmp(&a[(j, k)].norm_sqr())).unwrap_or(k);
-        (k..n).for_each(|j| a.swap((k, j), (pivot, j)));
-        product *= if pivot == k { a[(k, k)] } else { -a[(k, k)] };
-        if product == Complex64::ZERO {
-            break;
-        }
-        for i in k + 1..n {
-            let factor = a[(i, k)] / a[(k, k)];
-            for j in k + 1..n {
-                a[(i, j)] = a[(i, j)] - factor * a[(k, j)];
-            }
-        }
+pub fn determinant(size: usize, entry: impl Fn((usize, usize)) -> Complex64) -> Complex64 {
+    let determinant = Mat::from_fn(size, size, |i, j| entry((i, j))).determinant();
+    // The factorisation divides by the zero pivot of a singular matrix.
+    if determinant.is_nan() && (0..size * size).all(|k| entry((k / size, k % size)).is_finite()) {
+        Complex64::ZERO
+    } else {
+        determinant
     }
-    product
+}
+
+/// The eigenvalues, the right eigenvectors as columns, and the inverse of that matrix.
+pub fn eigenvectors(a: &Matrix) -> Option<(Vec<Complex64>, Mat<Complex64>, Mat<Complex64>)> {
+    let eigen = to_faer(a)?.eigen().ok()?;
+    Some((
+        eigen.S().column_vector().iter().copied().collect(),
+        eigen.U().to_owned(),
+        eigen.U().partial_piv_lu().inverse(),
+    ))
 }

@@ -4,7 +4,7 @@
 //! the pattern. Where that proves unstable, rows are exchanged.
 
 use super::band::Scalar;
-use super::cache::ShiftCache;
+
 use super::elimination::Elimination;
 use super::pivoted::{Analysis, Pivoted, analyse};
 use super::planned::{Arithmetic, Planned, Real};
@@ -16,6 +16,9 @@ use std::sync::Arc;
 
 /// The growth that real factors may have. Some methods make up for no error of a solve.
 const REAL_GROWTH: f64 = 100.0;
+
+/// Units of species are kept within this factor of 1, so that products of three cannot overflow.
+pub const UNIT_RANGE: f64 = 1e100;
 
 pub struct Jacobian {
     matrix: CsMat<f64>,
@@ -68,7 +71,7 @@ impl Jacobian {
         // Powers of two, so that weighting a row rounds nothing.
         const EXPONENT_BITS: u64 = 0x7ff << 52;
         for (field, scale) in self.scales.chunks_mut(field_len).zip(scales) {
-            let scale = if scale > 0.0 { scale.clamp(1e-100, 1e100) } else { 1.0 };
+            let scale = if scale > 0.0 { scale.clamp(1.0 / UNIT_RANGE, UNIT_RANGE) } else { 1.0 };
             field.fill(f64::from_bits(scale.to_bits() & EXPONENT_BITS));
         }
     }
@@ -105,7 +108,7 @@ impl Jacobian {
     }
 
     /// `spare` lends its memory.
-    fn factor(&mut self, shift: f64, spare: Option<Factor>) -> Result<Factor, StageError> {
+    pub fn factor(&mut self, shift: f64, spare: Option<Factor>) -> Result<Factor, StageError> {
         let mut factor = if let Some(Factor::Planned(factor)) = spare { factor } else { Planned::default() };
         if self.factor_real(shift, REAL_GROWTH, &mut factor) {
             return Ok(Factor::Planned(factor));
@@ -119,41 +122,13 @@ pub enum Factor {
     Pivoted(Pivoted<f64>),
 }
 
-/// Solves `(I - g J) w = b`, factoring once per shift.
-pub struct ShiftedSolver {
-    jacobian: Jacobian,
-    pub factors: ShiftCache<Factor>,
-    /// How often `J` has been replaced.
-    pub jacobians: u64,
-}
-
-impl ShiftedSolver {
-    pub fn zero(size: usize) -> Self {
-        Self { jacobian: Jacobian::zero(size), factors: ShiftCache::default(), jacobians: 0 }
-    }
-
-    pub fn matrix(&self) -> &CsMat<f64> {
-        self.jacobian.matrix()
-    }
-
-    pub fn jacobian(&self) -> &Jacobian {
-        &self.jacobian
-    }
-
-    /// Access for changing `J`; its factors are forgotten.
-    pub fn replace_jacobian(&mut self) -> &mut Jacobian {
-        self.factors.clear();
-        self.jacobians += 1;
-        &mut self.jacobian
-    }
-
+impl Factor {
     /// `w` holds `b` on entry.
-    pub fn solve(&mut self, shift: f64, w: &mut [f64]) -> Result<(), StageError> {
-        match self.factors.get_or_rebuild(shift, |spare| self.jacobian.factor(shift, spare))? {
-            Factor::Planned(factor) => factor.solve(Real, w),
-            Factor::Pivoted(factor) => factor.solve(w),
+    pub fn solve(&mut self, w: &mut [f64]) {
+        match self {
+            Self::Planned(factor) => factor.solve(Real, w),
+            Self::Pivoted(factor) => factor.solve(w),
         }
-        Ok(())
     }
 }
 
@@ -230,15 +205,15 @@ mod tests {
         // With the shift 1, the matrix is [[pivot, 1], [1, pivot]] in the units 1 and `unit`.
         for (pivot, is_planned) in [(3.0, true), (2f64.powi(-40), false), (0.0, false)] {
             for unit in [1.0, 1e-30, 1e30] {
-                let mut solver = ShiftedSolver::zero(2);
+                let mut jacobian = Jacobian::zero(2);
                 let entries =
                     vec![(0, 0, 1.0 - pivot), (1, 1, 1.0 - pivot), (0, 1, -1.0 / unit), (1, 0, -unit)];
-                solver.replace_jacobian().set(&entries);
-                solver.replace_jacobian().set_scales(1, [1.0, unit].into_iter());
+                jacobian.set(&entries);
+                jacobian.set_scales(1, [1.0, unit].into_iter());
                 let mut w = [0.3 * pivot + 0.7, (0.3 + 0.7 * pivot) * unit];
-                solver.solve(1.0, &mut w).unwrap();
+                jacobian.factor(1.0, None).unwrap().solve(&mut w);
                 assert!((w[0] - 0.3).abs() + (w[1] / unit - 0.7).abs() < 1e-15, "{pivot} {unit}");
-                assert_eq!(solver.jacobian.analysis.is_none(), is_planned);
+                assert_eq!(jacobian.analysis.is_none(), is_planned);
             }
         }
     }

@@ -44,6 +44,8 @@ pub struct Needs {
     pub has_negative_shift: bool,
     /// The method takes all of `F0 + F1` implicitly, and needs the Jacobian of that sum.
     pub is_unsplit: bool,
+    /// It solves for all its stages at once.
+    pub couples_stages: bool,
     /// The constant steps that the starting values cover.
     pub start_steps: usize,
     /// How many steps' length the starting values span under step-size control.
@@ -66,6 +68,7 @@ impl Needs {
             shifts: 1,
             has_negative_shift: false,
             is_unsplit: false,
+            couples_stages: false,
             start_steps: 0,
             start_span: 0.0,
             vectors,

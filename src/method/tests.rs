@@ -135,7 +135,7 @@ fn eight_digit_coefficients_run_under_a_tolerance() {
     for name in ["peer4", "peer4s", "ark5"] {
         let definition = file::parse(name, &edited(name, |it| round(it, 1e8))).unwrap();
         let refusal = Method::new(definition.clone(), STRICT_TOLERANCE).unwrap_err().to_string();
-        assert!(refusal.contains("digits") && refusal.contains("coefficient tolerance of 1e-"), "{refusal}");
+        assert!(refusal.contains("digits") && refusal.contains("`coefficient_tolerance` 1e-"), "{refusal}");
         let method = Method::new(definition, 1e-7).unwrap();
         assert_eq!(method.order(), bundled(name).order());
         assert!((7..=9).contains(&method.verification.digits), "{name}");

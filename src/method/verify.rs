@@ -5,6 +5,7 @@ use super::family::{Aspect, Family};
 use super::file::Definition;
 use crate::base::error::{Error, Result};
 use crate::base::max_abs;
+use crate::base::spelling;
 use serde::Serialize;
 
 /// Residuals up to this are taken for rounded coefficients when no order is declared,
@@ -123,9 +124,9 @@ fn rounding_advice(residual: f64) -> Option<String> {
     (residual <= 1e-4).then(|| {
         format!(
             "The coefficients hold about {} digits: either one is mistyped, or they are rounded. \
-             To run them as they are, allow a coefficient tolerance of 1e{}",
+             To run them as they are, pass {}",
             digits(residual),
-            residual.log10().floor() + 1.0
+            spelling::argument("coefficient_tolerance", format!("1e{}", residual.log10().floor() + 1.0))
         )
     })
 }
@@ -155,6 +156,12 @@ impl Verification {
                 .into()
         });
         Err(Error::FailedCondition { method: method.into(), condition: name, residual, hint })
+    }
+
+    /// What a run under step-size control should say of embedded weights that miss their declared order.
+    pub fn embedded_warning(&self) -> Option<String> {
+        let name = &self.embedded_failure.as_ref()?.name;
+        Some(format!("The embedded weights fail {name}, so the steps may be far too short; look for a typo"))
     }
 
     /// Whether the method keeps its order with any matrix in place of the Jacobian.

@@ -1,27 +1,20 @@
 //! Newton's method for an operator that couples no cells.
 //!
 //! A block of cells iterates side by side, with a new Jacobian each time, since that costs no
-//! more than keeping one. A cell whose equation proves to be anything but nearly linear leaves
-//! the block, and goes through the safeguarded iteration on its own.
+//! more than keeping one. There are no safeguards here: a cell whose equation is not nearly
+//! linear leaves the block, and goes through the iteration of `iteration.rs` on its own.
 
-use super::convergence::{ConvergenceTest, Iterate, Progress, SpeciesHistory};
+use super::convergence::{Convergence, Iterate, Verdict};
 use super::iteration::Newton;
 use super::jacobian_age::JacobianAge;
-use super::orientation::block_growth;
 use super::poles::differ_in_sign;
+use super::tuning::*;
 use crate::base::error::{Counts, StageError};
 use crate::linear::combine::field_sizes;
-use crate::linear::dense::solve_in_place;
 use crate::linear::sparse::Triplets;
-use crate::operator::{Operator, POINTWISE_BLOCK as BLOCK, StageEquation, Tolerance, blocks};
+use crate::operator::{Operator, POINTWISE_BLOCK as BLOCK, StageEquation, blocks};
+use crate::stage_matrix::CellMatrix;
 use std::ops::Range;
-
-/// A nearly linear equation needs no more iterations than this.
-const QUICK_ITERATIONS: usize = 8;
-/// Its corrections shrink at least by this,
-const QUICK_RATE: f64 = 0.2;
-/// and no diagonal entry of its Newton matrix changes by more than this share.
-const STEADY_DIAGONAL: f64 = 0.5;
 
 /// A pointwise operator that gives its values and derivatives for a block of cells at once.
 pub trait Kinetics: Operator {
@@ -38,11 +31,35 @@ pub trait Kinetics: Operator {
     fn output(&self, index: usize) -> &[f64];
 }
 
+/// The entries of the Jacobian in one cell of the block that was last linearised.
+fn slopes(
+    kinetics: &impl Kinetics,
+    species: usize,
+    cell: usize,
+) -> impl Iterator<Item = ((usize, usize), f64)> {
+    kinetics.pattern().iter().zip(species..).map(move |(&entry, index)| (entry, kinetics.output(index)[cell]))
+}
+
+/// Its denominators.
+fn denominators(kinetics: &impl Kinetics, species: usize, cell: usize) -> impl Iterator<Item = f64> {
+    let first = species + kinetics.pattern().len();
+    (first..first + kinetics.denominators()).map(move |index| kinetics.output(index)[cell])
+}
+
 #[derive(Clone, Copy, PartialEq)]
 enum CellStatus {
     Iterating,
     Done,
     NeedsSafeguards,
+}
+
+/// What the iteration remembers of one cell.
+#[derive(Clone)]
+struct CellHistory {
+    convergence: Convergence,
+    /// At the guess: the diagonal of the stage matrix, and the denominators.
+    diagonal: Vec<f64>,
+    denominators: Vec<f64>,
 }
 
 pub struct Cellwise<K> {
@@ -52,79 +69,40 @@ pub struct Cellwise<K> {
     stride: usize,
     /// The iterate of a block, species by species.
     iterate: Vec<f64>,
-    /// The denominators at the guess, one after the other.
-    first_denominators: Vec<f64>,
-    /// The diagonal of each cell's first Newton matrix.
-    first_diagonals: Vec<f64>,
-    /// By cell and species.
-    records: Vec<SpeciesHistory>,
+    histories: Vec<CellHistory>,
     /// By species: the largest size that it has had anywhere.
     peaks: Vec<f64>,
-    one: CellEquation,
-    safeguarded: Newton,
-    /// Summed over cells.
-    quick_iterations: u64,
-}
-
-/// The numbers of one cell.
-struct CellEquation {
+    /// These belong to the cell in hand.
     w: Vec<f64>,
     residual: Vec<f64>,
     correction: Vec<f64>,
-    /// `g J`, then `I - g J`, by rows.
-    matrix: Vec<f64>,
-    scratch: Vec<f64>,
-}
-
-impl CellEquation {
-    /// Sets the matrix to `g J`.
-    fn gather(&mut self, kinetics: &impl Kinetics, cell: usize, shift: f64) {
-        let n = self.w.len();
-        self.matrix.fill(0.0);
-        for (k, &(row, column)) in kinetics.pattern().iter().enumerate() {
-            self.matrix[row * n + column] = shift * kinetics.output(n + k)[cell];
-        }
-    }
-
-    /// Replaces the correction by `(I - g J)^-1` times itself. False if that fails.
-    fn solve(&mut self) -> bool {
-        let n = self.w.len();
-        self.matrix.iter_mut().for_each(|entry| *entry = -*entry);
-        (0..n).for_each(|k| self.matrix[k * n + k] += 1.0);
-        // Pivots are chosen in each species' own unit.
-        for (k, row) in self.matrix.chunks_mut(n).enumerate().filter(|_| n > 1) {
-            let size = self.w[k].abs().max(self.correction[k].abs() / row[k].abs().max(1.0));
-            let weight = if size > 0.0 { 1.0 / size.clamp(1e-100, 1e100) } else { 1.0 };
-            row.iter_mut().for_each(|entry| *entry *= weight);
-            self.correction[k] *= weight;
-        }
-        self.matrix.iter().sum::<f64>().is_finite()
-            && solve_in_place(&mut self.matrix, &mut self.correction) != 0.0
-    }
+    matrix: CellMatrix,
+    safeguarded: Newton,
+    /// Summed over cells.
+    plain_iterations: u64,
 }
 
 impl<K: Kinetics> Cellwise<K> {
     pub fn new(kinetics: K, species: usize, cells: usize) -> Self {
-        let zeros = |len: usize| vec![0.0; len];
-        let stride = cells.min(BLOCK);
+        let (zeros, stride) = (|| vec![0.0; species], cells.min(BLOCK));
+        let history = CellHistory {
+            convergence: Convergence::new(species, 1),
+            diagonal: zeros(),
+            denominators: vec![0.0; kinetics.denominators()],
+        };
         Self {
+            kinetics,
             cells,
             stride,
-            iterate: zeros(species * stride),
-            first_denominators: zeros(kinetics.denominators() * stride),
-            first_diagonals: zeros(species * stride),
-            records: vec![SpeciesHistory::default(); species * stride],
-            peaks: zeros(species),
-            one: CellEquation {
-                w: zeros(species),
-                residual: zeros(species),
-                correction: zeros(species),
-                matrix: zeros(species * species),
-                scratch: zeros(species * (species + 1)),
-            },
+            iterate: vec![0.0; species * stride],
+            histories: vec![history; stride],
+            peaks: zeros(),
+            w: zeros(),
+            residual: zeros(),
+            correction: zeros(),
+            matrix: CellMatrix::new(species),
             safeguarded: Newton::new(species, 1),
-            quick_iterations: 0,
-            kinetics,
+            plain_iterations: 0,
         }
     }
 
@@ -134,23 +112,23 @@ impl<K: Kinetics> Cellwise<K> {
         b: &[f64],
         range: Range<usize>,
     ) -> Result<(), StageError> {
-        let (n, len) = (self.peaks.len(), range.len());
-        for (species, guess) in stage.guess.chunks(self.cells).enumerate() {
-            self.iterate[species * self.stride..][..len].copy_from_slice(&guess[range.clone()]);
-            for (cell, value) in guess[range.clone()].iter().enumerate() {
-                self.records[cell * n + species].peak = self.peaks[species];
-                self.records[cell * n + species].begin(value.abs());
-            }
+        let len = range.len();
+        for (iterate, guess) in self.iterate.chunks_mut(self.stride).zip(stage.guess.chunks(self.cells)) {
+            iterate[..len].copy_from_slice(&guess[range.clone()]);
         }
-        let mut states = [CellStatus::Iterating; BLOCK];
-        let states = &mut states[..len];
-        for iteration in 0..QUICK_ITERATIONS {
+        for (cell, history) in self.histories[..len].iter_mut().enumerate() {
+            let sizes = (0..self.peaks.len()).map(|species| self.iterate[species * self.stride + cell].abs());
+            history.convergence.set_peaks(&self.peaks);
+            history.convergence.begin(stage.tolerance, sizes);
+        }
+        let states = &mut [CellStatus::Iterating; BLOCK][..len];
+        for iteration in 0..QUICK_ITERATIONS as usize {
             self.kinetics.linearise(stage.t, range.clone(), &self.iterate, self.stride);
             for (cell, state) in
                 states.iter_mut().enumerate().filter(|entry| *entry.1 == CellStatus::Iterating)
             {
-                self.quick_iterations += 1;
-                *state = self.advance(stage, &b[range.start + cell..], cell, iteration == 0);
+                self.plain_iterations += 1;
+                *state = self.advance(stage.shift, &b[range.start + cell..], cell, iteration == 0);
             }
             if !states.contains(&CellStatus::Iterating) {
                 break;
@@ -158,81 +136,68 @@ impl<K: Kinetics> Cellwise<K> {
         }
         for cell in (0..len).filter(|&cell| states[cell] != CellStatus::Done) {
             self.solve_safeguarded(stage, b, range.start + cell)?;
-            self.one
-                .w
-                .iter()
-                .enumerate()
-                .for_each(|(species, &w)| self.iterate[species * self.stride + cell] = w);
+            self.iterate[cell..]
+                .iter_mut()
+                .step_by(self.stride)
+                .zip(&self.w)
+                .for_each(|(to, from)| *to = *from);
         }
         Ok(())
     }
 
     /// One plain Newton step in one cell of the block. `b` starts at that cell.
-    fn advance(&mut self, stage: StageEquation, b: &[f64], cell: usize, is_first: bool) -> CellStatus {
-        let Self { kinetics, one, .. } = self;
-        let n = one.w.len();
-        for species in 0..n {
-            one.w[species] = self.iterate[species * self.stride + cell];
-            let rate = kinetics.output(species)[cell];
-            one.residual[species] = (b[species * self.cells] - one.w[species]) + stage.shift * rate;
+    fn advance(&mut self, shift: f64, b: &[f64], cell: usize, is_first: bool) -> CellStatus {
+        let Self { kinetics, w, residual, correction, matrix, .. } = self;
+        let history = &mut self.histories[cell];
+        for species in 0..w.len() {
+            w[species] = self.iterate[species * self.stride + cell];
+            residual[species] =
+                (b[species * self.cells] - w[species]) + shift * kinetics.output(species)[cell];
         }
-        if one.residual.iter().all(|&residual| residual == 0.0) {
+        if residual.iter().all(|&residual| residual == 0.0) {
             return CellStatus::Done;
         }
-        one.gather(kinetics, cell, stage.shift);
-        let mut is_nearly_linear = true;
-        for (k, first) in self.first_denominators.chunks_mut(self.stride).enumerate() {
-            let denominator = kinetics.output(n + kinetics.pattern().len() + k)[cell];
-            if is_first {
-                first[cell] = denominator;
-            }
-            is_nearly_linear &= !differ_in_sign(first[cell], denominator);
+        matrix.set(shift, slopes(kinetics, w.len(), cell));
+        // Nearly linear: no denominator changes its sign, the diagonal changes little, and nothing outgrows the step.
+        let mut is_nearly_linear = shift < 0.0 || matrix.growth().is_none();
+        for (first, denominator) in history.denominators.iter_mut().zip(denominators(kinetics, w.len(), cell))
+        {
+            *first = if is_first { denominator } else { *first };
+            is_nearly_linear &= !differ_in_sign(*first, denominator);
         }
-        for (k, first) in self.first_diagonals[cell * n..][..n].iter_mut().enumerate() {
-            let diagonal = 1.0 - one.matrix[k * n + k];
-            if is_first {
-                *first = diagonal;
-            }
-            is_nearly_linear &= (diagonal - *first).abs() <= STEADY_DIAGONAL * first.abs().max(1.0);
+        for (species, first) in history.diagonal.iter_mut().enumerate() {
+            *first = if is_first { matrix.diagonal(species) } else { *first };
+            is_nearly_linear &=
+                (matrix.diagonal(species) - *first).abs() <= STEADY_DIAGONAL * first.abs().max(1.0);
         }
-        one.correction.copy_from_slice(&one.residual);
-        let is_oriented = stage.shift < 0.0 || block_growth(&one.matrix, n, &mut one.scratch).is_none();
-        if !(is_nearly_linear && is_oriented && one.solve()) {
+        correction.copy_from_slice(residual);
+        if !(is_nearly_linear && matrix.solve(w, correction)) {
             return CellStatus::NeedsSafeguards;
         }
-        let test = ConvergenceTest::new(of_one_cell(stage.tolerance), 1);
-        let iterate = Iterate { w: &one.w, residual: &one.residual, correction: &one.correction };
-        let verdict = test.judge(iterate, &mut self.records[cell * n..][..n]);
-        one.correction
-            .iter()
-            .enumerate()
-            .for_each(|(species, step)| self.iterate[species * self.stride + cell] += step);
-        match verdict.progress {
-            Progress::Unfinished if verdict.length.is_nan() || verdict.rate > QUICK_RATE => {
-                CellStatus::NeedsSafeguards
-            }
-            Progress::Unfinished => CellStatus::Iterating,
-            _ if is_first && !verdict.residual_is_small => CellStatus::Iterating,
-            _ => CellStatus::Done,
+        for (species, step) in correction.iter().enumerate() {
+            self.iterate[species * self.stride + cell] += step;
+        }
+        // The Jacobian is always current, so the last residual is of no interest.
+        let iterate = Iterate { w, residual, correction, last_residual: residual };
+        match history.convergence.judge(iterate, &|| vec![0.0; w.len()]) {
+            Verdict::Converged | Verdict::ConvergedIfJacobianHolds => CellStatus::Done,
+            Verdict::Unfinished { rate, .. } if rate <= QUICK_RATE => CellStatus::Iterating,
+            Verdict::Unfinished { .. } | Verdict::NotFinite => CellStatus::NeedsSafeguards,
         }
     }
 
-    /// Leaves the root of one cell of the grid in `self.one.w`.
+    /// Leaves the root of one cell of the grid in `self.w`.
     fn solve_safeguarded(&mut self, stage: StageEquation, b: &[f64], cell: usize) -> Result<(), StageError> {
-        let CellEquation { w, residual: guess, .. } = &mut self.one;
-        for (species, record) in self.safeguarded.species.iter_mut().enumerate() {
-            w[species] = b[species * self.cells + cell];
-            guess[species] = stage.guess[species * self.cells + cell];
-            record.peak = self.peaks[species];
+        let Self { w, residual: guess, .. } = self;
+        for species in 0..w.len() {
+            (w[species], guess[species]) =
+                (b[species * self.cells + cell], stage.guess[species * self.cells + cell]);
         }
-        self.safeguarded.age = JacobianAge::Expired;
-        let stage = StageEquation { guess, tolerance: of_one_cell(stage.tolerance), ..stage };
-        self.safeguarded.solve(&mut OneCell { kinetics: &mut self.kinetics, cell }, stage, w)
+        self.safeguarded.iteration.convergence.set_peaks(&self.peaks);
+        self.safeguarded.iteration.age = JacobianAge::Expired;
+        let one_cell = &mut OneCell { kinetics: &mut self.kinetics, cell };
+        self.safeguarded.solve(one_cell, StageEquation { guess, ..stage }, w)
     }
-}
-
-fn of_one_cell(tolerance: Option<Tolerance>) -> Option<Tolerance> {
-    tolerance.map(|tolerance| Tolerance { field_len: 1, ..tolerance })
 }
 
 impl<K: Kinetics> Operator for Cellwise<K> {
@@ -249,10 +214,9 @@ impl<K: Kinetics> Operator for Cellwise<K> {
     }
 
     fn solve(&mut self, stage: StageEquation, w: &mut [f64]) -> Result<(), StageError> {
-        self.peaks
-            .iter_mut()
-            .zip(field_sizes(stage.guess, self.cells))
-            .for_each(|(peak, size)| *peak = peak.max(size));
+        for (peak, size) in self.peaks.iter_mut().zip(field_sizes(stage.guess, self.cells)) {
+            *peak = peak.max(size);
+        }
         for range in blocks(self.cells) {
             self.solve_block(stage, w, range.clone())?;
             for (iterate, field) in self.iterate.chunks(self.stride).zip(w.chunks_mut(self.cells)) {
@@ -269,18 +233,17 @@ impl<K: Kinetics> Operator for Cellwise<K> {
         v: &mut [f64],
         _scratch: &mut [f64],
     ) -> Result<(), StageError> {
-        let Self { kinetics, one, cells, .. } = self;
+        let Self { kinetics, w, correction, matrix, cells, .. } = self;
         for range in blocks(*cells) {
             kinetics.linearise(stage.t, range.clone(), &stage.guess[range.start..], *cells);
             for (in_block, cell) in range.enumerate() {
                 let indices = (cell..v.len()).step_by(*cells).enumerate();
                 for (species, index) in indices.clone() {
-                    one.w[species] = stage.guess[index];
-                    one.correction[species] = v[index];
+                    (w[species], correction[species]) = (stage.guess[index], v[index]);
                 }
-                one.gather(kinetics, in_block, stage.shift);
-                if one.solve() {
-                    indices.for_each(|(species, index)| v[index] = one.correction[species]);
+                matrix.set(stage.shift, slopes(kinetics, w.len(), in_block));
+                if matrix.solve(w, correction) {
+                    indices.for_each(|(species, index)| v[index] = correction[species]);
                 }
             }
         }
@@ -293,8 +256,11 @@ impl<K: Kinetics> Operator for Cellwise<K> {
 
     /// The iterations are a mean over the grid.
     fn add_work(&self, counts: &mut Counts) {
-        counts.jacobians += (self.quick_iterations + self.safeguarded.solver.jacobians) / self.cells as u64;
-        counts.newton_iterations += (self.quick_iterations + self.safeguarded.iterations) / self.cells as u64;
+        let mut safeguarded = Counts::default();
+        self.safeguarded.add_work(&mut safeguarded);
+        counts.jacobians += (self.plain_iterations + safeguarded.jacobians) / self.cells as u64;
+        counts.newton_iterations +=
+            (self.plain_iterations + safeguarded.newton_iterations) / self.cells as u64;
     }
 }
 
@@ -305,29 +271,27 @@ struct OneCell<'a, K> {
 }
 
 impl<K: Kinetics> OneCell<'_, K> {
-    fn outputs(&mut self, t: f64, u: &[f64], indices: Range<usize>) -> impl Iterator<Item = f64> {
+    fn at(&mut self, t: f64, u: &[f64]) -> &K {
         self.kinetics.linearise(t, self.cell..self.cell + 1, u, 1);
-        indices.map(|index| self.kinetics.output(index)[0])
+        self.kinetics
     }
 }
 
 impl<K: Kinetics> Operator for OneCell<'_, K> {
     fn evaluate(&mut self, t: f64, u: &[f64], out: &mut [f64]) -> Result<(), StageError> {
-        out.iter_mut().zip(self.outputs(t, u, 0..u.len())).for_each(|(out, rate)| *out = rate);
+        let kinetics = self.at(t, u);
+        out.iter_mut().enumerate().for_each(|(species, out)| *out = kinetics.output(species)[0]);
         Ok(())
     }
 
     fn add_jacobian(&mut self, t: f64, u: &[f64], entries: &mut Triplets) -> Result<(), StageError> {
-        self.kinetics.linearise(t, self.cell..self.cell + 1, u, 1);
-        let pattern = self.kinetics.pattern().iter().zip(u.len()..);
-        entries.extend(pattern.map(|(&(row, column), index)| (row, column, self.kinetics.output(index)[0])));
+        entries.extend(slopes(self.at(t, u), u.len(), 0).map(|((row, column), value)| (row, column, value)));
         Ok(())
     }
 
     fn add_denominators(&mut self, t: f64, u: &[f64], values: &mut Vec<f64>) {
-        let (first, count) = (u.len() + self.kinetics.pattern().len(), self.kinetics.denominators());
-        if count > 0 {
-            values.extend(self.outputs(t, u, first..first + count));
+        if self.kinetics.denominators() > 0 {
+            values.extend(denominators(self.at(t, u), u.len(), 0));
         }
     }
 }

@@ -1,307 +1,310 @@
-//! The one test of whether a Newton iteration has converged.
+//! When a Newton iteration stops. Every iteration in this crate asks [`Convergence::judge`].
 //!
-//! Corrections that shrink at the rate `q` leave the error `q / (1 - q)` times the last of them
-//! (Hairer and Wanner, Solving ODEs II, IV.8). Each species is measured on its own scale and has
-//! its own rate, so that neither a large nor a quick species can hide another.
+//! Corrections `d` that shrink at the rate `q` leave the error `q / (1 - q) |d|` (Hairer and Wanner,
+//! Solving ODEs II, IV.8). The iteration stops when, in every species,
+//!
+//! 1. that error, or `|d|` itself, is within what is allowed: a share of the tolerance, or at
+//!    constant steps one rounding of the species' size; or
+//! 2. the corrections have stopped shrinking, and are rounding noise.
+//!
+//! Each species has its own scale and rate, so that a large or a quick one cannot hide another.
+//! Small corrections prove nothing if the Jacobian is far too stiff. So the residual must be small
+//! too, or have fallen, or else the Jacobian must pass [`Convergence::jacobian_holds`].
 
-use super::sweep::{Allowance, Single, Sweep, Wide};
+use super::tuning::*;
+use crate::base::error::StageError;
 use crate::base::simd::{LANES, vectorized};
-use crate::linear::sparse::columns;
 use crate::operator::Tolerance;
-use sprs::CsMat;
 
-/// The share of a tolerance that an iteration may use up.
-const SHARE_OF_TOLERANCE: f64 = 0.01;
-/// A species far below its `atol` is still solved to this share of its own size.
-const SHARE_OF_SPECIES: f64 = 1e-3;
-/// The roundings that may be left. The error of a slow iteration has one sign, and adds up.
-const ROUNDINGS_LEFT: f64 = 0.1;
-/// The least rates that are believed, to round-off and under a tolerance. One long first
-/// correction would otherwise vouch for any second one.
-const BELIEVED_RATES: [f64; 2] = [1e-7, 0.01];
-/// Corrections that shrink by less than this have stalled.
-const STALL_RATE: f64 = 0.5;
-/// Relative to its species, a stalled correction below this is round-off.
-pub const NOISE: f64 = 1e-11;
-/// So is one that hardly shrinks, or has for long, below this share of the species' largest size so far.
-const NOISE_OF_PEAK: f64 = 1e-13;
-/// Smaller numbers are about to underflow.
-const TINY: f64 = 1e-290;
+/// Below this a rounding error would underflow.
+const TINY: f64 = f64::MIN_POSITIVE / f64::EPSILON;
 
-/// An iterate, with its residual `b - w + g F(w)` and the correction that follows from it.
+/// An iterate `w`, its residual, the correction that follows from it, and the residual before.
 #[derive(Clone, Copy)]
 pub struct Iterate<'a> {
     pub w: &'a [f64],
     pub residual: &'a [f64],
     pub correction: &'a [f64],
+    pub last_residual: &'a [f64],
 }
 
 impl Iterate<'_> {
     #[inline(always)]
     fn field(self, field: usize, len: usize) -> Self {
-        let range = field * len..(field + 1) * len;
+        let [w, residual, correction, last_residual] =
+            [self.w, self.residual, self.correction, self.last_residual];
         Self {
-            w: &self.w[range.clone()],
-            residual: &self.residual[range.clone()],
-            correction: &self.correction[range],
+            w: &w[field * len..][..len],
+            residual: &residual[field * len..][..len],
+            correction: &correction[field * len..][..len],
+            last_residual: &last_residual[field * len..][..len],
         }
     }
 }
 
-/// What the test remembers of one species.
-#[derive(Debug, Clone, Copy, Default)]
-pub struct SpeciesHistory {
-    /// Its largest magnitude in the guess.
-    pub start: f64,
-    /// The same in all guesses so far.
-    pub peak: f64,
-    /// The same in the guess and the iterate, before and after its correction.
-    pub scale: f64,
-    /// How far the rounding of the other species moves it, once a Jacobian of this solve has shown that.
-    pub jitter: f64,
-    /// The last correction, if that passed for noise in an iteration that has stalled for long.
-    loud_noise: f64,
-    /// The largest entry of the last correction; zero before the first.
-    last: f64,
-    /// The least of those in this iteration, forgotten ones too.
-    least: f64,
-}
-
-impl SpeciesHistory {
-    /// Begins an iteration from a guess of this size.
-    pub fn begin(&mut self, start: f64) {
-        *self =
-            Self { start, peak: self.peak.max(start), scale: start, least: f64::INFINITY, ..Self::default() };
-    }
-
-    /// Forgets the last correction, which was not taken as it stood.
-    pub fn forget(&mut self) {
-        self.last = 0.0;
-    }
-}
-
-#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Progress {
-    /// After this correction the error is small enough, if the Jacobian is any good.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub enum Verdict {
+    /// Add this correction and stop.
     Converged,
-    /// The corrections are tiny, and have stopped shrinking.
+    /// The same, unless the Jacobian is wrong: some residual is large and has not fallen.
+    ConvergedIfJacobianHolds,
+    /// `length` is the correction relative to its species, in the unfinished species where that is
+    /// largest. `rate` is its ratio to the last one, or zero without one.
+    Unfinished {
+        length: f64,
+        rate: f64,
+    },
+    NotFinite,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Progress {
+    Finished,
     Stalled,
-    Unfinished,
+    Shrinking,
 }
 
-#[derive(Debug, Clone, Copy)]
-pub struct Verdict {
-    pub progress: Progress,
-    /// The correction over its species' scale, where that is largest; NaN if it is not finite.
-    pub length: f64,
-    /// The length over that of the last correction, in the species that are unfinished; or zero.
-    pub rate: f64,
-    /// Whether the residual is so small that it proves convergence with any Jacobian.
-    pub residual_is_small: bool,
-}
-
+/// What is known of one species. Sizes are largest magnitudes.
 #[derive(Clone, Copy)]
-pub struct ConvergenceTest<'a> {
-    pub tolerance: Option<Tolerance<'a>>,
-    pub field_len: usize,
-    /// See [`NOISE`].
-    pub noise: f64,
-    /// See [`SHARE_OF_SPECIES`].
-    pub heeds_traces: bool,
+struct SpeciesHistory {
+    /// Its size in the guess, and in all guesses so far.
+    start: f64,
+    peak: f64,
+    /// Its size in the guess and the iterate, before and after the correction.
+    scale: f64,
+    atol: f64,
+    /// The error that is allowed in a value that is zero.
+    allowed: f64,
+    /// The size of this correction, of the one before (zero without one), and of the smallest so far.
+    now: f64,
+    before: f64,
+    least: f64,
+    progress: Progress,
 }
 
-impl<'a> ConvergenceTest<'a> {
-    pub fn new(tolerance: Option<Tolerance<'a>>, field_len: usize) -> Self {
-        Self { tolerance, field_len, noise: NOISE, heeds_traces: true }
-    }
+#[derive(Clone)]
+pub struct Convergence {
+    species: Vec<SpeciesHistory>,
+    field_len: usize,
+    /// The error that is allowed in a value `w` grows by `rtol |w|`, or by `normwise_rtol` times its species' size.
+    rtol: f64,
+    normwise_rtol: f64,
+    /// How many more corrections must be seen before they count as evidence.
+    corrections_seen: usize,
+    has_kinks: bool,
+    was_finished: bool,
+}
 
-    /// Whether an iteration that has settled, but with a large residual, must do so twice.
-    pub fn needs_second_look(&self) -> bool {
-        self.tolerance.is_some_and(|tolerance| tolerance.has_kinks)
-    }
-
-    #[inline(always)]
-    fn allowance(&self, field: usize, scale: f64) -> Allowance {
-        let rounding = f64::EPSILON * scale + TINY;
-        let Some(tolerance) = self.tolerance else { return Allowance { absolute: rounding, relative: 0.0 } };
-        let is_by_field = tolerance.field_len == self.field_len;
-        let atol =
-            if is_by_field { tolerance.atol[field] } else { tolerance.atol_at(field * self.field_len) };
-        let atol = if self.heeds_traces { least(atol, SHARE_OF_SPECIES * scale) } else { atol };
-        let atol = atol + if tolerance.is_normwise { tolerance.rtol * scale } else { 0.0 };
-        Allowance {
-            absolute: most(SHARE_OF_TOLERANCE * atol, rounding),
-            relative: SHARE_OF_TOLERANCE * tolerance.rtol,
+impl Convergence {
+    /// For so many species of `field_len` values each.
+    pub fn new(species: usize, field_len: usize) -> Self {
+        let [start, peak, scale, atol, allowed, now, before, least] = [0.0; 8];
+        let history = SpeciesHistory {
+            start,
+            peak,
+            scale,
+            atol,
+            allowed,
+            now,
+            before,
+            least,
+            progress: Progress::Shrinking,
+        };
+        Self {
+            species: vec![history; species],
+            field_len,
+            rtol: 0.0,
+            normwise_rtol: 0.0,
+            corrections_seen: 0,
+            has_kinks: false,
+            was_finished: false,
         }
     }
 
+    /// Begins an iteration from a guess whose species have these sizes.
     #[inline]
-    pub fn judge(&self, iterate: Iterate, species: &mut [SpeciesHistory]) -> Verdict {
-        match self.field_len {
-            1 => self.judge_fields(Single, iterate, species, 1),
-            _ => self.judge_long_fields(iterate, species),
+    pub fn begin(&mut self, tolerance: Option<Tolerance>, sizes: impl Iterator<Item = f64>) {
+        self.rtol = tolerance.map_or(0.0, |tolerance| SHARE_OF_TOLERANCE * tolerance.rtol);
+        self.normwise_rtol =
+            if tolerance.is_some_and(|tolerance| tolerance.is_normwise) { self.rtol } else { 0.0 };
+        self.has_kinks = tolerance.is_some_and(|tolerance| tolerance.has_kinks) && SECOND_LOOK > 0.0;
+        (self.corrections_seen, self.was_finished) = (0, false);
+        let atols = tolerance.map_or(&[0.0][..], |tolerance| tolerance.atol);
+        for (field, (species, start)) in self.species.iter_mut().zip(sizes).enumerate() {
+            // The unknowns of a system in Rust each count as a species, and share one `atol`.
+            species.atol = atols[field.min(atols.len() - 1)];
+            (species.start, species.scale, species.peak) = (start, start, species.peak.max(start));
+            (species.now, species.least) = (0.0, f64::INFINITY);
         }
     }
 
-    fn judge_long_fields(&self, iterate: Iterate, species: &mut [SpeciesHistory]) -> Verdict {
-        // With the length known, the loops over a field vanish.
-        vectorized!(simd => match self.field_len {
-            LANES => self.judge_fields(Wide(simd), iterate, species, LANES),
-            field_len => self.judge_fields(Wide(simd), iterate, species, field_len),
-        })
+    /// Takes in sizes that the species have had elsewhere.
+    pub fn set_peaks(&mut self, peaks: &[f64]) {
+        self.species.iter_mut().zip(peaks).for_each(|(species, &peak)| species.peak = peak);
+    }
+
+    /// Forgets the last correction, which says nothing about the rate: it was not taken as it stood.
+    pub fn forget_rate(&mut self) {
+        self.species.iter_mut().for_each(|species| species.now = 0.0);
+    }
+
+    /// The size of the species that an unknown belongs to.
+    pub fn scale(&self, index: usize) -> f64 {
+        self.species[index / self.field_len].scale + TINY
+    }
+
+    /// The inner product of two changes of the state, with each species on its own scale.
+    pub fn product(&self, a: &[f64], b: &[f64]) -> f64 {
+        let fields = a.chunks(self.field_len).zip(b.chunks(self.field_len)).zip(&self.species);
+        let product = |((a, b), species): ((&[f64], &[f64]), &SpeciesHistory)| {
+            let weight = 1.0 / species.scale;
+            a.iter().zip(b).map(|(a, b)| (a * weight) * (b * weight)).sum::<f64>()
+        };
+        fields.filter(|entry| entry.1.scale > TINY).map(product).sum()
+    }
+
+    /// `term_sizes` gives, for each equation, the sum of the magnitudes of its terms.
+    #[inline]
+    pub fn judge(&mut self, iterate: Iterate, term_sizes: &dyn Fn() -> Vec<f64>) -> Verdict {
+        // Where the length of a field is a constant, the loops over it vanish.
+        match self.field_len {
+            1 => self.judge_fields(iterate, term_sizes, 1),
+            LANES => vectorized!(_ => self.judge_fields(iterate, term_sizes, LANES)),
+            len => vectorized!(_ => self.judge_fields(iterate, term_sizes, len)),
+        }
     }
 
     #[inline(always)]
-    fn judge_fields(
-        &self,
-        sweep: impl Sweep,
-        iterate: Iterate,
-        species: &mut [SpeciesHistory],
-        field_len: usize,
-    ) -> Verdict {
-        let mut verdict =
-            Verdict { progress: Progress::Converged, length: 0.0, rate: 0.0, residual_is_small: true };
-        // The relative lengths of this correction and the last, over the unfinished species.
-        let (mut now, mut before) = (0f64, 0f64);
-        for (field, species) in species.iter_mut().enumerate() {
-            let values = iterate.field(field, field_len);
-            let Some([largest, scale]) = sweep.sizes(values) else {
-                return Verdict { progress: Progress::Unfinished, length: f64::NAN, ..verdict };
+    fn judge_fields(&mut self, iterate: Iterate, term_sizes: &dyn Fn() -> Vec<f64>, len: usize) -> Verdict {
+        self.corrections_seen += 1;
+        let mut residual_is_small = true;
+        for field in 0..self.species.len() {
+            let Some(is_small) = self.measure(field, iterate.field(field, len)) else {
+                return Verdict::NotFinite;
             };
-            let scale = most(scale, species.start);
-            species.loud_noise = if self.noise > NOISE { largest } else { 0.0 };
-            if largest < species.jitter {
-                (species.scale, species.last) = (scale, 0.0);
-                continue;
-            }
-            let (excess, residual_is_small) = sweep.excess(values, self.allowance(field, scale));
-            verdict.residual_is_small &= residual_is_small;
-            species.scale = scale;
-            let progress = self.progress(species, largest, excess);
-            let weight = 1.0 / (scale + TINY);
-            if progress == Progress::Unfinished {
-                now = most(largest * weight, now);
-                species.loud_noise = 0.0;
-            }
-            before = most(species.last * weight, before);
-            verdict.progress = verdict.progress.max(progress);
-            if progress != Progress::Stalled {
-                verdict.length = most(largest * weight, verdict.length);
-            }
-            (species.last, species.least) = (largest, least(largest, species.least));
+            residual_is_small &= is_small;
         }
-        verdict.rate = if before > 0.0 { now / before } else { 0.0 };
-        verdict
+        if self.species.iter().any(|species| species.progress == Progress::Stalled) {
+            self.finish_noisy_species(iterate, term_sizes);
+        }
+        let (mut length, mut last_length) = (0f64, 0f64);
+        for species in &self.species {
+            let weight = 1.0 / (species.scale + TINY);
+            length =
+                length.max(if species.progress == Progress::Finished { 0.0 } else { species.now * weight });
+            last_length = last_length.max(species.before * weight);
+        }
+        let was_finished = std::mem::replace(&mut self.was_finished, length == 0.0);
+        if length > 0.0 {
+            return Verdict::Unfinished {
+                length,
+                rate: if last_length > 0.0 { length / last_length } else { 0.0 },
+            };
+        }
+        if residual_is_small {
+            return Verdict::Converged;
+        }
+        // A large residual must be seen to fall, which takes a second iterate. And a tiny correction
+        // can cross a kink, behind which the error is large after all.
+        if self.corrections_seen == 1 || (self.has_kinks && !was_finished) {
+            return Verdict::Unfinished { length, rate: 0.0 };
+        }
+        let mut is_any_stuck = false;
+        for (field, species) in self.species.iter().enumerate() {
+            let values = iterate.field(field, len);
+            for i in 0..len {
+                is_any_stuck |= self.is_stuck(species, values, i);
+            }
+        }
+        if is_any_stuck { Verdict::ConvergedIfJacobianHolds } else { Verdict::Converged }
     }
 
-    /// `excess` is the correction over the allowed error.
+    /// Applies rule 1 to one species. Returns whether its residual is within the allowed error, or
+    /// `None` if the correction is not finite.
     #[inline(always)]
-    fn progress(&self, species: &SpeciesHistory, largest: f64, excess: f64) -> Progress {
-        if excess <= 1.0 {
-            return Progress::Converged;
+    fn measure(&mut self, field: usize, Iterate { w, residual, correction, .. }: Iterate) -> Option<bool> {
+        let species = &mut self.species[field];
+        // Magnitudes order as their bits do, and those vectorise.
+        let bits = |value: f64| value.abs().to_bits();
+        let (mut now, mut scale) = (0, bits(species.start));
+        for (&w, &correction) in w.iter().zip(correction) {
+            (now, scale) = (now.max(bits(correction)), scale.max(bits(w)).max(bits(w + correction)));
         }
-        let has_stopped_shrinking = largest > 0.9 * species.least || self.noise > NOISE;
-        if has_stopped_shrinking && largest <= NOISE_OF_PEAK * species.peak {
-            return Progress::Stalled;
+        let (now, scale) = (f64::from_bits(now), f64::from_bits(scale));
+        let atol = if (self.corrections_seen as f64) <= TRACE_ITERATIONS {
+            species.atol.min(SHARE_OF_SPECIES * scale)
+        } else {
+            species.atol
+        };
+        species.allowed =
+            (SHARE_OF_TOLERANCE * atol + self.normwise_rtol * scale).max(f64::EPSILON * scale + TINY);
+        let (mut excess, mut residual_is_small) = (0, true);
+        for ((w, correction), residual) in w.iter().zip(correction).zip(residual) {
+            let allowed = species.allowed + self.rtol * w.abs();
+            excess = excess.max(bits(correction / allowed));
+            residual_is_small &= residual.abs() <= allowed;
         }
-        if species.last == 0.0 {
-            return Progress::Unfinished;
-        }
-        let rate = most(largest / species.last, BELIEVED_RATES[usize::from(self.tolerance.is_some())]);
-        let may_be_left = if self.tolerance.is_some() { 1.0 } else { ROUNDINGS_LEFT };
-        if rate < STALL_RATE {
-            let is_done = excess * rate / (1.0 - rate) <= may_be_left;
-            return if is_done { Progress::Converged } else { Progress::Unfinished };
-        }
-        if largest <= self.noise * species.scale { Progress::Stalled } else { Progress::Unfinished }
+        let excess = f64::from_bits(excess);
+        let (least_rate, left) =
+            if self.rtol > 0.0 { (LEAST_RATE_UNDER_TOLERANCE, 1.0) } else { (LEAST_RATE, ROUNDINGS_LEFT) };
+        let rate = (now / species.now).max(least_rate);
+        species.progress = if excess <= 1.0 || (rate < STALL_RATE && excess * rate <= left * (1.0 - rate)) {
+            Progress::Finished
+        } else if now >= STALL_RATE * species.least {
+            Progress::Stalled
+        } else {
+            Progress::Shrinking
+        };
+        (species.before, species.now, species.least) = (species.now, now, species.least.min(now));
+        species.scale = scale;
+        now.is_finite().then_some(residual_is_small)
     }
 
-    /// Whether every residual is within the rounding of its own terms, `|b| + |w| + g |J| |w|`
-    /// (Oettli and Prager 1964), or its correction is noise anyway. `terms` holds `|b|` on entry.
-    pub fn is_round_off(
+    /// Rule 2. In each equation of a stalled species, the correction must be negligible, or else the
+    /// residual within the rounding of its terms (Oettli and Prager, Numer. Math. 6, 1964).
+    #[cold]
+    fn finish_noisy_species(&mut self, iterate: Iterate, term_sizes: &dyn Fn() -> Vec<f64>) {
+        let terms = std::cell::LazyCell::new(term_sizes);
+let noise = if self.corrections_seen as f64 > PATIENCE { NOISE } else { EARLY_NOISE };
+        for (field, species) in self.species.iter_mut().enumerate() {
+            let negligible = (noise * species.scale).max(NOISE_OF_PEAK * species.peak);
+            let is_noise = |i: usize| {
+                iterate.correction[i].abs() <= negligible
+                    || iterate.residual[i].abs() <= ROUNDINGS * f64::EPSILON * terms[i]
+            };
+            let mut equations = field * self.field_len..(field + 1) * self.field_len;
+            if species.progress == Progress::Stalled && equations.all(is_noise) {
+                species.progress = Progress::Finished;
+            }
+        }
+    }
+
+    /// Whether a residual is too large, and was hardly changed by the last correction.
+    #[inline(always)]
+    fn is_stuck(&self, species: &SpeciesHistory, field: Iterate, i: usize) -> bool {
+        let residual = field.residual[i].abs();
+        (residual > STUCK_RESIDUAL * (species.allowed + self.rtol * field.w[i].abs()))
+            & ((field.residual[i] - field.last_residual[i]).abs() < 0.5 * residual)
+    }
+
+    /// Moves each unknown whose residual is stuck a little, and sees whether the iteration would take
+    /// it back. `correct` replaces such a move by the correction at the moved iterate.
+    pub fn jacobian_holds(
         &self,
         iterate: Iterate,
-        jacobian: &CsMat<f64>,
-        shift: f64,
-        terms: &mut [f64],
-        species: &[SpeciesHistory],
-    ) -> bool {
-        let Iterate { w, residual, correction } = iterate;
-        jacobian.iter().for_each(|(value, (row, column))| terms[row] += (shift * value * w[column]).abs());
-        (0..w.len()).all(|i| {
-            residual[i].abs() <= 4.0 * f64::EPSILON * (terms[i] + w[i].abs())
-                || correction[i].abs()
-                    <= self.allowance(i / self.field_len, species[i / self.field_len].scale).absolute
-        })
-    }
-
-    /// Whether some residual is too large and was hardly changed by the last correction. A
-    /// Jacobian that is far too stiff does that, while its corrections look like round-off.
-    pub fn is_stuck(&self, iterate: Iterate, last_residual: &[f64], species: &[SpeciesHistory]) -> bool {
-        match self.field_len {
-            1 => self.has_stuck_field(Single, iterate, last_residual, species),
-            _ => vectorized!(simd => self.has_stuck_field(Wide(simd), iterate, last_residual, species)),
-        }
-    }
-
-    #[inline(always)]
-    fn has_stuck_field(
-        &self,
-        sweep: impl Sweep,
-        iterate: Iterate,
-        last_residual: &[f64],
-        species: &[SpeciesHistory],
-    ) -> bool {
-        for (field, species) in species.iter().enumerate() {
-            let last = &last_residual[field * self.field_len..][..self.field_len];
-            if sweep.is_stuck(
-                iterate.field(field, self.field_len),
-                last,
-                self.allowance(field, species.scale),
-            ) {
-                return true;
-            }
-        }
-        false
-    }
-}
-
-/// Like `f64::max` and `f64::min` where `b` is a number, but in one instruction.
-#[inline(always)]
-fn most(a: f64, b: f64) -> f64 {
-    if a > b { a } else { b }
-}
-
-#[inline(always)]
-fn least(a: f64, b: f64) -> f64 {
-    if a < b { a } else { b }
-}
-
-/// Sets each species' jitter: `|g J_ij| / |1 - g J_ii|` times the noise in `w_j`, summed over the other species.
-/// It exceeds a species' own rounding where that is the small difference of large terms.
-pub fn measure_jitter(
-    jacobian: &CsMat<f64>,
-    shift: f64,
-    w: &[f64],
-    species: &mut [SpeciesHistory],
-    scratch: &mut [f64],
-) {
-    let field_len = w.len() / species.len();
-    scratch.fill(0.0);
-    for (column, (rows, values)) in columns(jacobian).enumerate() {
-        let field = column / field_len;
-        let noise = (f64::EPSILON * w[column].abs()).max(species[field].loud_noise);
-        let own = field * field_len..(field + 1) * field_len;
-        for (&row, value) in rows.iter().zip(values).filter(|entry| !own.contains(entry.0)) {
-            scratch[row] += 4.0 * (shift * value).abs() * noise;
-        }
-    }
-    for (field, species) in species.iter_mut().enumerate() {
-        let damped = |i: usize| scratch[i] / (1.0 + (shift * jacobian.get(i, i).unwrap_or(&0.0)).abs());
-        let audible =
-            (field * field_len..(field + 1) * field_len).filter(|&i| scratch[i] > NOISE * species.scale);
-        let jitter = audible.map(damped).fold(0.0, f64::max);
-        species.jitter = if jitter > NOISE * species.scale { jitter } else { 0.0 };
+        correct: impl FnOnce(&mut [f64]) -> Result<(), StageError>,
+    ) -> Result<bool, StageError> {
+        let movement = |i: usize| {
+            let species = &self.species[i / self.field_len];
+            // Well above the noise, and along the residual: on a kink, that is the side that matters.
+            let size = 10.0 * (NOISE * species.scale).max(NOISE_OF_PEAK * species.peak);
+            if self.is_stuck(species, iterate, i) { size.copysign(iterate.residual[i]) } else { 0.0 }
+        };
+        let moves: Vec<f64> = (0..iterate.w.len()).map(movement).collect();
+        let mut corrections = moves.clone();
+        correct(&mut corrections)?;
+        let share_left = |i: usize| (moves[i] + corrections[i] - iterate.correction[i]) / moves[i];
+        Ok((0..moves.len()).all(|i| moves[i].abs() < TINY || share_left(i) <= STALL_RATE))
     }
 }
 
@@ -309,39 +312,35 @@ pub fn measure_jitter(
 mod tests {
     use super::*;
 
-    /// The progress after each correction of two species, of sizes 1e20 and 1.
-    fn progress(tolerance: Option<Tolerance>, corrections: &[[f64; 2]]) -> Vec<Progress> {
-        let (test, w) = (ConvergenceTest::new(tolerance, 1), [1e20, 1.0]);
-        let mut species = [SpeciesHistory::default(); 2];
-        species.iter_mut().zip(w).for_each(|(species, start)| species.begin(start));
-        let judge = |correction: &[f64; 2]| {
-            test.judge(Iterate { w: &w, residual: correction, correction }, &mut species)
-        };
-        corrections.iter().map(judge).map(|verdict| verdict.progress).collect()
+    /// After which correction two species of sizes 1e20 and 1 have converged.
+    fn converges_at(tolerance: Option<Tolerance>, corrections: &[[f64; 2]]) -> Option<usize> {
+        let (mut convergence, w) = (Convergence::new(2, 1), [1e20, 1.0]);
+        convergence.begin(tolerance, w.into_iter());
+        corrections.iter().position(|correction| {
+            let iterate = Iterate { w: &w, residual: correction, correction, last_residual: &[0.0; 2] };
+            convergence.judge(iterate, &|| w.to_vec()) == Verdict::Converged
+        })
     }
 
     #[test]
     fn neither_a_large_nor_a_quick_species_hides_another() {
-        use Progress::*;
-        assert_eq!(
-            progress(None, &[[0.0, 1e-3], [0.0, 1e-6], [0.0, 1e-12]]),
-            [Unfinished, Unfinished, Converged]
-        );
-        assert_eq!(progress(None, &[[1e19, 2e-10], [0.0, 1e-10]]), [Unfinished, Unfinished]);
-        assert_eq!(progress(None, &[[0.0, 1e-14], [0.0, 1e-14]]), [Unfinished, Stalled]);
+        assert_eq!(converges_at(None, &[[0.0, 1e-3], [0.0, 1e-6], [0.0, 1e-12]]), Some(2));
+        assert_eq!(converges_at(None, &[[1e19, 2e-10], [0.0, 1e-10]]), None);
+    }
+
+    #[test]
+    fn a_stall_ends_the_iteration_only_at_the_level_of_noise() {
+        assert_eq!(converges_at(None, &[[0.0, 1e-14], [0.0, 1e-14]]), Some(1));
+        assert_eq!(converges_at(None, &[[0.0, 1e-6]; 5]), None);
     }
 
     #[test]
     fn a_tolerance_stops_the_iteration_at_a_fraction_of_it() {
-        let tolerance = Tolerance {
-            rtol: 1e-6,
-            atol: &[1e-12; 2],
-            field_len: 1,
-            is_l1: false,
-            is_normwise: false,
-            has_kinks: false,
-        };
-        let found = progress(Some(tolerance), &[[0.0, 1e-2], [0.0, 1e-5], [0.0, 5e-7], [0.0, 2e-8]]);
-        assert_eq!(found.iter().position(|&progress| progress == Progress::Converged), Some(3));
+        let (atol, [is_l1, is_normwise, has_kinks]) = (&[1e-12; 2], [false; 3]);
+        let tolerance = Tolerance { rtol: 1e-6, atol, field_len: 1, is_l1, is_normwise, has_kinks };
+        assert_eq!(
+            converges_at(Some(tolerance), &[[0.0, 1e-2], [0.0, 1e-5], [0.0, 5e-7], [0.0, 2e-8]]),
+            Some(3)
+        );
     }
 }

@@ -1,92 +1,44 @@
-//! The safeguarded Newton iteration for `r(w) = b - w + g F(t, w) = 0`.
+//! Newton's method for `r(w) = b - w + g F(t, w) = 0`: repeat `w += (I - g J)^-1 r(w)`.
 //!
-//! A correction is `d = s (I - s g J)^-1 r`. With `s = 1` that is Newton's, and `J` is kept for as
-//! long as the corrections shrink fast. Four safeguards lead to the root that continues from the guess:
-//!
-//! - Where `g J` has an eigenvalue above 1, the shift is reduced by `s < 1`. The step then follows
-//!   the flow `w' = r(w)`, which leaves the other roots (Kelley and Keyes 1998, pseudo-transient
-//!   continuation).
-//! - A step stops short of a pole.
-//! - A long step stops soon after the first root on its way.
-//! - A step that leaves the domain of `F`, or overshoots into a longer step back, is halved.
+//! `convergence.rs` says when it stops, `jacobian_age.rs` when `J` is renewed, and `safeguards.rs`
+//! how it keeps to the right root.
 
-use super::convergence::{
-    ConvergenceTest, Iterate, NOISE, Progress, SpeciesHistory, Verdict, measure_jitter,
-};
+use super::convergence::{Convergence, Iterate, Verdict};
+use super::equation::Equation;
 use super::jacobian_age::JacobianAge;
-use super::orientation::Orientation;
 use super::poles::Poles;
-use crate::base::error::StageError;
-use crate::linear::combine::{add_scaled, field_sizes};
-use crate::linear::shifted::ShiftedSolver;
-use crate::linear::sparse::Triplets;
-use crate::operator::{Operator, StageEquation, update_jacobian};
+use super::safeguards::{Backtrack, Damping, LastStep, Shift, reduce_shift, stop_at_first_root};
+use super::tuning::*;
+use crate::base::error::{Counts, StageError};
+use crate::linear::combine::{add_scaled, field_sizes, is_bounded};
+use crate::operator::{Operator, StageEquation};
+use crate::stage_matrix::StageMatrix;
 
-/// Constant steps have no other way out. Under a tolerance a smaller step is cheaper.
-const MAX_ITERATIONS: usize = 300;
-const MAX_ITERATIONS_UNDER_TOLERANCE: usize = 40;
-/// An iteration that is still stalled after so many may be up against a noisy formula, and
-/// settles for this relative size.
-const PATIENCE: usize = 20;
-const LOUD_NOISE: f64 = 1e-8;
-/// A step is long if it changes a species by more than this share.
-const LONG_STEP: f64 = 0.2;
-/// The search for a root along a long step ends after so many halvings that find none.
-const CLEAR_HALVINGS: usize = 3;
-/// A reduced shift lets an unstable component grow by this factor in one iteration.
-const ESCAPE: f64 = 10.0;
-/// The relative size of the move that tests an old Jacobian.
-const PROBE: f64 = 1e-7;
-
+/// What lasts from one stage equation to the next.
 pub struct Newton {
-    pub solver: ShiftedSolver,
-    pub iterations: u64,
-    pub age: JacobianAge,
-    pub species: Vec<SpeciesHistory>,
-    field_len: usize,
-    entries: Triplets,
-    orientation: Orientation,
-    /// Whether the present solve has had to reduce its shift.
-    met_growth: bool,
-    poles: Poles,
-    rhs: Vec<f64>,
-    residual: Vec<f64>,
-    last_residual: Vec<f64>,
-    correction: Vec<f64>,
-    last_step: Vec<f64>,
-    trial: Vec<f64>,
-    trial_correction: Vec<f64>,
-}
-
-/// The step that led to the present iterate.
-#[derive(Clone, Copy, PartialEq)]
-enum LastStep {
-    None,
-    FromOldJacobian { is_long: bool },
-    FromCurrentJacobian,
+    pub matrix: StageMatrix,
+    pub iteration: Iteration,
+    b: Vec<f64>,
 }
 
 impl Newton {
+    /// For states of `size` values, of which each `field_len` in a row are one species.
     pub fn new(size: usize, field_len: usize) -> Self {
         let zeros = || vec![0.0; size];
-        Self {
-            solver: ShiftedSolver::zero(size),
-            iterations: 0,
+        let iteration = Iteration {
+            convergence: Convergence::new(size / field_len, field_len),
             age: JacobianAge::Expired,
-            species: vec![SpeciesHistory::default(); size / field_len],
+            count: 0,
             field_len,
-            entries: Vec::new(),
-            orientation: Orientation::new(size, field_len),
-            met_growth: false,
+            roots: Roots::Stable,
             poles: Poles::default(),
-            rhs: zeros(),
             residual: zeros(),
             last_residual: zeros(),
             correction: zeros(),
             last_step: zeros(),
-            trial: zeros(),
-            trial_correction: zeros(),
-        }
+            last: LastStep::None,
+        };
+        Self { matrix: StageMatrix::new(size, field_len), iteration, b: zeros() }
     }
 
     /// `w` holds `b` on entry, and again after a failure.
@@ -96,276 +48,225 @@ impl Newton {
         stage: StageEquation,
         w: &mut [f64],
     ) -> Result<(), StageError> {
-        self.rhs.copy_from_slice(w);
-        self.met_growth = false;
-        let mut outcome = self.iterate(operator, stage, w, stage.shift > 0.0);
-        // No root continues if, say, the equation is linear and the shift has passed its pole.
-        if outcome.is_err() && self.met_growth && stage.tolerance.is_none() {
-            self.age = JacobianAge::Expired;
-            outcome = self.iterate(operator, stage, w, false);
-            self.age = JacobianAge::Expired;
+        let Self { matrix, iteration, b } = self;
+        b.copy_from_slice(w);
+        let equation = &mut Equation { operator, matrix, t: stage.t, shift: stage.shift, b };
+        iteration.roots = if stage.shift > 0.0 { Roots::Stable } else { Roots::Any };
+        let mut outcome = iteration.run(equation, stage, w);
+        // A constant step cannot shrink. If no stable root exists, as for a linear equation whose
+        // shift has passed its pole, the method's result is the unstable one.
+        if outcome.is_err() && iteration.roots == Roots::StableAfterGrowth && stage.tolerance.is_none() {
+            iteration.roots = Roots::Any;
+            iteration.age.expire("no stable root was found");
+            outcome = iteration.run(equation, stage, w);
+            iteration.age = JacobianAge::Expired;
         }
         if outcome.is_err() {
-            w.copy_from_slice(&self.rhs);
-            self.age = JacobianAge::Expired;
+            w.copy_from_slice(b);
+            iteration.age.expire("the iteration failed");
         }
         outcome
     }
 
-    fn iterate(
+    pub fn add_work(&self, counts: &mut Counts) {
+        self.matrix.add_work(counts);
+        counts.newton_iterations += self.iteration.count;
+    }
+}
+
+/// Which roots are sought: only those where `g J` has no real eigenvalue above 1, or any.
+#[derive(Clone, Copy, PartialEq)]
+enum Roots {
+    Stable,
+    /// The same, and the iteration has met such an eigenvalue.
+    StableAfterGrowth,
+    Any,
+}
+
+pub struct Iteration {
+    pub convergence: Convergence,
+    pub age: JacobianAge,
+    count: u64,
+    field_len: usize,
+    roots: Roots,
+    poles: Poles,
+    residual: Vec<f64>,
+    last_residual: Vec<f64>,
+    correction: Vec<f64>,
+    last_step: Vec<f64>,
+    last: LastStep,
+}
+
+impl Iteration {
+    fn run(
         &mut self,
-        operator: &mut dyn Operator,
+        equation: &mut Equation,
         stage: StageEquation,
         w: &mut [f64],
-        oriented: bool,
     ) -> Result<(), StageError> {
         w.copy_from_slice(stage.guess);
-        self.species
-            .iter_mut()
-            .zip(field_sizes(w, self.field_len))
-            .for_each(|(species, size)| species.begin(size));
-        let budget = if stage.tolerance.is_some() { MAX_ITERATIONS_UNDER_TOLERANCE } else { MAX_ITERATIONS };
-        let mut last = LastStep::None;
-        let mut was_settled = false;
-        for iteration in 0..budget {
-            self.iterations += 1;
-            let noise = if iteration < PATIENCE { NOISE } else { LOUD_NOISE };
-            let test = ConvergenceTest { noise, ..ConvergenceTest::new(stage.tolerance, self.field_len) };
-            let attempt = self.correct(operator, stage, w, oriented);
-            let iterate = Iterate { w, residual: &self.residual, correction: &self.correction };
-            let (share, verdict) = match attempt {
-                Ok(share) => (share, Some(test.judge(iterate, &mut self.species))),
-                Err(StageError::Singular | StageError::NotConverged) => (1.0, None),
-                Err(other) => return Err(other),
-            };
-            let Some(verdict) =
-                verdict.filter(|verdict| verdict.length.is_finite() && !self.regrets(last, verdict))
-            else {
-                if last == LastStep::None && self.age != JacobianAge::Old {
-                    return attempt.and(Err(StageError::NotConverged));
+        self.convergence.begin(stage.tolerance, field_sizes(w, self.field_len));
+        self.age.before_solve(equation.matrix.is_factored(stage.shift) || NEWTON_BEFORE_FACTORING == 0.0);
+        self.last = LastStep::None;
+        let most = if stage.tolerance.is_some() { MAX_ITERATIONS_UNDER_TOLERANCE } else { MAX_ITERATIONS };
+        for _ in 0..most as usize {
+            self.count += 1;
+            let shift = match self.compute_correction(equation, w) {
+                Ok(shift) => shift,
+                Err(error) => {
+                    self.recover(error, w)?;
+                    continue;
                 }
-                last = self.retreat(w, last);
-                continue;
             };
-            let is_settled = verdict.progress != Progress::Unfinished
-                || (verdict.rate >= 0.5 && self.is_at_round_off(test, stage.shift, w));
-            let is_confirmed = last != LastStep::None && (was_settled || !test.needs_second_look());
-            was_settled = is_settled;
-            if is_settled && share == 1.0 && (verdict.residual_is_small || is_confirmed) {
-                let iterate = Iterate { w, residual: &self.residual, correction: &self.correction };
-                let is_in_doubt = self.age == JacobianAge::Old
-                    && !verdict.residual_is_small
-                    && (verdict.progress != Progress::Converged
-                        || test.is_stuck(iterate, &self.last_residual, &self.species));
-                if !is_in_doubt || self.old_jacobian_holds(operator, stage, w)? {
+            match self.judge(equation, w, shift) {
+                Verdict::Unfinished { length, rate } => self.take_step(equation, w, shift, length, rate)?,
+                Verdict::NotFinite => self.recover(StageError::NotConverged, w)?,
+                Verdict::ConvergedIfJacobianHolds if !self.jacobian_holds(equation, w)? => {
+                    self.renew_jacobian("it is too stiff for the present iterate");
+                }
+                Verdict::Converged | Verdict::ConvergedIfJacobianHolds => {
                     add_scaled(w, 1.0, &self.correction);
-                    self.age = JacobianAge::Old;
+                    self.age.after_correction(0.0);
                     return Ok(());
                 }
-                self.expire();
-                continue;
-            }
-            let was_shortened = self.shorten(operator, stage, w, share, verdict.length)?;
-            if was_shortened && self.age == JacobianAge::Old {
-                self.expire();
-                continue;
-            }
-            add_scaled(w, 1.0, &self.correction);
-            std::mem::swap(&mut self.last_step, &mut self.correction);
-            std::mem::swap(&mut self.last_residual, &mut self.residual);
-            last = match self.age {
-                JacobianAge::Current => LastStep::FromCurrentJacobian,
-                _ => LastStep::FromOldJacobian { is_long: verdict.length > LONG_STEP },
-            };
-            self.age = self.age.after(verdict.rate);
-            if was_shortened || share < 1.0 {
-                self.expire();
             }
         }
         Err(StageError::NotConverged)
     }
 
-    /// Computes the residual and the correction at `w`. Returns the share `s` of the shift in it.
-    fn correct(
-        &mut self,
-        operator: &mut dyn Operator,
-        stage: StageEquation,
-        w: &[f64],
-        oriented: bool,
-    ) -> Result<f64, StageError> {
-        residual(operator, stage, &self.rhs, w, &mut self.residual)?;
-        if !self.residual.iter().sum::<f64>().is_finite() {
+    /// Sets the residual and the correction at `w`, with a new Jacobian if the old one has expired.
+    fn compute_correction(&mut self, equation: &mut Equation, w: &[f64]) -> Result<Shift, StageError> {
+        equation.residual(w, &mut self.residual)?;
+        if !is_bounded(&self.residual, f64::MAX) {
             return Err(StageError::NotConverged);
         }
         if self.age == JacobianAge::Expired {
-            let (jacobian, len) = (self.solver.replace_jacobian(), self.field_len);
-            let sizes = field_sizes(w, len).zip(field_sizes(&self.residual, len));
-            let scales = sizes.map(|(size, pull)| if size > 0.0 { size } else { pull });
-            jacobian.set_scales(len, scales);
-            // A little towards the residual: on a kink, that is the side that matters.
-            for ((beside, w), residual) in self.trial.iter_mut().zip(w).zip(&self.residual) {
-                *beside = w + (f64::EPSILON * w).copysign(*residual);
+            // One rounding along the residual: on a kink, that is the side that matters.
+            for ((beside, w), residual) in self.correction.iter_mut().zip(w).zip(&self.residual) {
+                *beside = w + (NUDGE * f64::EPSILON * w).copysign(*residual);
             }
-            match operator.matrix_free() {
-                Some(implied) => implied.linearize(stage.t, &self.trial)?,
-                None => update_jacobian(jacobian, operator, (stage.t, &self.trial), &mut self.entries)?,
-            }
+            equation.matrix.update(
+                equation.operator,
+                (equation.t, &self.correction),
+                (1.0, &self.residual),
+            )?;
             self.age = JacobianAge::Current;
-            measure_jitter(self.solver.matrix(), stage.shift, w, &mut self.species, &mut self.trial);
         }
-        let factorizations = self.solver.factors.built();
+        let is_new_matrix = !equation.matrix.is_factored(equation.shift);
         self.correction.copy_from_slice(&self.residual);
-        let solved = solve_linear(&mut self.solver, operator, stage.shift, &mut self.correction);
-        let is_new_matrix = solved.is_err() || self.solver.factors.built() > factorizations;
-        let growth = (oriented && is_new_matrix).then(|| self.growth(stage.shift, w)).flatten();
-        let Some(growth) = growth else { return solved.map(|()| 1.0) };
-        if self.age == JacobianAge::Old {
-            return Err(StageError::NotConverged);
+        let solved = equation.correct(1.0, &mut self.correction);
+        if is_new_matrix
+            && self.roots != Roots::Any
+            && let Shift::Reduced(share) =
+                reduce_shift(equation, &self.convergence, [w, &self.residual, &self.correction])
+        {
+            // An old Jacobian cannot tell by how much.
+            if self.age != JacobianAge::Current {
+                return Err(StageError::NotConverged);
+            }
+            self.roots = Roots::StableAfterGrowth;
+            self.correction.copy_from_slice(&self.residual);
+            return equation.correct(share, &mut self.correction).map(|()| Shift::Reduced(share));
         }
-        self.met_growth = true;
-        let share = (1.0 - (1.0 - 1.0 / growth) / ESCAPE) / growth;
-        self.correction.iter_mut().zip(&self.residual).for_each(|(to, residual)| *to = share * residual);
-        solve_linear(&mut self.solver, operator, share * stage.shift, &mut self.correction).map(|()| share)
+        solved.map(|()| Shift::Full)
     }
 
-    fn growth(&mut self, shift: f64, w: &[f64]) -> Option<f64> {
-        let Self { residual, correction, species, field_len, .. } = self;
-        let is_absent = |i: usize| w[i] == 0.0 && residual[i] == 0.0;
-        let alignment = |i: usize| {
-            let scale = species[i / *field_len].scale.max(f64::MIN_POSITIVE);
-            (residual[i] / scale) * (correction[i] / scale)
-        };
-        self.orientation.growth(self.solver.jacobian(), shift, is_absent, alignment)
-    }
-
-    /// The inner product of two changes of the state, with each species on its own scale.
-    fn weighted_product(&self, a: &[f64], b: &[f64]) -> f64 {
-        let fields = a.chunks(self.field_len).zip(b.chunks(self.field_len)).zip(&self.species);
-        let product = |((a, b), species): ((&[f64], &[f64]), &SpeciesHistory)| {
-            let weight = 1.0 / species.scale;
-            a.iter().zip(b).map(|(a, b)| (a * weight) * (b * weight)).sum::<f64>()
-        };
-        fields.filter(|entry| entry.1.scale > 1e-290).map(product).sum()
-    }
-
-    fn expire(&mut self) {
-        self.age = JacobianAge::Expired;
-        self.species.iter_mut().for_each(SpeciesHistory::forget);
-    }
-
-    /// Whether the last step overshot into a longer correction back. A long step from an old
-    /// Jacobian may have left the root's basin, and stands only if the iteration is now quick.
-    fn regrets(&self, last: LastStep, verdict: &Verdict) -> bool {
-        if last == (LastStep::FromOldJacobian { is_long: true }) {
-            return self.age.after(verdict.rate) == JacobianAge::Expired;
+    fn judge(&mut self, equation: &Equation, w: &[f64], shift: Shift) -> Verdict {
+        let Self { residual, correction, last_residual, .. } = self;
+        match self
+            .convergence
+            .judge(Iterate { w, residual, correction, last_residual }, &|| equation.term_sizes(w))
+        {
+            // A reduced shift is on its way out of an unstable state, however small its steps still are.
+            Verdict::Converged | Verdict::ConvergedIfJacobianHolds if shift != Shift::Full => {
+                Verdict::Unfinished { length: 0.0, rate: 0.0 }
+            }
+            verdict => verdict,
         }
-        verdict.rate > 1.0
-            && verdict.length > LOUD_NOISE
-            && self.age == JacobianAge::Old
-            && self.weighted_product(&self.correction, &self.last_step) < 0.0
     }
 
-    /// Takes back half of the last step, or all of it if its Jacobian was old.
-    fn retreat(&mut self, w: &mut [f64], last: LastStep) -> LastStep {
-        self.expire();
-        match last {
-            LastStep::None => {}
-            LastStep::FromOldJacobian { .. } => add_scaled(w, -1.0, &self.last_step),
-            LastStep::FromCurrentJacobian => {
+    fn jacobian_holds(&self, equation: &mut Equation, w: &[f64]) -> Result<bool, StageError> {
+        if self.age == JacobianAge::Current {
+            return Ok(true);
+        }
+        let Self { residual, correction, last_residual, .. } = self;
+        self.convergence.jacobian_holds(Iterate { w, residual, correction, last_residual }, |movement| {
+            let moved: Vec<f64> = w.iter().zip(&*movement).map(|(w, movement)| w + movement).collect();
+            equation.residual(&moved, movement)?;
+            equation.correct(1.0, movement)
+        })
+    }
+
+    /// Adds the correction to `w`, as far as the safeguards allow.
+    fn take_step(
+        &mut self,
+        equation: &mut Equation,
+        w: &mut [f64],
+        shift: Shift,
+        length: f64,
+        rate: f64,
+    ) -> Result<(), StageError> {
+        let backtrack =
+            self.last.review(rate, || self.convergence.product(&self.correction, &self.last_step) < 0.0);
+        if backtrack != Backtrack::Keep {
+            self.step_back(backtrack, w, "the last step overshot");
+            return Ok(());
+        }
+        let mut damping = if POLES == 0.0 {
+            Damping::None
+        } else {
+            self.poles.stop_short(equation.operator, (equation.t, w), &mut self.correction, self.field_len)?
+        };
+        if length > LONG_STEP
+            && stop_at_first_root(equation, &self.convergence, shift, w, &mut self.correction)?
+                == Damping::Shortened
+        {
+            damping = Damping::Shortened;
+        }
+        // A step that needs shortening is worth computing from the right Jacobian.
+        if damping == Damping::None || self.age == JacobianAge::Current {
+            add_scaled(w, 1.0, &self.correction);
+            std::mem::swap(&mut self.last_step, &mut self.correction);
+            std::mem::swap(&mut self.last_residual, &mut self.residual);
+            let is_current = self.age == JacobianAge::Current;
+            self.last =
+                if is_current { LastStep::FromCurrentJacobian } else { LastStep::FromOldJacobian(length) };
+        }
+        if damping == Damping::None && shift == Shift::Full {
+            self.age.after_correction(rate);
+        } else {
+            self.renew_jacobian("a safeguard changed the step");
+        }
+        Ok(())
+    }
+
+    /// After an iterate that has no correction. Fails if neither a shorter step nor a new Jacobian is left to try.
+    fn recover(&mut self, error: StageError, w: &mut [f64]) -> Result<(), StageError> {
+        let is_numerical = matches!(error, StageError::Singular | StageError::NotConverged);
+        if !is_numerical || (self.last == LastStep::None && !matches!(self.age, JacobianAge::Old { .. })) {
+            return Err(error);
+        }
+        self.step_back(self.last.failed(), w, "no correction could be computed");
+        Ok(())
+    }
+
+    fn step_back(&mut self, backtrack: Backtrack, w: &mut [f64], reason: &str) {
+        match backtrack {
+            Backtrack::Keep => {}
+            Backtrack::Halve => {
                 self.last_step.iter_mut().for_each(|step| *step *= 0.5);
                 add_scaled(w, -1.0, &self.last_step);
-                return last;
+            }
+            Backtrack::Undo => {
+                add_scaled(w, -1.0, &self.last_step);
+                self.last = LastStep::None;
             }
         }
-        LastStep::None
+        self.renew_jacobian(reason);
     }
 
-    fn is_at_round_off(&mut self, test: ConvergenceTest, shift: f64, w: &[f64]) -> bool {
-        self.trial.iter_mut().zip(&self.rhs).for_each(|(term, b)| *term = b.abs());
-        let iterate = Iterate { w, residual: &self.residual, correction: &self.correction };
-        test.is_round_off(iterate, self.solver.matrix(), shift, &mut self.trial, &self.species)
-    }
-
-    /// Whether the old Jacobian's correction would undo at least half of a small move, in every unknown.
-    fn old_jacobian_holds(
-        &mut self,
-        operator: &mut dyn Operator,
-        stage: StageEquation,
-        w: &[f64],
-    ) -> Result<bool, StageError> {
-        let size = |i: usize| {
-            let species = &self.species[i / self.field_len];
-            PROBE * species.scale.max(PROBE * species.peak)
-        };
-        // Where the residual pulls: at a kink, that is the side that matters.
-        let sign = |i: usize| self.residual[i].signum();
-        self.trial.iter_mut().enumerate().for_each(|(i, trial)| *trial = w[i] + sign(i) * size(i));
-        residual(operator, stage, &self.rhs, &self.trial, &mut self.trial_correction)?;
-        add_scaled(&mut self.trial_correction, -1.0, &self.residual);
-        solve_linear(&mut self.solver, operator, stage.shift, &mut self.trial_correction)?;
-        let is_undone = |i: usize| (self.trial_correction[i] + sign(i) * size(i)).abs() <= 0.5 * size(i);
-        Ok((0..w.len()).all(|i| size(i) < 1e-290 || is_undone(i)))
-    }
-
-    /// Applies the safeguards to the correction. Returns whether it became shorter.
-    fn shorten(
-        &mut self,
-        operator: &mut dyn Operator,
-        stage: StageEquation,
-        w: &[f64],
-        share: f64,
-        length: f64,
-    ) -> Result<bool, StageError> {
-        let met_pole = self.poles.stop_short(operator, (stage.t, w), &mut self.correction, self.field_len)?;
-        if length <= LONG_STEP {
-            return Ok(met_pole);
-        }
-        let (mut fraction, mut kept, mut clear) = (1.0, 1.0, 0);
-        while clear < CLEAR_HALVINGS && fraction > f64::EPSILON {
-            fraction *= 0.5;
-            self.trial.copy_from_slice(w);
-            add_scaled(&mut self.trial, fraction, &self.correction);
-            residual(operator, stage, &self.rhs, &self.trial, &mut self.trial_correction)?;
-            solve_linear(&mut self.solver, operator, share * stage.shift, &mut self.trial_correction)?;
-            if self.weighted_product(&self.trial_correction, &self.correction) > 0.0 {
-                clear += 1;
-            } else {
-                (kept, clear) = (fraction, 0);
-            }
-        }
-        // Without a clear stretch there is a kink at `w`, and the search says nothing.
-        if clear == 0 {
-            kept = 1.0;
-        }
-        self.correction.iter_mut().for_each(|step| *step *= kept);
-        Ok(met_pole || kept < 1.0)
-    }
-}
-
-/// `out = b - w + g F(t, w)`.
-fn residual(
-    operator: &mut dyn Operator,
-    stage: StageEquation,
-    b: &[f64],
-    w: &[f64],
-    out: &mut [f64],
-) -> Result<(), StageError> {
-    operator.evaluate(stage.t, w, out)?;
-    for ((out, b), w) in out.iter_mut().zip(b).zip(w) {
-        *out = (b - w) + stage.shift * *out;
-    }
-    Ok(())
-}
-
-/// `w = (I - shift J)^-1 w`, with the Jacobian that was taken last.
-pub fn solve_linear(
-    solver: &mut ShiftedSolver,
-    operator: &mut dyn Operator,
-    shift: f64,
-    w: &mut [f64],
-) -> Result<(), StageError> {
-    match operator.matrix_free() {
-        Some(implied) => implied.solve(shift, w),
-        None => solver.solve(shift, w),
+    fn renew_jacobian(&mut self, reason: &str) {
+        self.age.expire(reason);
+        self.convergence.forget_rate();
     }
 }

@@ -1,34 +1,48 @@
 //! When a Newton iteration gets a new Jacobian.
+//!
+//! A Jacobian is kept, from stage to stage and from step to step, until it expires:
+//!
+//! - when corrections shrink slowly with it, although it was taken at another iterate;
+//! - when they shrank only fairly fast, and a new shift calls for new factors anyway;
+//! - when an iteration fails, a safeguard changes a step, or the Jacobian fails its test.
 
-/// A new Jacobian is worth its cost once corrections shrink by less than this.
-const SLOW_RATE: f64 = 0.1;
-/// It is worth it sooner where the matrix must be factored anyway.
-const SLOW_RATE_BEFORE_FACTORING: f64 = 0.01;
+use super::tuning::*;
 
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, PartialEq)]
 pub enum JacobianAge {
     /// There is none that can be trusted; the next iteration takes one.
-    #[default]
     Expired,
     /// Taken at the present iterate.
     Current,
-    /// Taken at an earlier iterate, perhaps of an earlier stage.
-    Old,
+    /// Taken at an earlier iterate. `rate` is the slowest that it has given in the latest solve.
+    Old { rate: f64 },
 }
 
 impl JacobianAge {
-    /// The age after a correction that was `rate` times as long as the one before.
-    pub fn after(self, rate: f64) -> Self {
-        match self {
-            Self::Current => Self::Old,
-            Self::Old if rate <= SLOW_RATE => Self::Old,
-            Self::Old | Self::Expired => Self::Expired,
+    pub fn expire(&mut self, reason: &str) {
+        tracing::debug!("the Jacobian is renewed: {reason}");
+        *self = Self::Expired;
+    }
+
+    /// Before an equation is solved. `is_factored`: there are factors for its shift.
+    pub fn before_solve(&mut self, is_factored: bool) {
+        match *self {
+            Self::Old { rate } if !is_factored && rate > SLOW_RATE_BEFORE_FACTORING => {
+                self.expire("a new shift needs new factors anyway");
+            }
+            Self::Old { .. } => *self = Self::Old { rate: 0.0 },
+            Self::Current | Self::Expired => {}
         }
     }
 
-    /// The age when a new shift calls for new factors, after an iteration at this rate.
-    pub fn before_factoring(self, rate: f64) -> Self {
-        if self == Self::Old && rate > SLOW_RATE_BEFORE_FACTORING { Self::Expired } else { self }
+    /// After a correction that was `rate` times as long as the one before.
+    pub fn after_correction(&mut self, rate: f64) {
+        match *self {
+            Self::Current => *self = Self::Old { rate: 0.0 },
+            Self::Old { .. } if rate > SLOW_RATE => self.expire("the corrections shrink slowly"),
+            Self::Old { rate: slowest } => *self = Self::Old { rate: slowest.max(rate) },
+            Self::Expired => {}
+        }
     }
 }
 
@@ -38,8 +52,16 @@ mod tests {
 
     #[test]
     fn only_an_old_jacobian_is_blamed_for_a_slow_iteration() {
-        assert_eq!([0.01, 0.5, f64::NAN].map(|rate| Old.after(rate)), [Old, Expired, Expired]);
-        assert_eq!(Current.after(0.9), Old);
-        assert_eq!([0.001, 0.05].map(|rate| Old.before_factoring(rate)), [Old, Expired]);
+        let old = Old { rate: 0.0 };
+        for (mut age, rate, is_factored, expected) in [
+            (old, 0.05, true, old),
+            (old, 0.5, true, Expired),
+            (Current, 0.9, true, old),
+            (old, 0.05, false, Expired),
+        ] {
+            age.after_correction(rate);
+            age.before_solve(is_factored);
+            assert_eq!(age, expected);
+        }
     }
 }

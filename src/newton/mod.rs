@@ -1,16 +1,17 @@
 //! Newton's method for the stage equation `w - g F(t, w) = b`.
 //!
-//! There is one safeguarded iteration, one convergence test and one rule for a Jacobian's age.
-//! [`Iterated`] runs them on a whole state, over dense, banded or sparse factors, and
-//! [`Cellwise`] on each cell of a pointwise operator.
+//! Start with `iteration.rs`, which has the loop. [`Iterated`] runs it on a whole state, and
+//! [`Cellwise`] on each cell of a pointwise operator. Radau IIA solves for all its stages at once,
+//! with a loop of its own and the same rules for stopping and for renewing the Jacobian.
 
 mod cellwise;
 pub mod convergence;
+mod equation;
 mod iteration;
 pub mod jacobian_age;
-pub mod orientation;
 pub mod poles;
-mod sweep;
+mod safeguards;
+pub mod tuning;
 
 pub use cellwise::{Cellwise, Kinetics};
 
@@ -19,7 +20,6 @@ use crate::base::simd::Line;
 use crate::linear::sparse::Triplets;
 use crate::operator::{MatrixFree, Operator, StageEquation};
 pub use iteration::Newton;
-use iteration::solve_linear;
 
 /// An operator with a Jacobian, made to solve its stage equation by Newton's method.
 pub struct Iterated {
@@ -62,7 +62,7 @@ impl Operator for Iterated {
         v: &mut [f64],
         _scratch: &mut [f64],
     ) -> Result<(), StageError> {
-        solve_linear(&mut self.newton.solver, &mut *self.operator, stage.shift, v)
+        self.newton.matrix.solve(&mut *self.operator, stage.shift, v)
     }
 
     fn matrix_free(&mut self) -> Option<&mut dyn MatrixFree> {
@@ -74,13 +74,11 @@ impl Operator for Iterated {
     }
 
     fn keep_factorizations(&mut self, count: usize) {
-        self.newton.solver.factors.set_capacity(count);
+        self.newton.matrix.keep_factorizations(count);
     }
 
     fn add_work(&self, counts: &mut Counts) {
         self.operator.add_work(counts);
-        counts.factorizations += self.newton.solver.factors.built();
-        counts.jacobians += self.newton.solver.jacobians;
-        counts.newton_iterations += self.newton.iterations;
+        self.newton.add_work(counts);
     }
 }

@@ -1,17 +1,21 @@
-//! Keeps a Newton step from jumping over a pole, beyond which other roots lie.
+//! A safeguard that keeps a step from jumping over a pole, beyond which other roots lie. It is
+//! needed for `F = -1e4 u / (u + 1e-4)`.
 //!
 //! Where a denominator changes sign, bisection closes in on its zero. At a pole the jump of `F`
 //! across the bracket grows as the bracket shrinks. At a removable singularity, such as that of
 //! `v / (1 - exp(-v))`, it does not, and the step may pass.
 
+use super::safeguards::Damping;
 use crate::base::error::StageError;
 use crate::operator::Operator;
 
 /// Halvings of the bracket before each of the two looks at the jump.
 const HALVINGS: usize = 12;
-/// At a pole those make the jump some thousand times larger.
+/// At a pole those make the jump 4096 times larger, and elsewhere not at all. This lies between.
 const POLE_GROWTH: f64 = 30.0;
-/// The share of the way to a pole that a step may go.
+/// Round-off grows near a removable singularity too, but stays below this share of the value.
+const ROUND_OFF_JUMP: f64 = 1e-2;
+/// The share of the way to a pole that a step may go. Any share below 1 would do.
 const APPROACH: f64 = 0.75;
 
 #[derive(Default)]
@@ -22,22 +26,22 @@ pub struct Poles {
 }
 
 impl Poles {
-    /// Shortens `step` from `w` in each cell where it would cross a pole. Returns whether it did.
+    /// Shortens `step` from `w` in each cell where it would cross a pole.
     pub fn stop_short(
         &mut self,
         operator: &mut dyn Operator,
         (t, w): (f64, &[f64]),
         step: &mut [f64],
         cells: usize,
-    ) -> Result<bool, StageError> {
+    ) -> Result<Damping, StageError> {
         self.before.clear();
         operator.add_denominators(t, w, &mut self.before);
         if self.before.is_empty() {
-            return Ok(false);
+            return Ok(Damping::None);
         }
         self.look(operator, (t, w), step, |_| 1.0);
         if self.before.iter().zip(&self.after).all(|(before, after)| !differ_in_sign(*before, *after)) {
-            return Ok(false);
+            return Ok(Damping::None);
         }
         let crosses: Vec<bool> = (0..cells).map(|cell| self.has_crossed(cell, cells)).collect();
         let mut brackets = vec![[0.0, 1.0]; cells];
@@ -60,17 +64,17 @@ impl Poles {
             jumps.push(sides);
         }
         let jump = |look: usize, index: usize| (jumps[look][1][index] - jumps[look][0][index]).abs();
-        // Round-off grows near a removable singularity too, but stays small beside the value.
+
         let is_pole = |index: usize| {
-            jump(1, index) > (POLE_GROWTH * jump(0, index)).max(1e-2 * jumps[0][0][index].abs())
+            jump(1, index) > (POLE_GROWTH * jump(0, index)).max(ROUND_OFF_JUMP * jumps[0][0][index].abs())
         };
-        let mut shortened = false;
+        let mut damping = Damping::None;
         for cell in (0..cells).filter(|&cell| crosses[cell] && (cell..w.len()).step_by(cells).any(is_pole)) {
             let share = APPROACH * brackets[cell][0].max(0.5 * brackets[cell][1]);
             step[cell..].iter_mut().step_by(cells).for_each(|step| *step *= share);
-            shortened = true;
+            damping = Damping::Shortened;
         }
-        Ok(shortened)
+        Ok(damping)
     }
 
     /// Takes the denominators at `w + fraction(index) step`.

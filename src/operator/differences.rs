@@ -27,7 +27,14 @@ pub struct Differences {
 }
 
 impl Differences {
-    pub fn add_jacobian(&mut self, evaluate: impl Fn(&[f64], &mut [f64]), u: &[f64], entries: &mut Triplets) {
+    pub fn add_jacobian(
+        &mut self,
+        evaluate: impl Fn(&[f64], &mut [f64]) -> Result<(), StageError>,
+        u: &[f64],
+        entries: &mut Triplets,
+    ) -> Result<(), StageError> {
+        let mut outcome = Ok(());
+        let mut evaluate = |u: &[f64], out: &mut [f64]| outcome = outcome.and_then(|()| evaluate(u, out));
         let (mut base, mut moved, mut probe) = (u.to_vec(), u.to_vec(), u.to_vec());
         evaluate(u, &mut base);
         self.peaks.resize(u.len(), 0.0);
@@ -62,6 +69,7 @@ impl Differences {
             entries.extend(present.map(|(row, &slope)| (row, column, slope)));
         }
         self.last.copy_from_slice(u);
+        outcome
     }
 }
 

@@ -40,8 +40,7 @@ pub struct Abilities {
     pub jacobian: bool,
     /// [`Operator::matrix_free`] is present.
     pub matrix_free: bool,
-    /// [`Operator::solve`] works.
-    pub solve: bool,
+
     /// `F(t, u) = J u`, with one constant matrix `J`.
     pub linear: bool,
     /// `F(t, u) = J u + f(t)`, likewise.

@@ -1,6 +1,7 @@
-//! Systems that a user writes in Rust.
+//! A [`SplitSystem`] as a problem.
 
 use super::model::Model;
+use super::split_system::{SplitSystem, StageSolver};
 use super::{Problem, StudyDefaults};
 use crate::base::error::{Error, Result, StageError};
 use crate::base::{limits, max_abs, names};
@@ -12,55 +13,6 @@ use std::sync::Arc;
 
 /// The most unknowns for which a Jacobian is formed by finite differences.
 const DIFFERENCE_LIMIT: u64 = 2000;
-
-/// A system `u' = F0(t, u) + F1(t, u)`, with `F1` the stiff part.
-///
-/// The stage equation `w - g F1(t, w) = b` is solved by the first of these that exists:
-/// your [`stage_solver`](Self::stage_solver); Newton's method with your
-/// [`implicit_jacobian`](Self::implicit_jacobian); or, for at most 2000 unknowns, Newton's
-/// method with finite differences.
-pub trait SplitSystem: Send + Sync + 'static {
-    /// The state at the initial time.
-    fn initial_state(&self) -> Vec<f64>;
-
-    /// The initial time.
-    fn start_time(&self) -> f64 {
-        0.0
-    }
-
-    /// The final time.
-    fn end_time(&self) -> f64;
-
-    /// Writes `F0(t, u)` to `out`, which is zero on entry.
-    fn explicit(&self, t: f64, u: &[f64], out: &mut [f64]);
-
-    /// Writes `F1(t, u)` to `out`, which is zero on entry.
-    fn implicit(&self, t: f64, u: &[f64], out: &mut [f64]);
-
-    /// The Jacobian of `F1` as entries `(row, column, value)`; repeated positions add up.
-    fn implicit_jacobian(&self, _t: f64, _u: &[f64]) -> Option<Vec<(usize, usize, f64)>> {
-        None
-    }
-
-    /// The Jacobian of `F0 + F1`, likewise. Methods that do not split need it beyond 2000 unknowns.
-    /// There, Newton's method for a stage also makes do with it, if it has nothing better.
-    fn whole_jacobian(&self, _t: f64, _u: &[f64]) -> Option<Vec<(usize, usize, f64)>> {
-        None
-    }
-
-    /// A new solver for the stage equation. Each run asks for its own.
-    fn stage_solver(&self) -> Option<Box<dyn StageSolver>> {
-        None
-    }
-}
-
-/// Solves the stage equation of a [`SplitSystem`].
-pub trait StageSolver {
-    /// Solves `w - g F1(t, w) = b` to round-off, with `w` holding `b` on entry.
-    ///
-    /// `g` is positive and may differ from call to call.
-    fn solve(&mut self, t: f64, g: f64, w: &mut [f64]) -> Result<(), StageError>;
-}
 
 impl Problem {
     /// The unknowns that share a scale in Newton's method. Nothing tells which unknowns of a
@@ -81,19 +33,18 @@ impl Problem {
             let reason = format!("{t_end} is not finite and clearly after the initial time, {t_start}");
             return Err(Error::argument("end_time", reason));
         }
-        let is_given = |name: &str, jacobian: Option<Triplets>| match jacobian
-            .iter()
-            .flatten()
-            .find(|entry| entry.0.max(entry.1) >= size)
+        let is_given = |name: &str, jacobian: Result<Option<Triplets>, StageError>| match jacobian
+            .map_err(Error::Stage)?
+            .map(|entries| entries.into_iter().find(|entry| entry.0.max(entry.1) >= size))
         {
-            Some((row, column, _)) => {
+            Some(Some((row, column, _))) => {
                 let reason = format!("entry ({row}, {column}) lies outside a system of {size} unknowns");
                 Err(Error::argument(name, reason))
             }
-            None => Ok(jacobian.is_some()),
+            given => Ok(given.is_some()),
         };
-        let has_jacobian = is_given("implicit_jacobian", system.implicit_jacobian(t_start, &initial))?;
-        let has_whole_jacobian = is_given("whole_jacobian", system.whole_jacobian(t_start, &initial))?;
+        let has_jacobian = is_given("implicit_jacobian", system.try_implicit_jacobian(t_start, &initial))?;
+        let has_whole_jacobian = is_given("whole_jacobian", system.try_whole_jacobian(t_start, &initial))?;
         let solver = match system.stage_solver() {
             Some(_) => "supplied by the system",
             _ if has_jacobian => "sparse Newton",
@@ -151,18 +102,12 @@ impl Model for Custom {
         let size = self.initial.len();
         let system = self.system.clone();
         match part {
-            Part::Explicit => Box::new(ExplicitPart { system, differences: Differences::default() }),
-            Part::Implicit => {
-                let part = ImplicitPart {
-                    solver: system.stage_solver(),
-                    system,
-                    differences: Differences::default(),
-                };
-                if part.solver.is_some() {
-                    Box::new(part)
-                } else {
-                    Box::new(Iterated::new(Box::new(part), size, 1))
-                }
+            Part::Explicit | Part::Implicit => {
+                let solver = (part == Part::Implicit).then(|| system.stage_solver()).flatten();
+                let iterates = part == Part::Implicit && solver.is_none();
+                let operator =
+                    Box::new(OnePart { system, part, solver, differences: Differences::default() });
+                if iterates { Box::new(Iterated::new(operator, size, 1)) } else { operator }
             }
             Part::Whole => {
                 let sum = Sum::new([Part::Explicit, Part::Implicit].map(|part| self.clone().operator(part)));
@@ -179,7 +124,7 @@ impl Model for Custom {
                 || (is_implicit && self.has_jacobian)
                 || (part == Part::Whole && self.has_whole_jacobian),
             matrix_free: false,
-            solve: is_implicit,
+
             linear: false,
             affine: false,
         }
@@ -190,52 +135,46 @@ impl Model for Custom {
     }
 }
 
-struct ExplicitPart {
+/// `F0` or `F1`.
+struct OnePart {
     system: Arc<dyn SplitSystem>,
-    differences: Differences,
-}
-
-impl Operator for ExplicitPart {
-    fn evaluate(&mut self, t: f64, u: &[f64], out: &mut [f64]) -> Result<(), StageError> {
-        out.fill(0.0);
-        self.system.explicit(t, u, out);
-        Ok(())
-    }
-
-    fn add_jacobian(&mut self, t: f64, u: &[f64], entries: &mut Triplets) -> Result<(), StageError> {
-        let evaluate = |u: &[f64], out: &mut [f64]| {
-            out.fill(0.0);
-            self.system.explicit(t, u, out);
-        };
-        self.differences.add_jacobian(evaluate, u, entries);
-        Ok(())
-    }
-}
-
-struct ImplicitPart {
-    system: Arc<dyn SplitSystem>,
+    part: Part,
     solver: Option<Box<dyn StageSolver>>,
     differences: Differences,
 }
 
-impl Operator for ImplicitPart {
+fn evaluate(
+    system: &dyn SplitSystem,
+    part: Part,
+    t: f64,
+    u: &[f64],
+    out: &mut [f64],
+) -> Result<(), StageError> {
+    out.fill(0.0);
+    if part == Part::Explicit { system.try_explicit(t, u, out) } else { system.try_implicit(t, u, out) }
+}
+
+impl Operator for OnePart {
     fn evaluate(&mut self, t: f64, u: &[f64], out: &mut [f64]) -> Result<(), StageError> {
-        out.fill(0.0);
-        self.system.implicit(t, u, out);
-        Ok(())
+        evaluate(&*self.system, self.part, t, u, out)
     }
 
     fn add_jacobian(&mut self, t: f64, u: &[f64], entries: &mut Triplets) -> Result<(), StageError> {
-        let stand_in = || (u.len() as u64 > DIFFERENCE_LIMIT).then(|| self.system.whole_jacobian(t, u))?;
-        let Some(given) = self.system.implicit_jacobian(t, u).or_else(stand_in) else {
-            let evaluate = |u: &[f64], out: &mut [f64]| {
-                out.fill(0.0);
-                self.system.implicit(t, u, out);
-            };
-            self.differences.add_jacobian(evaluate, u, entries);
-            return Ok(());
+        let given = match self.part {
+            Part::Implicit => match self.system.try_implicit_jacobian(t, u)? {
+                None if u.len() as u64 > DIFFERENCE_LIMIT => self.system.try_whole_jacobian(t, u)?,
+                given => given,
+            },
+            _ => None,
         };
-        add_given(given, u.len(), entries)
+        match given {
+            Some(given) => add_given(given, u.len(), entries),
+            None => self.differences.add_jacobian(
+                |u, out| evaluate(&*self.system, self.part, t, u, out),
+                u,
+                entries,
+            ),
+        }
     }
 
     fn solve(&mut self, stage: StageEquation, w: &mut [f64]) -> Result<(), StageError> {
@@ -254,7 +193,7 @@ impl Operator for Whole {
     }
 
     fn add_jacobian(&mut self, t: f64, u: &[f64], entries: &mut Triplets) -> Result<(), StageError> {
-        match self.system.whole_jacobian(t, u) {
+        match self.system.try_whole_jacobian(t, u)? {
             Some(given) => add_given(given, u.len(), entries),
             None => self.sum.add_jacobian(t, u, entries),
         }

@@ -237,7 +237,7 @@ impl Model for FormulaModel {
                 Part::Implicit => matches!(self.strategy, Strategy::KrylovNewton(_)),
                 Part::Whole => self.dense_whole.is_some(),
             },
-            solve: part == Part::Implicit,
+
             linear: part == Part::Implicit && self.is_linear,
             affine: part == Part::Implicit && self.is_affine,
         }

@@ -3,13 +3,14 @@
 pub mod about;
 pub mod built_in;
 pub mod catalogue;
-pub mod custom;
+mod custom;
 pub mod evaluator;
 mod file;
 mod formulas;
 pub mod model;
 pub mod norm;
 pub mod published;
+pub mod split_system;
 #[cfg(test)]
 mod tests;
 

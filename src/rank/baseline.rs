@@ -38,7 +38,7 @@ impl LeagueReference {
         let request =
             ReferenceRequest::of_states(problem, Vec::new()).with_budget(budget).with_accuracy(accuracy);
         let reference = request.obtain(observer)?;
-        if let Some(doubt) = reference.info.doubt() {
+        if let Some(doubt) = reference.info.doubt_and_advice() {
             let reason = format!("a ranking needs a certified one. {doubt}");
             return Err(Error::NoReference { problem: problem.name.clone(), reason });
         }
@@ -122,7 +122,7 @@ impl Baseline {
         observer.note(&format!("Measuring the unit costs of {}.", referenced.problem.name));
         let prices = calibrate::measure(referenced, observer);
         let reference_error = rounded(referenced.target.error_estimate / referenced.size);
-        let limits = scout(referenced, &prices, reference_error, observer)
+        let limits = cost_limits(referenced, &prices, reference_error, observer)
             .map(|best| best.map(|best| rounded(PENALTY * best)));
         heed(observer)?;
         let baseline = Self { prices, limits, reference_error, atol_per_rtol: referenced.atol_per_rtol };
@@ -152,14 +152,14 @@ impl Baseline {
 }
 
 /// For each accuracy, the least cost among a few good methods.
-fn scout(
+fn cost_limits(
     referenced: &ReferencedProblem,
     prices: &PriceList,
     reference_error: f64,
     observer: &dyn Observer,
 ) -> ByAccuracy {
-    let mut scouts = Vec::from(STRONG_METHODS.map(catalogue::bundled));
-    scouts.retain(|method| obstacle(referenced.problem, method).is_none());
+    let mut methods = Vec::from(STRONG_METHODS.map(catalogue::bundled));
+    methods.retain(|method| obstacle(referenced.problem, method).is_none());
     let mut best: ByAccuracy = Default::default();
     for stages in ROUNDS {
         let limit = stages * prices[&PriceClass::Split].typical_stage();
@@ -168,7 +168,7 @@ fn scout(
         let run = |method: &Method| {
             search::trial(referenced, method, &prices[&PriceClass::of(method)], limits, observer)
         };
-        let trials: Vec<LadderRuns> = scouts.par_iter().map(run).collect();
+        let trials: Vec<LadderRuns> = methods.par_iter().map(run).collect();
         for k in (0..ACCURACIES.len()).filter(|&k| limits[k].is_some()) {
             let reaches = trials.iter().filter_map(|trial| trial.reach(ACCURACIES[k], &prices[&trial.kind]));
             best[k] = reaches.map(|reach| rounded(reach.cost)).filter(|&cost| cost <= limit).reduce(f64::min);

@@ -49,7 +49,7 @@ fn sample(job: &Job, observer: &dyn Observer) -> Option<Sample> {
     };
     let (steps, counts, first) = once()?;
     let seconds = if first < LONG { first.min(once()?.2) } else { first };
-    let is_controlled = matches!(job.options.control, Control::Tolerance { .. });
+    let is_controlled = matches!(job.plan.control, Control::Tolerance { .. });
     Some((Work::new(job.method, is_controlled, steps, counts), seconds))
 }
 
@@ -98,14 +98,11 @@ fn short_runs<'a>(
     let tolerances = TOLERANCES.into_iter().filter(|_| method.is_adaptive());
     let controlled = tolerances.map(|rtol| RunOptions::tolerances(rtol, rtol * referenced.atol_per_rtol));
     let mut runs: Vec<(Job, Sample)> = Vec::new();
-    for options in STEPS.map(RunOptions::steps).into_iter().chain(controlled) {
+    for mut options in STEPS.map(RunOptions::steps).into_iter().chain(controlled) {
         let long = if options.control == Control::Steps(STEPS[STEPS.len() - 1]) { 10.0 * LONG } else { LONG };
         for max_attempts in LENGTHS {
-            let job = Job {
-                problem: referenced.problem,
-                method,
-                options: RunOptions { max_attempts, ..options.clone() },
-            };
+            options.budget.attempts = max_attempts;
+            let Ok(job) = Job::new(referenced.problem, method, &options) else { break };
             let is_new = |new: &Sample| runs.last().is_none_or(|(_, last)| last.0 != new.0);
             let Some(sample) = sample(&job, observer).filter(is_new) else { break };
             runs.push((job, sample));

@@ -7,6 +7,7 @@ use super::ranking::Ranking;
 use super::run_table::{ProblemRuns, RankedMethod, RunEntry, RunTable};
 use super::{League, calibrate, obstacle};
 use crate::base::error::Result;
+use crate::base::spelling;
 use crate::base::{VERSION, names, sha256};
 use crate::integrate::RunOptions;
 use crate::method::Method;
@@ -76,8 +77,10 @@ impl League {
         let reused = trials.iter().flatten().count();
         if let Some(folder) = self.runs_folder.as_ref().filter(|_| reused > 0) {
             let (all, folder) = (pairs.len(), folder.display());
-            observer
-                .note(&format!("Reused {reused} of {all} results from {folder}; --fresh recomputes them."));
+            observer.note(&format!(
+                "Reused {reused} of {all} results from {folder}; {} recomputes them.",
+                spelling::switch("fresh")
+            ));
         }
         let computed = pairs.len() - reused;
         if computed > 0 {
@@ -188,7 +191,10 @@ impl League {
 fn workers(problems: &[Problem], methods: &[Method]) -> Result<usize> {
     let jobs = problems.iter().flat_map(|problem| {
         let applicable = methods.iter().filter(|method| obstacle(problem, method).is_none());
-        applicable.map(move |method| Job { problem, method, options: RunOptions::tolerances(1e-6, 1e-6) })
+        applicable.flat_map(move |method| {
+            let options = [RunOptions::steps(method.least_steps()), RunOptions::tolerances(1e-6, 1e-6)];
+            options.into_iter().filter_map(move |options| Job::new(problem, method, &options).ok())
+        })
     });
     job::side_by_side(&jobs.collect::<Vec<_>>())
 }
@@ -214,8 +220,10 @@ impl Filled {
             let (mut jobs, mut runs) = (Vec::new(), Vec::new());
             for outcome in ranking.results.iter_mut().filter(|outcome| outcome.problem == problem.name) {
                 let method = self.methods.iter().find(|method| method.name() == outcome.method);
-                if let Some((method, run)) = method.zip(outcome.run.as_mut()) {
-                    jobs.push(Job { problem, method, options: RunOptions::new(run.control) });
+                if let Some((method, run)) = method.zip(outcome.run.as_mut())
+                    && let Ok(job) = Job::new(problem, method, &RunOptions::new(run.control))
+                {
+                    jobs.push(job);
                     runs.push(run);
                 }
             }

@@ -14,7 +14,7 @@ pub mod standing;
 mod tests;
 
 use crate::base::error::{Error, Result};
-use crate::integrate::{RunOptions, unsplit_factor_len};
+use crate::integrate::{Splitting, run_setting, unsplit_factor_len};
 use crate::method::{Method, catalogue};
 use crate::problem::{Problem, ProblemOptions};
 use crate::study::applicable::LARGEST_FACTOR;
@@ -160,11 +160,12 @@ impl League {
 
 /// Why a method does not apply to a problem, if that is so.
 fn obstacle(problem: &Problem, method: &Method) -> Option<&'static str> {
-    let options = RunOptions::steps(1);
-    let is_too_large = options.is_unsplit(method) && unsplit_factor_len(problem) > LARGEST_FACTOR;
+    let setting = run_setting(problem, method, Splitting::Imex, false);
+    let is_too_large =
+        setting.is_ok_and(|setting| setting.is_unsplit) && unsplit_factor_len(problem) > LARGEST_FACTOR;
     let size = is_too_large.then_some("it would factor the Jacobian of too many unknowns");
     // A ranking has no other splitting to offer.
-    options.obstacle(problem, method).and_then(|reason| reason.split(';').next()).or(size)
+    setting.err().and_then(|reason| reason.split(';').next()).or(size)
 }
 
 /// To four significant digits, which keeps stored numbers short.

@@ -22,7 +22,7 @@ pub enum PriceClass {
 impl PriceClass {
     pub fn of(method: &Method) -> Self {
         match method.needs.means {
-            Means::StageEquations if method.family() == "radau" => Self::Radau,
+            Means::StageEquations if method.needs.couples_stages => Self::Radau,
             Means::StageEquations if method.needs.is_unsplit => Self::Dirk,
             Means::StageEquations => Self::Split,
             Means::Jacobian => Self::Rosenbrock,

@@ -7,7 +7,7 @@ use super::baseline::ReferencedProblem;
 use super::ladder::{CONFIRMATIONS, Ladder, LadderRuns, RunEnd, Rung};
 use super::prices::{PriceClass, UnitCosts, Work};
 use super::{ACCURACIES, ByAccuracy, rounded};
-use crate::base::error::FailureCause;
+use crate::base::error::{Error, FailureCause};
 use crate::integrate::{Control, RunOptions};
 use crate::method::Method;
 use crate::study::Observer;
@@ -93,19 +93,18 @@ impl LadderSearch<'_> {
             return probe;
         }
         let problem = self.referenced.problem;
-        let options = RunOptions {
-            max_cost: Some((self.prices.for_driver(PriceClass::of(self.method)), allowed)),
-            max_attempts: (allowed / self.least_cost(1)) as u64,
-            ..RunOptions::new(self.ladder.control(rung, self.referenced.atol_per_rtol))
-        };
-        let job = Job { problem, method: self.method, options };
-        let (end, steps, counts, done) = match job.run(self.observer, 0.0) {
+        let mut options = RunOptions::new(self.ladder.control(rung, self.referenced.atol_per_rtol));
+        options.budget.cost = Some((self.prices.for_driver(PriceClass::of(self.method)), allowed));
+        options.budget.attempts = (allowed / self.least_cost(1)) as u64;
+        let outcome =
+            Job::new(problem, self.method, &options).and_then(|job| Ok(job.run(self.observer, 0.0)?));
+        let (end, steps, counts, done) = match outcome {
             Ok(solution) => {
                 let error = rounded(self.referenced.error(&solution.state));
                 let end = if error.is_finite() { RunEnd::Error(error) } else { RunEnd::Failed };
                 (end, solution.steps, solution.counts, 1.0)
             }
-            Err(failure) => {
+            Err(Error::Run(failure)) => {
                 let end = if failure.cause == FailureCause::Interrupted {
                     RunEnd::CutShort
                 } else {
@@ -114,6 +113,7 @@ impl LadderSearch<'_> {
                 let done = (failure.time - problem.t_start) / problem.span();
                 (end, failure.step.saturating_sub(1), failure.counts, done)
             }
+            Err(_) => (RunEnd::Failed, 0, Default::default(), 1.0),
         };
         let work = Work::new(self.method, self.ladder == Ladder::Tolerances, steps, counts);
         let cost = self.prices.of(&work);

@@ -6,6 +6,8 @@ use super::chart::{ChartItem, Figure, Panel};
 use super::style::{self, BLUE, FAINT, GREY, Look, Style};
 use super::summary::Summary;
 use super::table::{Cell, Table};
+use crate::base::error::Counts;
+use crate::base::spelling;
 use crate::integrate::Splitting;
 use crate::problem::norm::Norms;
 use crate::space::grid::NO_GRID;
@@ -39,8 +41,11 @@ pub fn reference_lines(reference: &ReferenceInfo) -> String {
         "Reference: {taken}, against {check} ({}); {standing}, error estimate {:.1e}\n",
         reference.origin, reference.error_estimate
     );
-    text.extend(reference.doubt().map(|doubt| {
-        format!("The errors may be wrong, as the reference is uncertified: {}\n", super::escape::plain(doubt))
+    text.extend(reference.doubt_and_advice().map(|doubt| {
+        format!(
+            "The errors may be wrong, as the reference is uncertified: {}\n",
+            super::escape::plain(&doubt)
+        )
     }));
     text
 }
@@ -68,7 +73,11 @@ fn unsettled_lines(results: &Results) -> String {
     advice.sort_keys();
     for (steps, names) in advice {
         text += &match steps {
-            Some([a, b, c]) => format!("    {}: try --steps {a},{b},{c}\n", names.join(", ")),
+            Some([a, b, c]) => format!(
+                "    {}: try {}\n",
+                names.join(", "),
+                spelling::argument("steps", format!("{a},{b},{c}"))
+            ),
             None => format!(
                 "    {}: smaller steps reach the reference's error first; try steps in between\n",
                 names.join(", ")
@@ -81,18 +90,6 @@ fn unsettled_lines(results: &Results) -> String {
 /// Every field of every run.
 pub fn full_table(results: &Results) -> Table {
     let row = |run: &RunRecord| {
-        let counts = &run.counts;
-        let work = [
-            counts.implicit_solves,
-            counts.explicit_evaluations,
-            counts.implicit_evaluations,
-            counts.starting_solves,
-            counts.factorizations,
-            counts.newton_iterations,
-            counts.rejected_steps,
-            counts.jacobians,
-            counts.transforms,
-        ];
         let note = run
             .failure
             .clone()
@@ -108,7 +105,7 @@ pub fn full_table(results: &Results) -> Table {
         row.extend([Cell::scientific(run.rtol, 0), Cell::text(run.status), Cell::scientific(run.error, 3)]);
         row.extend(norm_cells(run.norms, 2));
         row.extend([Cell::fixed(run.order, 2), Cell::text(run.near_reference), Cell::fixed(run.seconds, 3)]);
-        row.extend(work.map(Cell::count));
+        row.extend(run.counts.values().map(Cell::count));
         row.push(Cell::text(note));
         row
     };
@@ -126,18 +123,8 @@ pub fn full_table(results: &Results) -> Table {
         "order",
         "near_reference",
         "seconds",
-        "implicit_solves",
-        "explicit_evaluations",
-        "implicit_evaluations",
-        "starting_solves",
-        "factorizations",
-        "newton_iterations",
-        "rejected_steps",
-        "jacobians",
-        "transforms",
-        "note",
     ];
-    Table::new(&header, results.runs.iter().map(row))
+    Table::new(&[&header, Counts::NAMES, &["note"]].concat(), results.runs.iter().map(row))
 }
 
 /// Methods down, steps across: each error with its order.

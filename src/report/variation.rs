@@ -146,7 +146,7 @@ impl Variation {
             text += "~ the slopes are still changing, so the order holds for these steps only\n";
         }
         for (title, study) in titles.iter().zip(&self.studies) {
-            if let Some(doubt) = study.reference.doubt() {
+            if let Some(doubt) = study.reference.doubt_and_advice() {
                 text += &(plain(&format!("The reference for {title} is uncertified: {doubt}")) + "\n");
             }
         }

@@ -1,29 +1,25 @@
 //! The linearly implicit splitting `J u` and `F - J u` (Lang and Hundsdorfer 2017, Remark 2.2).
 
 use crate::base::error::{Counts, StageError};
-use crate::linear::combine::{add_scaled, field_sizes};
-use crate::linear::shifted::ShiftedSolver;
+use crate::linear::combine::add_scaled;
 use crate::linear::sparse::{Triplets, add_product};
-use crate::operator::{Operator, Split, StageEquation, update_jacobian};
+use crate::operator::{Operator, Split, StageEquation};
+use crate::stage_matrix::StageMatrix;
 
 /// As an operator it is `J u`, with `J` the Jacobian of the original `F1` at some state.
 pub struct Linearized {
-    solver: ShiftedSolver,
-    entries: Triplets,
+    matrix: StageMatrix,
     scratch: Vec<f64>,
-    field_len: usize,
 }
 
 impl Linearized {
     pub fn new(size: usize, field_len: usize) -> Self {
-        Self { solver: ShiftedSolver::zero(size), entries: Vec::new(), scratch: vec![0.0; size], field_len }
+        Self { matrix: StageMatrix::new(size, field_len), scratch: vec![0.0; size] }
     }
 
     /// Takes `J` at another state.
     pub fn relinearize(&mut self, original: &mut Split, t: f64, u: &[f64]) -> Result<(), StageError> {
-        let jacobian = self.solver.replace_jacobian();
-        jacobian.set_scales(self.field_len, field_sizes(u, self.field_len));
-        update_jacobian(jacobian, &mut *original.implicit, (t, u), &mut self.entries)
+        self.matrix.update_direct(&mut *original.implicit, (t, u), (0.0, u))
     }
 
     /// `out = F0 + (F1 - J u)`.
@@ -46,25 +42,24 @@ impl Linearized {
 impl Operator for Linearized {
     fn evaluate(&mut self, _t: f64, u: &[f64], out: &mut [f64]) -> Result<(), StageError> {
         out.fill(0.0);
-        add_product(self.solver.matrix(), u, out);
+        add_product(self.matrix.jacobian(), u, out);
         Ok(())
     }
 
     fn add_jacobian(&mut self, _t: f64, _u: &[f64], entries: &mut Triplets) -> Result<(), StageError> {
-        entries.extend(self.solver.matrix().iter().map(|(&value, (row, column))| (row, column, value)));
+        entries.extend(self.matrix.jacobian().iter().map(|(&value, (row, column))| (row, column, value)));
         Ok(())
     }
 
     fn solve(&mut self, stage: StageEquation, w: &mut [f64]) -> Result<(), StageError> {
-        self.solver.solve(stage.shift, w)
+        self.matrix.solve_direct(stage.shift, w)
     }
 
     fn keep_factorizations(&mut self, count: usize) {
-        self.solver.factors.set_capacity(count);
+        self.matrix.keep_factorizations(count);
     }
 
     fn add_work(&self, counts: &mut Counts) {
-        counts.jacobians += self.solver.jacobians;
-        counts.factorizations += self.solver.factors.built();
+        self.matrix.add_work(counts);
     }
 }

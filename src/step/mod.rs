@@ -1,12 +1,12 @@
 //! What a family's stepper works with, and what it owes the driver.
 
-mod jacobian_solver;
+mod interpolation;
 mod linearized;
 mod run;
 mod start;
 mod terms;
 
-pub use jacobian_solver::JacobianSolver;
+pub use interpolation::{hermite, hermite_weights};
 pub use run::Run;
 pub use start::VECTORS as STARTER_VECTORS;
 pub use terms::{RunSetting, Splitting, StageTime, StartMode, Step, TimeGrid};
@@ -21,6 +21,23 @@ pub trait Stepper {
     /// Computes a step. A stepper that was started for constant steps need not be able to repeat it.
     fn attempt(&mut self, run: &mut Run, step: Step) -> Result<(), RunFailure>;
 
+    /// The state at the end of the step just attempted. Under step-size control, a change to it is
+    /// taken into the next steps.
+    fn candidate(&mut self) -> &mut [f64];
+
+    /// Writes the state at the time `t` within that step, which began with the state `start`.
+    /// A method with a polynomial of its own, or with stored slopes, should use those.
+    fn interpolate(
+        &mut self,
+        run: &mut Run,
+        step: Step,
+        start: &[f64],
+        t: f64,
+        out: &mut [f64],
+    ) -> Result<(), RunFailure> {
+        hermite(run, step, [start, self.candidate()], t, out)
+    }
+
     fn accept(&mut self) {}
 
     /// Present if the stepper was started for step-size control.
@@ -30,16 +47,15 @@ pub trait Stepper {
 }
 
 /// What step-size control needs from a stepper.
-pub trait ErrorControl {
+pub trait ErrorControl: Stepper {
     /// Writes the local error estimate of the attempted step.
     fn estimate(&mut self, step: Step, error: &mut [f64]);
 
     /// Damps the stiff components of that estimate, as the next step will damp their errors
     /// (Hairer and Wanner, Solving ODEs II, IV.8). Returns false if the method has no way to.
-    fn filter(&mut self, run: &mut Run, step: Step, error: &mut [f64]) -> Result<bool, RunFailure>;
-
-    /// The state at the end of the attempted step. A change to it is taken into the next steps.
-    fn candidate(&mut self) -> &mut [f64];
+    fn filter(&mut self, _run: &mut Run, _step: Step, _error: &mut [f64]) -> Result<bool, RunFailure> {
+        Ok(false)
+    }
 
     /// Writes an estimate for a step like those of the start, if the start spans a step.
     fn estimate_start(&mut self, _dt: f64, _error: &mut [f64]) -> bool {

@@ -9,13 +9,20 @@ use crate::linear::combine::{add_scaled, is_bounded};
 use crate::newton::Iterated;
 use crate::operator::{InWaves, Operator, Part, Pointwise, Split, StageEquation, Tolerance, Zero};
 use crate::problem::Problem;
+use crate::stage_matrix::StageMatrix;
 use std::time::Instant;
+
+/// No Newton iteration makes up for an inexact solve, so an iterative one must reach this relative
+/// residual, a few hundred roundings. Under step-size control, the second share of `rtol` is enough.
+const LINEAR_RESIDUAL: [f64; 2] = [1e-13, 1e-3];
 
 pub struct Run<'a> {
     pub problem: &'a Problem,
     pub setting: RunSetting,
     original: Split,
     linearized: Option<Linearized>,
+    /// For a method that solves linear systems itself; built at its first use.
+    matrix: Option<StageMatrix>,
     /// No value may exceed this.
     pub limit: f64,
     /// Present under step-size control.
@@ -25,6 +32,8 @@ pub struct Run<'a> {
     scratch: Vec<f64>,
     pub counts: Counts,
     pub clock: Instant,
+    /// Long loops ask this between their passes.
+    pub is_cancelled: &'a dyn Fn() -> bool,
 }
 
 impl<'a> Run<'a> {
@@ -37,13 +46,23 @@ impl<'a> Run<'a> {
         if setting.is_unsplit || setting.has_negative_shift {
             implicit = Box::new(Iterated::new(implicit, problem.size(), problem.field_len_for_iterations()));
         }
+        tracing::debug!(
+            "stage solver: {}",
+            if setting.is_unsplit {
+                "the Jacobian of the whole right-hand side".into()
+            } else {
+                problem.model.stage_solver()
+            }
+        );
         let mut run = Self {
             clock: Instant::now(),
+            is_cancelled: &|| false,
             problem,
             setting,
             original: Split { explicit, implicit },
             linearized: (setting.splitting != Splitting::Imex)
                 .then(|| Linearized::new(problem.size(), problem.field_len())),
+            matrix: None,
             limit: problem.study.divergence_limit.unwrap_or(f64::MAX),
             tolerance: None,
             window: [f64::NEG_INFINITY, f64::INFINITY],
@@ -62,9 +81,31 @@ impl<'a> Run<'a> {
         }
     }
 
-    /// The same for a method that takes its own Jacobians.
-    pub(super) fn operator_to_linearize(&mut self) -> &mut dyn Operator {
-        if self.relinearizes() { &mut *self.original.implicit } else { self.implicit_operator() }
+    /// The stage matrix of a method that takes its own Jacobians, with the operator that it belongs to.
+    pub fn stage_matrix(&mut self) -> (&mut StageMatrix, &mut dyn Operator) {
+        let matrix = self.matrix.get_or_insert_with(|| {
+            let mut matrix = StageMatrix::new(self.problem.size(), self.problem.field_len_for_iterations());
+            matrix.keep_factorizations(self.setting.shifts);
+            matrix
+        });
+        match &mut self.linearized {
+            Some(frozen) if self.setting.splitting == Splitting::FrozenJacobian => (matrix, frozen),
+            _ => (matrix, &mut *self.original.implicit),
+        }
+    }
+
+    /// Prepares the stage matrix for a method that has no iteration around its linear solves.
+    pub fn require_accurate_solves(&mut self) {
+        let [least, share] = LINEAR_RESIDUAL;
+        let residual = self.tolerance.map_or(least, |tolerance| least.max(share * tolerance.rtol));
+        self.stage_matrix().1.matrix_free().into_iter().for_each(|iteration| iteration.tighten(residual));
+    }
+
+    /// Replaces `v` by `(I - shift J)^-1 v`, with the Jacobian that [`Self::stage_matrix`] took last.
+    pub fn solve_linear(&mut self, shift: f64, v: &mut [f64]) -> Result<(), StageError> {
+        self.counts.implicit_solves += 1;
+        let (matrix, operator) = self.stage_matrix();
+        matrix.solve(operator, shift, v)
     }
 
     /// `F0`, if it couples no cells. Its use is for the stepper to count.
@@ -111,6 +152,7 @@ impl<'a> Run<'a> {
             counts.implicit_evaluations += iterations;
         }
         self.linearized.iter().for_each(|linearized| linearized.add_work(&mut counts));
+        self.matrix.iter().for_each(|matrix| matrix.add_work(&mut counts));
         counts
     }
 
@@ -257,7 +299,7 @@ impl<'a> Run<'a> {
                     .time_features()
                     .and_then(|table| table.jumps.first(t, times[index], problem.span()));
                 let [end, next] = jump.map_or([times[index]; 2], |jump| [jump.before, jump.after]);
-                let outcome = starter.advance(&mut self.original, t, end, &mut state);
+                let outcome = starter.advance(&mut self.original, [t, end], &mut state, self.is_cancelled);
                 self.counts.starting_solves += std::mem::take(&mut starter.solves);
                 outcome.map_err(|(cause, time)| {
                     self.failure(cause, StageTime { time, step: 0, stage: index })

@@ -60,15 +60,18 @@ impl<'a> Starter<'a> {
     pub fn advance(
         &mut self,
         split: &mut Split,
-        mut t: f64,
-        end: f64,
+        [mut t, end]: [f64; 2],
         u: &mut [f64],
+        is_cancelled: &dyn Fn() -> bool,
     ) -> Result<(), (FailureCause, f64)> {
         self.species.resize(u.len() / self.field_len, StartAccuracy::default());
         let (mut step, mut cause) = (end - t, FailureCause::StepTooSmall);
         for attempt in 0..MAX_ATTEMPTS {
             if t >= end {
                 return Ok(());
+            }
+            if is_cancelled() {
+                return Err((FailureCause::Interrupted, t));
             }
             let to = if t + 1.01 * step >= end { end } else { t + step };
             if to <= t {
@@ -84,6 +87,7 @@ impl<'a> Starter<'a> {
                     step = (to - t) / 3.0;
                     self.measure_noise(split, (t, t + step), u);
                 }
+                Err(failure) if failure.is_final() => return Err((failure, t)),
                 Err(failure) => (step, cause) = ((to - t) / 8.0, failure),
             }
         }

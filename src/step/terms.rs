@@ -54,7 +54,7 @@ impl TimeGrid {
     }
 }
 
-/// Where a stepper sets out.
+/// How a stepper starts.
 #[derive(Debug, Clone, Copy)]
 pub enum StartMode {
     Constant(TimeGrid),
@@ -76,12 +76,18 @@ impl StartMode {
 
 #[derive(Debug, Clone, Copy)]
 pub struct Step {
-    /// Counted from 1, the steps of the start included.
+    /// Counted from 1, the steps of the start included. The start as a whole has the number 0.
     pub number: usize,
     pub t: f64,
     pub dt: f64,
     /// `t + dt`, but exactly the time that the step is meant to land on.
     pub end: f64,
+}
+
+impl Step {
+    pub fn is_start(self) -> bool {
+        self.number == 0
+    }
 }
 
 /// A stage's time, its step (from 1; 0 in the start) and its index in the step (from 0).

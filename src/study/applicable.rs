@@ -6,7 +6,7 @@ use super::Study;
 use super::record::{Results, RunRecord, Skipped};
 use super::reference::Reference;
 use crate::base::error::{Error, Result};
-use crate::integrate::{RunOptions, unsplit_factor_len};
+use crate::integrate::{run_setting, unsplit_factor_len};
 use crate::method::Method;
 
 /// With more numbers than this in each factorisation, a fully implicit method takes hours.
@@ -21,16 +21,16 @@ impl Study {
         if self.steps.is_empty() && !method.is_adaptive() {
             return Some(format!("it {}", method.lack_of_control()));
         }
-        let options = RunOptions::steps(1).splitting(self.splitting);
-        let obstacle = options.obstacle(&self.problem, method);
-        let is_too_large = options.is_unsplit(method) && unsplit_factor_len(&self.problem) > LARGEST_FACTOR;
+        let setting = run_setting(&self.problem, method, self.splitting, false);
+        let is_too_large = setting.is_ok_and(|setting| setting.is_unsplit)
+            && unsplit_factor_len(&self.problem) > LARGEST_FACTOR;
         let size = || {
             format!(
                 "it would factor the Jacobian of all {} unknowns; name it to run it all the same",
                 self.problem.size()
             )
         };
-        obstacle.map(String::from).or(is_too_large.then(size))
+        setting.err().map(String::from).or(is_too_large.then(size))
     }
 
     pub(super) fn applicable_methods(&self) -> Result<Vec<&Method>> {

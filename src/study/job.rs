@@ -3,16 +3,15 @@
 use super::record::{RunRecord, Status};
 use super::reference::Reference;
 use super::{Observer, heed};
-use crate::base::error::{Result, RunFailure};
+use crate::base::error::{FailureCause, Result, RunFailure, StageError};
 use crate::base::threads::Running;
 use crate::base::{VERSION, limits, sha256};
-use crate::integrate::{Control, RunOptions, Solution, drive};
+use crate::integrate::{Control, Progress, RunOptions, RunPlan, Solution, drive};
 use crate::method::Method;
 use crate::problem::Problem;
 use rayon::prelude::*;
-use std::ops::ControlFlow;
+use std::cell::Cell;
 use std::sync::atomic::{AtomicUsize, Ordering};
-use std::time::Instant;
 
 pub type Outcome = Result<Solution, RunFailure>;
 
@@ -20,18 +19,17 @@ pub type Outcome = Result<Solution, RunFailure>;
 pub struct Job<'a> {
     pub problem: &'a Problem,
     pub method: &'a Method,
-    pub options: RunOptions,
+    pub plan: RunPlan,
 }
 
 impl<'a> Job<'a> {
-    pub fn new(problem: &'a Problem, method: &'a Method, options: RunOptions) -> Result<Self> {
-        options.check(problem, method)?;
-        Ok(Self { problem, method, options })
+    pub fn new(problem: &'a Problem, method: &'a Method, options: &RunOptions) -> Result<Self> {
+        Ok(Self { problem, method, plan: RunPlan::new(problem, method, options)? })
     }
 
     /// The number of stages; a guess under step-size control.
     pub fn cost(&self) -> f64 {
-        let steps = match self.options.control {
+        let steps = match self.plan.control {
             Control::Steps(steps) => steps as f64,
             Control::Tolerance { rtol, .. } => 100.0 * rtol.powf(-0.25),
         };
@@ -40,13 +38,12 @@ impl<'a> Job<'a> {
 
     /// Equal for two jobs exactly if they give the same record.
     pub fn key(&self) -> String {
-        let Self { problem, method, options } = self;
+        let Self { problem, method, plan } = self;
         let study = &problem.study;
         let settings = format!(
-            "{options:?} {:?} {:?} {} {:?} {}",
+            "{plan:?} {:?} {:?} {:?} {}",
             problem.stepping,
             study.divergence_limit,
-            study.constant_start,
             problem.linear_solver,
             problem.model.stage_solver()
         );
@@ -61,22 +58,16 @@ impl<'a> Job<'a> {
 
     /// Runs, reporting `share` of the observer's task in all.
     pub fn run(&self, observer: &dyn Observer, share: f64) -> Outcome {
-        let mut done = 0.0;
-        let outcome = drive(self.problem, self.method, &self.options, &mut |fraction| {
-            observer.advance(share * (fraction - std::mem::replace(&mut done, fraction)));
-            let is_overdue = self.options.deadline.is_some_and(|deadline| Instant::now() > deadline);
-            if is_overdue || observer.is_cancelled() {
-                ControlFlow::Break(())
-            } else {
-                ControlFlow::Continue(())
-            }
-        });
-        observer.advance(share * (1.0 - done));
+        let done = Cell::new(0.0);
+        let reached = &|fraction| observer.advance(share * (fraction - done.replace(fraction)));
+        let is_cancelled = &|| self.plan.is_overdue() || observer.is_cancelled();
+        let outcome = drive(self.problem, self.method, &self.plan, Progress { reached, is_cancelled });
+        reached(1.0);
         outcome
     }
 
     pub fn record(&self, outcome: &Outcome, reference: &Reference) -> RunRecord {
-        let steps = match (self.options.control, outcome) {
+        let steps = match (self.plan.control, outcome) {
             (Control::Steps(steps), _) => steps,
             (_, Ok(solution)) => solution.steps,
             (_, Err(failure)) => failure.step.max(1),
@@ -84,7 +75,7 @@ impl<'a> Job<'a> {
         let dt = self.problem.span() / steps as f64;
         let mut record = RunRecord { method: self.method.name().into(), steps, dt, ..RunRecord::default() };
         record.scaled_dt = dt / self.method.cost_of_step(false) as f64;
-        if let Control::Tolerance { rtol, atol } = self.options.control {
+        if let Control::Tolerance { rtol, atol } = self.plan.control {
             record.scaled_dt = dt / self.method.cost_of_step(true) as f64;
             (record.rtol, record.atol) = (Some(rtol), Some(atol));
         }
@@ -103,9 +94,17 @@ impl<'a> Job<'a> {
     }
 }
 
+/// A failed run is a result, unless a function of the problem has given up.
+pub fn unless_aborted(outcome: Outcome) -> Result<Outcome> {
+    match outcome {
+        Err(failure) if failure.cause == FailureCause::Stage(StageError::Aborted) => Err(failure.into()),
+        outcome => Ok(outcome),
+    }
+}
+
 /// How many of the jobs may run at once, for threads and for memory.
 pub fn side_by_side(jobs: &[Job]) -> Result<usize> {
-    let largest = jobs.iter().map(|job| job.options.memory(job.problem, job.method)).max().unwrap_or(0);
+    let largest = jobs.iter().map(|job| job.plan.memory).max().unwrap_or(0);
     // The reference, its rival and the pilot runs stay in memory.
     let shared = jobs.iter().map(|job| job.problem.memory(8, 0)).max().unwrap_or(0);
     Ok(limits::jobs_that_fit(shared, largest)?.min(rayon::current_num_threads()))
@@ -133,7 +132,7 @@ pub fn run_all<T: Send>(
         while let Some(&index) = queue.get(next.fetch_add(1, Ordering::Relaxed)) {
             let job = &jobs[index];
             let outcome = job.run(observer, job.cost() / total);
-            let result = heed(observer).and_then(|()| finish(job, outcome));
+            let result = heed(observer).and_then(|()| finish(job, unless_aborted(outcome)?));
             finished.push((index, result.inspect_err(|_| next.store(jobs.len(), Ordering::Relaxed))?));
         }
         Ok(finished)

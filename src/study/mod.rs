@@ -30,6 +30,7 @@ pub use observer::{Observer, Silent, heed, solve_observed};
 pub use reference_request::ReferenceRequest;
 
 use crate::base::error::{Error, Result};
+use crate::base::spelling;
 use crate::base::{limits, sha256};
 use crate::integrate::{RunOptions, Splitting};
 use crate::method::{Method, catalogue};
@@ -161,7 +162,7 @@ impl Study {
             .flat_map(|method| self.steps.iter().map(move |&steps| (method, steps)));
         let jobs: Vec<Job> = pairs
             .map(|(method, steps)| {
-                Job::new(&self.problem, method, RunOptions::steps(steps).splitting(self.splitting))
+                Job::new(&self.problem, method, &RunOptions::steps(steps).splitting(self.splitting))
             })
             .collect::<Result<_>>()?;
         job::side_by_side(&jobs).map(|_| jobs)
@@ -202,8 +203,9 @@ impl Study {
             mine.iter().map(|job| saved.load(job).filter(|_| !self.fresh)).collect();
         let reused = records.iter().flatten().count();
         if let Some(folder) = self.runs_folder.as_ref().filter(|_| reused > 0) {
+            let fresh = spelling::switch("fresh");
             observer.note(&format!(
-                "Reused {reused} of {} runs from {}; --fresh recomputes them.",
+                "Reused {reused} of {} runs from {}; {fresh} recomputes them.",
                 mine.len(),
                 folder.display()
             ));

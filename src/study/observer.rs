@@ -43,8 +43,8 @@ pub fn solve_observed(
     options: &RunOptions,
     observer: &dyn Observer,
 ) -> Result<Solution> {
-    let job = Job::new(problem, method, options.clone())?;
-    limits::jobs_that_fit(0, options.memory(problem, method))?;
+    let job = Job::new(problem, method, options)?;
+    limits::jobs_that_fit(0, job.plan.memory)?;
     observer.begin(&format!("{} with {}", method.name(), options.control));
     let outcome = job.run(observer, 1.0);
     heed(observer)?;

@@ -3,6 +3,7 @@
 use super::state_file;
 use crate::base::error::{Error, Result};
 use crate::base::sha256;
+use crate::base::spelling;
 use crate::problem::{Problem, catalogue};
 use crate::store::hdf5::Attribute;
 use indexmap::IndexMap;
@@ -56,11 +57,25 @@ pub struct ReferenceInfo {
     pub(crate) refutes: Vec<String>,
 }
 
+/// What follows the cause in a message, if that is a spent budget. It is not stored, since each front end spells it.
+pub fn budget_advice(is_spent: bool) -> String {
+    if is_spent {
+        format!(". {} raises it", spelling::argument("reference_budget", "SECONDS"))
+    } else {
+        String::new()
+    }
+}
+
 impl ReferenceInfo {
     /// Why the reference is not certified, if it is not.
     pub fn doubt(&self) -> Option<&str> {
         (!self.certified)
             .then(|| self.cause.as_deref().unwrap_or("an earlier release computed it, without a certificate"))
+    }
+
+    /// The same, with what the user can do about it.
+    pub(crate) fn doubt_and_advice(&self) -> Option<String> {
+        Some(self.doubt()?.to_string() + &budget_advice(self.exhausted_budget.is_some()))
     }
 
     /// Errors up to this cannot be told from the reference's own, whose estimate is given.

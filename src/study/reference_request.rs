@@ -54,8 +54,7 @@ pub struct SecondOpinion {
 
 impl<'a> ReferenceRequest<'a> {
     pub(super) fn of_jobs(problem: &'a Problem, mut jobs: Vec<Job<'a>>) -> Self {
-        let steps =
-            |job: &Job| if let Control::Steps(steps) = job.options.control { Some(steps) } else { None };
+        let steps = |job: &Job| if let Control::Steps(steps) = job.plan.control { Some(steps) } else { None };
         let first_steps =
             jobs.iter().filter_map(steps).max().unwrap_or(Self::of_states(problem, Vec::new()).first_steps);
         let group = |job: &Job<'a>| (job.method.family(), steps(job).is_some());

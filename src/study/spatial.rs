@@ -74,7 +74,7 @@ pub fn against_finer_grid(
     norm: Norm,
     observer: &dyn Observer,
 ) -> Result<f64> {
-    let job = |problem, steps| Job::new(problem, method, RunOptions::steps(steps));
+    let job = |problem, steps| Job::new(problem, method, &RunOptions::steps(steps));
     observer.begin(&format!("spatial error of {}", coarse.name));
     let states = job::run_all(&[job(coarse, steps[0])?, job(fine, steps[1])?], observer, |_, outcome| {
         Ok(outcome?.state)

@@ -70,7 +70,7 @@ impl WorkPrecision<'_> {
             for options in
                 study.steps.iter().map(|&steps| RunOptions::steps(steps)).chain(tolerances.cloned())
             {
-                jobs.push(Job::new(&study.problem, method, options.splitting(study.splitting))?);
+                jobs.push(Job::new(&study.problem, method, &options.splitting(study.splitting))?);
             }
         }
         Ok(jobs)
@@ -94,7 +94,8 @@ impl WorkPrecision<'_> {
         observer.begin(&format!("{} runs, {} times each", jobs.len(), self.repeats));
         let measure = |job: &Job| {
             // On one thread, since only some families can use more.
-            let outcome = threads::limited_to(1, || job.run(observer, job.cost() / total));
+            let outcome =
+                job::unless_aborted(threads::limited_to(1, || job.run(observer, job.cost() / total)))?;
             heed(observer).map(|()| job.record(&outcome, reference))
         };
         let mut runs: Vec<RunRecord> = jobs.iter().map(measure).collect::<Result<_>>()?;

@@ -147,3 +147,31 @@ fn a_constant_step_method_names_those_that_take_a_tolerance() {
         refusal.contains("constant steps only") && refusal.contains("peer3sv") && refusal.contains("ark4")
     );
 }
+
+/// The largest error of the interpolant inside a first step of `dt` after the start.
+fn interpolation_error(method: &Method, dt: f64) -> f64 {
+    let problem = coupled();
+    let mut run = bare_run(&problem, method);
+    let Started { mut stepper, t } =
+        method.coefficients().start(&mut run, StartMode::Controlled { t: 0.0, dt }, &exact(0.0)).unwrap();
+    let (step, start, mut found) =
+        (Step { number: 1, t, dt, end: t + dt }, stepper.solution().to_vec(), [0.0; 2]);
+    stepper.attempt(&mut run, step).unwrap();
+    let errors = [0.0, 0.3, 0.5, 0.8, 1.0].map(|share| {
+        stepper.interpolate(&mut run, step, &start, t + share * dt, &mut found).unwrap();
+        largest_difference(&found, &exact(t + share * dt))
+    });
+    assert!(largest_difference(&found, stepper.candidate()) < 1e-14, "{}", method.name());
+    crate::base::max_abs(errors)
+}
+
+#[test]
+fn every_interpolant_has_the_order_of_its_polynomial() {
+    // A polynomial of degree k is off by dt^(k + 1).
+    for (name, degree) in
+        [("ark4", 3), ("peer4sv", 3), ("rodas4", 3), ("rkc2", 2), ("bdf3", 3), ("radau5", 3), ("radau9", 5)]
+    {
+        let [coarse, fine] = [0.02, 0.01].map(|dt| interpolation_error(&bundled(name), dt));
+        assert!((coarse / fine).log2() > f64::from(degree) + 0.7, "{name}: {coarse:e}, {fine:e}");
+    }
+}

@@ -67,7 +67,7 @@ fn varied_methods() -> Vec<Method> {
 
 /// What a stepper needs, without the driver.
 fn bare_run<'a>(problem: &'a Problem, method: &Method) -> Run<'a> {
-    Run::new(problem, RunOptions::steps(1).setting(problem, method))
+    Run::new(problem, super::run_setting(problem, method, Default::default(), false).unwrap())
 }
 
 fn error(problem: &Problem, method: &Method, options: &RunOptions, exact: &[f64]) -> f64 {

@@ -16,7 +16,7 @@ use crate::linear::combine::{add_combination, add_scaled, field_sizes};
 use crate::linear::dense::factorial;
 use crate::linear::gmres::dot;
 use crate::linear::phi::{PHIS, matrix_phis, one_norm};
-use crate::step::{JacobianSolver, Run};
+use crate::step::Run;
 use faer::linalg::solvers::DenseSolveCore;
 use faer::{Mat, Scale};
 
@@ -33,7 +33,6 @@ const MOST_PIECES: usize = 1 << 14;
 const POWERS: usize = PHIS - 1;
 
 pub struct RationalKrylov {
-    solver: JacobianSolver,
     field_len: usize,
     /// `v_0` to `v_3`.
     inputs: [Vec<f64>; PHIS],
@@ -51,11 +50,12 @@ pub struct RationalKrylov {
 
 impl RationalKrylov {
     pub fn new(method: &Exponential, run: &mut Run, (t, u): (f64, &[f64])) -> Result<Self, StageError> {
-        let mut solver = JacobianSolver::new(run, method.fractions.len());
-        solver.renew(run, (t, u), 0.0, u)?;
+        run.require_accurate_solves();
+        let (matrix, operator) = run.stage_matrix();
+        matrix.keep_factorizations(method.fractions.len());
+        matrix.update(operator, (t, u), (0.0, u))?;
         let field_len = run.problem.field_len();
         Ok(Self {
-            solver,
             field_len,
             inputs: std::array::from_fn(|_| u.to_vec()),
             units: vec![1.0; u.len() / field_len],
@@ -125,7 +125,7 @@ impl RationalKrylov {
         let smoothed = &mut self.state[..size];
         smoothed.copy_from_slice(&self.inputs[0]);
         self.inputs[1..].iter().for_each(|input| add_scaled(smoothed, SHIFT, input));
-        self.solver.solve(run, shift * tau, smoothed)?;
+        run.solve_linear(shift * tau, smoothed)?;
         let sizes = field_sizes(smoothed, self.field_len).zip(field_sizes(&self.inputs[0], self.field_len));
         self.units.iter_mut().zip(sizes).for_each(|(unit, (smoothed, own))| *unit = smoothed.max(own));
         let least =
@@ -198,7 +198,7 @@ impl RationalKrylov {
         rescale(y, &self.units, self.field_len, 1);
         let weights = powers.iter().map(|power| shift * power_unit * power);
         add_combination(y, weights.zip(self.inputs[1..].iter().map(Vec::as_slice)));
-        self.solver.solve(run, shift * tau, y)?;
+        run.solve_linear(shift * tau, y)?;
         rescale(y, &self.units, self.field_len, -1);
         let column = self.hessenberg.col_as_slice_mut(length - 1);
         column.fill(0.0);

@@ -157,6 +157,10 @@ impl Stepper for ExponentialStepper<'_> {
         &self.state
     }
 
+    fn candidate(&mut self) -> &mut [f64] {
+        &mut self.state
+    }
+
     fn attempt(&mut self, run: &mut Run, step: Step) -> Result<(), RunFailure> {
         let (stages, transforms) = (self.method.rows.len(), self.coordinates.transforms());
         if (step.number - 1).is_multiple_of(STEPS_TO_REFRESH) {

@@ -6,7 +6,7 @@
 mod collocation;
 mod iteration;
 mod mixing;
-mod modes;
+
 mod stepper;
 mod tableau;
 
@@ -17,7 +17,7 @@ use crate::base::error::RunFailure;
 use crate::base::max_abs;
 use crate::linear::dense::{Vector, determinant};
 use crate::step::{Run, StartMode, Started};
-use ndarray::Array2;
+
 use num_complex::Complex64;
 use std::sync::Arc;
 use stepper::RadauStepper;
@@ -66,6 +66,7 @@ impl Family for RadauTableau {
             solves: stages,
             controlled_solves: stages,
             is_unsplit: true,
+            couples_stages: true,
             ..Needs::one_step(Means::StageEquations, stages, 4 * stages + 90)
         }
     }
@@ -106,7 +107,7 @@ impl Family for RadauTableau {
         let stages = self.c.len();
         let shifted = move |z: Complex64, weight: f64| {
             let entry = |(i, j)| f64::from(i == j) - z * (self.a[(i, j)] - weight * self.a[(stages - 1, j)]);
-            determinant(Array2::from_shape_fn((stages, stages), entry))
+            determinant(stages, entry)
         };
         Growth::Roots(Characteristic {
             degrees: [1, stages, 0],

@@ -4,11 +4,11 @@
 //! `(I - g dt J)^-1 g dt (F(t, u) - p'(t))` (Hairer and Wanner, Solving ODEs II, equation IV.8.19).
 
 use super::collocation::Collocation;
-use super::iteration::Iteration;
-use super::mixing::{Mixing, from_planes};
+use super::iteration::StageIteration;
+use super::mixing::Mixing;
 use super::tableau::RadauTableau;
-use crate::base::error::{RunFailure, StageError};
-use crate::base::simd::Line;
+use crate::base::error::{Counts, RunFailure, StageError};
+use crate::base::simd::{Line, from_planes};
 use crate::linear::combine::{add_scaled, largest, largest_difference};
 use crate::newton::Newton;
 use crate::newton::jacobian_age::JacobianAge;
@@ -26,7 +26,7 @@ const MOST_SAFEGUARDED: usize = 2000;
 
 pub struct RadauStepper<'a> {
     tableau: &'a RadauTableau,
-    iteration: Iteration<'a>,
+    iteration: StageIteration<'a>,
     /// Built when a step first needs it.
     safeguarded: Option<Newton>,
     solution: Vec<f64>,
@@ -48,7 +48,7 @@ pub struct RadauStepper<'a> {
 
 impl<'a> RadauStepper<'a> {
     pub fn new(tableau: &'a RadauTableau, run: &Run, u: &[f64]) -> Self {
-        let iteration = Iteration::new(tableau, u.len(), run.problem.field_len_for_iterations());
+        let iteration = StageIteration::new(tableau, u.len(), run.problem.field_len_for_iterations());
         Self {
             tableau,
             last_increments: iteration.increments.clone(),
@@ -84,15 +84,14 @@ impl<'a> RadauStepper<'a> {
     fn iterate(&mut self, run: &mut Run, step: Step) -> Result<bool, RunFailure> {
         for is_retry in [false, true] {
             let prepared = self.iteration.prepare(run, step, &self.solution, &self.slope);
-            let was_old = self.iteration.age == JacobianAge::Old;
-            if let Err(StageError::Unsupported) = prepared {
-                run.placed(prepared, self.iteration.place(step, 0))?;
-            }
+            let was_old = matches!(self.iteration.age, JacobianAge::Old { .. });
             self.predict(step.dt, !is_retry);
-            if prepared.is_ok() && self.iteration.converge(run, step, &self.solution)? {
-                return Ok(true);
+            match prepared.and_then(|()| self.iteration.converge(run, step, &self.solution)) {
+                Ok(()) => return Ok(true),
+                Err(StageError::Singular | StageError::NotConverged) => {}
+                Err(error) => return run.placed(Err(error), self.iteration.place(step, 0)),
             }
-            self.iteration.age = JacobianAge::Expired;
+            self.iteration.age.expire("the iteration failed");
             if !was_old && self.last_dt.is_none() {
                 break;
             }
@@ -141,7 +140,8 @@ impl<'a> RadauStepper<'a> {
         let guess = self.solution.repeat(stages);
         let field_len = run.problem.field_len_for_iterations();
         let newton = self.safeguarded.get_or_insert_with(|| Newton::new(guess.len(), field_len));
-        let before = (newton.iterations, newton.solver.factors.built(), newton.solver.jacobians);
+        let (mut before, mut after) = (Counts::default(), Counts::default());
+        newton.add_work(&mut before);
         let values = &mut guess.clone()[..];
         let shorter_steps = if run.tolerance.is_some() { 0 } else { SHORTER_STEPS };
         let mut equations = Collocation { whole: run.implicit_operator(), a: &self.tableau.a, times };
@@ -155,9 +155,10 @@ impl<'a> RadauStepper<'a> {
         }
         add_scaled(values, -1.0, &guess);
         from_planes(values, &mut self.iteration.increments);
-        run.counts.newton_iterations += stages as u64 * (newton.iterations - before.0);
-        run.counts.factorizations += newton.solver.factors.built() - before.1;
-        run.counts.jacobians += stages as u64 * (newton.solver.jacobians - before.2);
+        newton.add_work(&mut after);
+        run.counts.newton_iterations += stages as u64 * (after.newton_iterations - before.newton_iterations);
+        run.counts.factorizations += after.factorizations - before.factorizations;
+        run.counts.jacobians += stages as u64 * (after.jacobians - before.jacobians);
         // Without a stored Jacobian there is no such fall-back.
         outcome
             .map_err(|error| if error == StageError::Unsupported { StageError::NotConverged } else { error })
@@ -169,7 +170,7 @@ impl<'a> RadauStepper<'a> {
         self.solve_safeguarded(run, step)?;
         self.take_candidate();
         self.iteration.prepare(run, Step { t: step.end, ..step }, &self.candidate, &self.slope)?;
-        self.iteration.age = JacobianAge::Old;
+        self.iteration.age = JacobianAge::Old { rate: 0.0 };
         self.take_estimate(run, step)
     }
 
@@ -213,6 +214,26 @@ impl Stepper for RadauStepper<'_> {
         run.require_bounded(&self.candidate, place)
     }
 
+    fn candidate(&mut self) -> &mut [f64] {
+        &mut self.candidate
+    }
+
+    /// The collocation polynomial.
+    fn interpolate(
+        &mut self,
+        _run: &mut Run,
+        step: Step,
+        start: &[f64],
+        t: f64,
+        out: &mut [f64],
+    ) -> Result<(), RunFailure> {
+        let weights = self.tableau.interpolation((t - step.t) / step.dt);
+        for ((out, u), increments) in out.iter_mut().zip(start).zip(&self.iteration.increments) {
+            *out = u + weights.iter().zip(increments.0).map(|(weight, z)| weight * z).sum::<f64>();
+        }
+        Ok(())
+    }
+
     fn accept(&mut self) {
         std::mem::swap(&mut self.solution, &mut self.candidate);
         std::mem::swap(&mut self.last_increments, &mut self.iteration.increments);
@@ -238,10 +259,6 @@ impl ErrorControl for RadauStepper<'_> {
         }
         let solved = self.iteration.solve_real(run, step.dt, error);
         run.placed(solved, self.iteration.place(step, 0)).map(|()| true)
-    }
-
-    fn candidate(&mut self) -> &mut [f64] {
-        &mut self.candidate
     }
 
     fn max_growth(&self) -> f64 {

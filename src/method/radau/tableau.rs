@@ -2,13 +2,11 @@
 
 use super::mixing::Mixing;
 use crate::base::simd::{LANES, Line, vectorized};
-use crate::linear::band::{BandLu, Bandwidths};
-use crate::linear::dense::{Matrix, Vector, eigenvalues, inverse};
-use ndarray::{Array2, s};
-use num_complex::Complex64;
 
-/// The lane of a mode's imaginary part lies this far behind that of its real part.
-pub const IMAGINARY: usize = LANES / 2;
+use crate::linear::dense::{Matrix, Vector, eigenvectors, inverse};
+use crate::stage_matrix::IMAGINARY;
+use ndarray::s;
+use num_complex::Complex64;
 
 /// One eigenvalue of `A`, which stands for its conjugate too.
 struct Mode {
@@ -76,18 +74,6 @@ fn lagrange_slopes(x: &[f64]) -> Matrix {
     })
 }
 
-/// By inverse iteration, from a shift that is just beside the eigenvalue.
-fn eigenvector(matrix: &Array2<f64>, eigenvalue: Complex64) -> Option<Vec<Complex64>> {
-    let size = matrix.nrows();
-    let shift = eigenvalue * (1.0 + 1e-9);
-    let entries = matrix.indexed_iter().map(|((i, j), entry)| (i, j, entry - shift * f64::from(i == j)));
-    let factor = BandLu::new(size, Bandwidths { lower: size - 1, upper: size - 1 }, entries).ok()?;
-    let mut vector = vec![Complex64::ONE; size];
-    (0..3).for_each(|_| factor.solve(&mut vector));
-    let last = vector[size - 1];
-    Some(vector.iter().map(|entry| entry / last).collect())
-}
-
 /// `x` times the product of `x - c_k` over all nodes but the `j`-th.
 fn node_product(nodes: &[f64], j: usize, x: f64) -> f64 {
     nodes.iter().enumerate().fold(x, |product, (k, node)| if k == j { product } else { product * (x - node) })
@@ -100,20 +86,20 @@ impl RadauTableau {
         let slopes = lagrange_slopes(&[&[0.0], &c[..]].concat());
         let differentiation = slopes.slice(s![1.., 1..]).to_owned();
         let a = inverse(&differentiation);
-        let mut spectrum = eigenvalues(&a)?;
-        spectrum.retain(|eigenvalue| eigenvalue.im > -1e-9);
-        spectrum.sort_by(|a, b| a.im.total_cmp(&b.im));
-        let mode = |(index, &eigenvalue): (usize, &Complex64)| {
-            let (right, left) = (eigenvector(&a, eigenvalue)?, eigenvector(&a.t().to_owned(), eigenvalue)?);
-            let overlap: Complex64 = left.iter().zip(&right).map(|(left, right)| left * right).sum();
-            let multiplicity = if index == 0 { 1.0 } else { 2.0 };
-            Some(Mode {
-                eigenvalue,
-                left: left.iter().map(|entry| entry * multiplicity / overlap).collect(),
-                right,
-            })
+        let (all, right, left) = eigenvectors(&a)?;
+        let mode = |(k, &eigenvalue): (usize, &Complex64)| Mode {
+            eigenvalue,
+            left: left
+                .row(k)
+                .iter()
+                .map(|entry| entry * if eigenvalue.im == 0.0 { 1.0 } else { 2.0 })
+                .collect(),
+            right: right.col(k).iter().copied().collect(),
         };
-        let modes: Vec<Mode> = spectrum.iter().enumerate().map(mode).collect::<Option<_>>()?;
+        let mut modes: Vec<Mode> =
+            all.iter().enumerate().filter(|entry| entry.1.im >= 0.0).map(mode).collect();
+        modes.sort_by(|a, b| a.eigenvalue.im.total_cmp(&b.eigenvalue.im));
+        let spectrum: Vec<Complex64> = modes.iter().map(|mode| mode.eigenvalue).collect();
         // The real mode has no imaginary part, and lanes without a mode stay zero.
         let take = |lane: usize, z: Complex64| match lane {
             IMAGINARY => 0.0,
@@ -147,6 +133,12 @@ impl RadauTableau {
     /// The real eigenvalue of `A`.
     pub fn real_shift(&self) -> f64 {
         self.eigenvalues[0].re
+    }
+
+    /// The weights of the increments in the collocation polynomial, at the share `x` of the step.
+    pub fn interpolation(&self, x: f64) -> Vec<f64> {
+        let nodes = &self.nodes.0[..self.c.len()];
+        self.leading.iter().enumerate().map(|(j, leading)| leading * node_product(nodes, j, x)).collect()
     }
 
     /// Writes the matrix that continues a step's collocation polynomial: from its increments to

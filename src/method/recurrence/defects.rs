@@ -1,24 +1,11 @@
 //! Order conditions and zero-stability of a recurrence (Lang and Hundsdorfer 2017, Section 2).
 
+pub use super::form::DefectPart;
 use super::form::Recurrence;
 use crate::base::max_abs;
 use crate::linear::dense::{Matrix, Vector, eigenvalues, factorial, left_null_space};
 use crate::method::condition::Condition;
 use ndarray::s;
-
-#[derive(Clone, Copy, PartialEq)]
-pub enum DefectPart {
-    Explicit,
-    Implicit,
-}
-
-impl DefectPart {
-    pub const BOTH: [DefectPart; 2] = [DefectPart::Implicit, DefectPart::Explicit];
-
-    fn name(self) -> &'static str {
-        if self == DefectPart::Explicit { "explicit" } else { "implicit" }
-    }
-}
 
 /// The paper's `d_j`: the error that one part makes in each stage on `t^j / j!`.
 /// Earlier steps are `1 / ratio` times as long.

@@ -1,14 +1,28 @@
 //! The block recurrence itself.
 
-use super::defects::DefectPart;
 use crate::linear::dense::{Matrix, Vector, determinant, inverse, largest_entry};
 use crate::method::family::Characteristic;
 use crate::method::monotonicity;
-use ndarray::{Array2, s};
+use ndarray::s;
 use num_complex::Complex64;
 
 /// Below this, a diagonal entry is never divided by.
 const SMALL_DIAGONAL: f64 = 1e-3;
+
+/// One of the two parts of a method.
+#[derive(Clone, Copy, PartialEq)]
+pub enum DefectPart {
+    Explicit,
+    Implicit,
+}
+
+impl DefectPart {
+    pub const BOTH: [DefectPart; 2] = [DefectPart::Implicit, DefectPart::Explicit];
+
+    pub fn name(self) -> &'static str {
+        if self == DefectPart::Explicit { "explicit" } else { "implicit" }
+    }
+}
 
 /// How the stages of one step enter a later one.
 #[derive(Debug, Clone)]
@@ -101,14 +115,14 @@ impl Recurrence {
     pub fn characteristic(&self) -> Characteristic<'_> {
         let (stages, horizon) = (self.stages(), self.lags.len() - 1);
         let value = move |[w, z1, z0]: [Complex64; 3]| {
-            determinant(Array2::from_shape_fn((stages, stages), |entry| {
+            determinant(stages, |entry| {
                 let terms = self
                     .lags
                     .iter()
                     .map(|lag| lag.values[entry] + z0 * lag.explicit[entry] + z1 * lag.implicit[entry]);
                 let identity = f64::from(entry.0 == entry.1) * w.powu(horizon as u32);
                 identity - terms.fold(Complex64::ZERO, |sum, term| sum * w + term)
-            }))
+            })
         };
         Characteristic {
             degrees: [stages * horizon, stages, stages],

@@ -7,7 +7,7 @@ use super::starting_values::StartingValues;
 use crate::base::aligned::Aligned;
 use crate::base::error::RunFailure;
 use crate::linear::combine::{add_scaled, set_combination, set_from};
-use crate::step::{ErrorControl, Run, StageTime, Started, Step, Stepper, TimeGrid};
+use crate::step::{ErrorControl, Run, StageTime, Started, Step, Stepper, TimeGrid, hermite_weights};
 
 /// A one-step method's estimate says little about a step that is longer than this many times its own.
 const ONE_STEP_GROWTH: f64 = 5.0;
@@ -214,6 +214,29 @@ impl Stepper for History<'_> {
         filtered.map(drop)
     }
 
+    fn candidate(&mut self) -> &mut [f64] {
+        &mut self.steps[0][self.recurrence.stages() - 1].value
+    }
+
+    /// Hermite's cubic, with the stored slopes. Those of `F1` come from the stage equations, so
+    /// stiffness does not magnify their errors.
+    fn interpolate(
+        &mut self,
+        _run: &mut Run,
+        step: Step,
+        start: &[f64],
+        t: f64,
+        out: &mut [f64],
+    ) -> Result<(), RunFailure> {
+        let [of_start, of_end, of_first, of_last] = hermite_weights(step, t);
+        let [last, first] = [0, 1].map(|lag| &self.steps[lag][self.recurrence.stages() - 1]);
+        let slopes = [(of_first, first), (of_last, last)]
+            .into_iter()
+            .flat_map(|(weight, stage)| [(weight, &stage.explicit[..]), (weight, &stage.implicit[..])]);
+        set_combination(out, slopes.chain([(of_start, start), (of_end, &last.value[..])]));
+        Ok(())
+    }
+
     fn accept(&mut self) {
         self.steps.rotate_right(1);
         self.accepted_dt = self.attempted_dt;
@@ -246,10 +269,6 @@ impl ErrorControl for History<'_> {
         }
         let place = StageTime { time: step.end, step: step.number, stage: last };
         run.filter(place, step.dt * diagonal, error, &self.steps[0][last].value).map(|()| true)
-    }
-
-    fn candidate(&mut self) -> &mut [f64] {
-        &mut self.steps[0][self.recurrence.stages() - 1].value
     }
 
     fn estimate_start(&mut self, dt: f64, error: &mut [f64]) -> bool {

@@ -34,6 +34,11 @@ impl Stepper for InPlace<'_> {
         &self.values[self.values.len() - 1]
     }
 
+    fn candidate(&mut self) -> &mut [f64] {
+        let last = self.values.len() - 1;
+        &mut self.values[last]
+    }
+
     fn attempt(&mut self, run: &mut Run, step: Step) -> Result<(), RunFailure> {
         let stages = self.values.len();
         self.guess.iter_mut().zip(&*self.values[stages - 1]).for_each(|(guess, value)| *guess = *value);

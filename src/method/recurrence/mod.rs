@@ -209,6 +209,7 @@ impl Family for BlockMethod {
             shifts: recurrence.distinct_shifts(),
             has_negative_shift: (0..recurrence.stages()).any(|stage| recurrence.diagonal(stage) < 0.0),
             is_unsplit: self.is_dirk(),
+            couples_stages: false,
             start_steps: recurrence.start_steps,
             start_span: self
                 .bdf_steps()

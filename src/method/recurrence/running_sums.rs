@@ -64,6 +64,10 @@ impl Stepper for RunningSums {
         &self.previous
     }
 
+    fn candidate(&mut self) -> &mut [f64] {
+        &mut self.previous
+    }
+
     fn attempt(&mut self, run: &mut Run, step: Step) -> Result<(), RunFailure> {
         let regular = std::mem::take(&mut self.regular);
         for (stage, contributions) in regular.iter().enumerate() {

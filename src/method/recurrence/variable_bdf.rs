@@ -190,6 +190,27 @@ impl Stepper for VariableBdf {
         Ok(())
     }
 
+    fn candidate(&mut self) -> &mut [f64] {
+        &mut self.candidate
+    }
+
+    /// The polynomial through the candidate and the last `k` values.
+    fn interpolate(
+        &mut self,
+        _run: &mut Run,
+        step: Step,
+        _start: &[f64],
+        t: f64,
+        out: &mut [f64],
+    ) -> Result<(), RunFailure> {
+        // It is the prediction, plus the multiple of `D^(k+1) u_n+1` that vanishes at those values.
+        let steps = (t - step.t) / step.dt;
+        let weight = |j: usize| (0..j).map(|l| (steps + l as f64) / (l + 1) as f64).product::<f64>();
+        let predicted = self.values.iter().enumerate().map(|(j, row)| (weight(j), &row[..]));
+        set_combination(out, predicted.chain([(weight(self.order), &self.top_value[..])]));
+        Ok(())
+    }
+
     fn accept(&mut self) {
         self.take_top_value();
         for (rows, top) in [(&mut self.values[1..], &self.top_value), (&mut self.slopes[..], &self.top_slope)]
@@ -218,10 +239,6 @@ impl ErrorControl for VariableBdf {
     fn filter(&mut self, run: &mut Run, step: Step, error: &mut [f64]) -> Result<bool, RunFailure> {
         let place = StageTime { time: step.end, step: step.number, stage: 0 };
         run.filter(place, step.dt / harmonic(self.order), error, &self.candidate).map(|()| true)
-    }
-
-    fn candidate(&mut self) -> &mut [f64] {
-        &mut self.candidate
     }
 
     fn estimate_start(&mut self, _dt: f64, error: &mut [f64]) -> bool {

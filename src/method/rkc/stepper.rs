@@ -113,6 +113,10 @@ impl Stepper for RkcStepper {
         if run.tolerance.is_some() { run.whole(end, &self.candidate, &mut self.slope) } else { Ok(()) }
     }
 
+    fn candidate(&mut self) -> &mut [f64] {
+        &mut self.candidate
+    }
+
     fn accept(&mut self) {
         std::mem::swap(&mut self.solution, &mut self.candidate);
         std::mem::swap(&mut self.first_slope, &mut self.slope);
@@ -130,14 +134,6 @@ impl ErrorControl for RkcStepper {
             [(-0.8, &self.increments[1]), (0.4 * step.dt, &self.first_slope), (0.4 * step.dt, &self.slope)];
         error.fill(0.0);
         add_combination(error, terms.into_iter().map(|(weight, vector)| (weight, &vector[..])));
-    }
-
-    fn filter(&mut self, _run: &mut Run, _step: Step, _error: &mut [f64]) -> Result<bool, RunFailure> {
-        Ok(false)
-    }
-
-    fn candidate(&mut self) -> &mut [f64] {
-        &mut self.candidate
     }
 
     fn max_growth(&self) -> f64 {

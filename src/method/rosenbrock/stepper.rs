@@ -3,20 +3,10 @@
 use super::time_slope::TimeSlope;
 use super::transformed::Transformed;
 use crate::base::error::{RunFailure, StageError};
-use crate::linear::combine::{add_combination, add_scaled, set_combination};
-use crate::step::{ErrorControl, JacobianSolver, Run, Splitting, StageTime, Step, Stepper};
+use crate::linear::combine::{add_combination, set_combination};
+use crate::step::{ErrorControl, Run, StageTime, Step, Stepper};
 
 const MAX_GROWTH: f64 = 6.0;
-
-/// What stands for `J`.
-enum JacobianSource {
-    /// The Jacobian of `F0 + F1`, or of a nonlinear `F1`, at each solution.
-    Current(Box<JacobianSolver>),
-    /// That of `F1` at the initial state, which the run keeps.
-    Frozen,
-    /// The constant one of `F1 = J u + f(t)`, through the problem's own stage solver; with `F1` at the solution.
-    Constant(Vec<f64>),
-}
 
 #[derive(Clone, Copy, PartialEq)]
 enum State {
@@ -26,7 +16,8 @@ enum State {
 
 pub struct RosenbrockStepper<'a> {
     method: &'a Transformed,
-    matrix: JacobianSource,
+    /// Whether the implicit part is `J u + f(t)`: by nature, or with a frozen Jacobian.
+    is_affine: bool,
     time_slope: TimeSlope,
     jacobian_at: Option<State>,
     /// Whether `first_slope` belongs to the solution, and whether `time_slope` does.
@@ -43,14 +34,10 @@ pub struct RosenbrockStepper<'a> {
 
 impl<'a> RosenbrockStepper<'a> {
     pub fn new(method: &'a Transformed, run: &mut Run, u: &[f64]) -> Self {
-        let matrix = match run.setting.splitting {
-            Splitting::FrozenJacobian => JacobianSource::Frozen,
-            Splitting::Imex if !run.setting.is_unsplit => JacobianSource::Constant(u.to_vec()),
-            _ => JacobianSource::Current(Box::new(JacobianSolver::new(run, run.setting.shifts))),
-        };
+        run.require_accurate_solves();
         Self {
             method,
-            matrix,
+            is_affine: !(run.setting.is_unsplit || run.relinearizes()),
             time_slope: TimeSlope::new(run),
             jacobian_at: None,
             has_slope: false,
@@ -69,15 +56,15 @@ impl<'a> RosenbrockStepper<'a> {
         let (t, u) = (run.time_of(start), &self.solution[..]);
         if !std::mem::replace(&mut self.has_slope, true) {
             run.whole(start, u, &mut self.first_slope)?;
-            if let JacobianSource::Constant(implicit) = &mut self.matrix {
-                run.implicit(start, u, implicit)?;
-            }
         }
-        if let JacobianSource::Current(solver) = &mut self.matrix
-            && self.jacobian_at.replace(State::Solution) != Some(State::Solution)
-        {
-            let renewed = solver.renew(run, (t, u), step.dt, &self.first_slope);
-            run.placed(renewed, start)?;
+        if self.jacobian_at.replace(State::Solution) != Some(State::Solution) {
+            run.counts.implicit_evaluations += u64::from(self.is_affine);
+            let (matrix, operator) = run.stage_matrix();
+            let updated = match self.is_affine {
+                true => matrix.update_affine(operator, t, u),
+                false => matrix.update(operator, (t, u), (step.dt, &self.first_slope)),
+            };
+            run.placed(updated, start)?;
         }
         if !self.has_time_slope {
             let renewed = self.time_slope.renew(run, t, step, u);
@@ -90,50 +77,24 @@ impl<'a> RosenbrockStepper<'a> {
     /// into negative values. That branch is unstable, but the method damps its growth and the estimate
     /// stays small. The next step's Jacobian shows it, so that is taken before a step is accepted.
     fn require_stable_end(&mut self, run: &mut Run, step: Step, end: StageTime) -> Result<(), RunFailure> {
-        let (JacobianSource::Current(solver), Some(tolerance)) = (&mut self.matrix, run.tolerance) else {
-            return Ok(());
-        };
+        let Some(tolerance) = run.tolerance.filter(|_| !self.is_affine) else { return Ok(()) };
         if tolerance.norm(&self.estimate, &self.candidate) > 1.0 {
             return Ok(());
         }
         self.jacobian_at = Some(State::Candidate);
-        let renewed = solver.renew(run, (run.time_of(end), &self.candidate), step.dt, &self.first_slope);
-        run.placed(renewed, end)?;
-        let is_outrun = solver.is_outrun(step.dt * self.method.stages[0].diagonal, &self.candidate);
-        run.placed(if is_outrun { Err(StageError::Singular) } else { Ok(()) }, end)
+        let (t, u) = (run.time_of(end), &self.candidate[..]);
+        let (matrix, operator) = run.stage_matrix();
+        let outcome = matrix.update(operator, (t, u), (step.dt, &self.first_slope)).and_then(|()| {
+            let growth = matrix.growth(step.dt * self.method.stages[0].diagonal, |i| u[i] == 0.0, |_| 0.0);
+            growth.map_or(Ok(()), |_| Err(StageError::Singular))
+        });
+        run.placed(outcome, end)
     }
 
     /// `candidate = solution + sum of weight * increment`.
     fn combine(&mut self, weights: impl Iterator<Item = &'a f64> + Clone) {
         self.candidate.copy_from_slice(&self.solution);
         add_combination(&mut self.candidate, weights.copied().zip(self.increments.iter().map(Vec::as_slice)));
-    }
-}
-
-impl JacobianSource {
-    /// `w = (I - shift J)^-1 w`, with `J` taken at the state `u` at the start of the step.
-    fn solve(
-        &mut self,
-        run: &mut Run,
-        start: StageTime,
-        shift: f64,
-        w: &mut [f64],
-        u: &[f64],
-    ) -> Result<(), RunFailure> {
-        match self {
-            Self::Current(solver) => {
-                let solved = solver.solve(run, shift, w);
-                run.placed(solved, start)
-            }
-            Self::Frozen => run.solve(start, shift, w, u),
-            Self::Constant(implicit) => {
-                // The stage equation with this right-hand side has the root `u + w`.
-                add_combination(w, [(1.0, u), (-shift, &implicit[..])].into_iter());
-                run.solve(start, shift, w, u)?;
-                add_scaled(w, -1.0, u);
-                Ok(())
-            }
-        }
     }
 }
 
@@ -161,7 +122,8 @@ impl Stepper for RosenbrockStepper<'_> {
             let forcing = Some((shift * step.dt * stage.time_weight, &self.time_slope.values[..]));
             let own = [(shift, &slope[..])].into_iter().chain(forcing.filter(|term| !term.1.is_empty()));
             set_combination(increment, own.chain(coupling.zip(earlier.iter().map(Vec::as_slice))));
-            self.matrix.solve(run, StageTime { stage: index, ..start }, shift, increment, &self.solution)?;
+            let solved = run.solve_linear(shift, increment);
+            run.placed(solved, StageTime { stage: index, ..start })?;
         }
         self.combine(method.result.iter());
         let end = StageTime { time: step.end, stage: method.stages.len() - 1, ..start };
@@ -171,6 +133,10 @@ impl Stepper for RosenbrockStepper<'_> {
             set_combination(&mut self.estimate, terms);
         }
         self.require_stable_end(run, step, end)
+    }
+
+    fn candidate(&mut self) -> &mut [f64] {
+        &mut self.candidate
     }
 
     fn accept(&mut self) {
@@ -187,15 +153,6 @@ impl Stepper for RosenbrockStepper<'_> {
 impl ErrorControl for RosenbrockStepper<'_> {
     fn estimate(&mut self, _step: Step, error: &mut [f64]) {
         error.copy_from_slice(&self.estimate);
-    }
-
-    /// Every increment has been through a solve already.
-    fn filter(&mut self, _run: &mut Run, _step: Step, _error: &mut [f64]) -> Result<bool, RunFailure> {
-        Ok(false)
-    }
-
-    fn candidate(&mut self) -> &mut [f64] {
-        &mut self.candidate
     }
 
     fn max_growth(&self) -> f64 {

@@ -39,7 +39,7 @@ pub fn abilities(part: Part, implicit_is_linear: bool) -> Abilities {
     Abilities {
         jacobian: true,
         matrix_free: false,
-        solve: is_implicit,
+
         linear: is_implicit && implicit_is_linear,
         affine: is_implicit && implicit_is_linear,
     }

@@ -12,7 +12,7 @@ mod spending;
 
 use super::Observer;
 use super::job::{self, Job};
-use super::reference::Reference;
+use super::reference::{Reference, budget_advice};
 use crate::base::error::{Error, FailureCause, Result, RunFailure};
 use crate::base::max_abs;
 use crate::linear::combine::field_sizes;
@@ -337,8 +337,8 @@ impl ReferenceSearch<'_> {
         for (&(index, level), problem) in plan.runs.iter().zip(&problems) {
             let refinement = &self.refinements[index];
             let mut options = refinement.options(problem, level);
-            options.deadline = deadline;
-            jobs.push(Job { problem, method: &refinement.method, options });
+            options.budget.deadline = deadline;
+            jobs.push(Job::new(problem, &refinement.method, &options)?);
         }
         self.announce(plan);
         let outcomes = job::run_all(&jobs, self.observer, |_, outcome| Ok(outcome))?;
@@ -391,7 +391,7 @@ impl ReferenceSearch<'_> {
             SearchEnd::Failed(failure) if failure.cause == FailureCause::Diverged => format!("the solution seems to blow up: {failure}"),
             SearchEnd::Failed(failure) => format!("the solution does not reach the final time: {failure}"),
             SearchEnd::Chaos => "the solution is chaotic, or as sensitive: it still changes at the tightest tolerance. A shorter `t_end` may help".into(),
-            SearchEnd::OutOfTime => format!("the budget of {} s ran out{last_failure}. Give the search a larger budget", self.goal.budget),
+            SearchEnd::OutOfTime => format!("the budget of {} s ran out{last_failure}", self.goal.budget),
             SearchEnd::Spent | SearchEnd::Satisfied => format!("no two methods come to agree{last_failure}"),
         };
         let best = self
@@ -400,7 +400,7 @@ impl ReferenceSearch<'_> {
             .and_then(|found| found.reference(self.problem));
         let mut reference = best.ok_or_else(|| Error::NoReference {
             problem: self.problem.name.clone(),
-            reason: cause.clone(),
+            reason: cause.clone() + &budget_advice(matches!(end, SearchEnd::OutOfTime)),
         })?;
         reference.info.cause = Some(cause);
         reference.info.exhausted_budget = matches!(end, SearchEnd::OutOfTime).then_some(self.goal.budget);

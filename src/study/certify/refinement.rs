@@ -4,7 +4,7 @@ use super::cost::CostModel;
 use super::measure::{self, Distance};
 use crate::base::error::{FailureCause, RunFailure};
 use crate::base::limits;
-use crate::integrate::{RunOptions, Solution};
+use crate::integrate::{RunOptions, RunPlan, Solution};
 use crate::method::{Method, catalogue};
 use crate::problem::Problem;
 use crate::study::job::Outcome;
@@ -132,9 +132,8 @@ impl Refinement {
         };
         let applies = |refinement: &Self| {
             let options = refinement.options(problem, refinement.first);
-            options.check(problem, &refinement.method).is_ok()
-                && limits::jobs_that_fit(problem.memory(24, 0), options.memory(problem, &refinement.method))
-                    .is_ok()
+            RunPlan::new(problem, &refinement.method, &options)
+                .is_ok_and(|plan| limits::jobs_that_fit(problem.memory(24, 0), plan.memory).is_ok())
                 && !(has_jumps && refinement.kind == Stepping::Constant)
         };
         ALL.into_iter().enumerate().map(refinement).filter(applies).collect()
@@ -203,13 +202,12 @@ impl Refinement {
     }
 
     pub fn options(&self, problem: &Problem, level: Level) -> RunOptions {
-        let options = match level.rtol {
+        let mut options = match level.rtol {
             None => RunOptions::steps(level.steps as usize),
-            Some(rtol) => RunOptions {
-                max_cost: Some((self.model.prices, (OVERRUN * self.cost_at(level)).max(self.least_cap))),
-                ..RunOptions::tolerances(rtol, rtol).max_step(problem.span() / level.steps)
-            },
+            Some(rtol) => RunOptions::tolerances(rtol, rtol).max_step(problem.span() / level.steps),
         };
+        options.budget.cost =
+            level.rtol.map(|_| (self.model.prices, (OVERRUN * self.cost_at(level)).max(self.least_cap)));
         RunOptions { unsplit: self.model.is_unsplit, for_reference: true, ..options }
     }
 

@@ -10,10 +10,14 @@ use crate::linear::shifted::Jacobian;
 use crate::linear::sparse::columns;
 use sprs::CsMat;
 
-/// With more species than this, only the diagonal is looked at.
+/// Eigenvalues cost the cube of the species in each cell. With more than this, only the diagonal is looked at.
 const MOST_SPECIES: usize = 64;
-/// Factors with no more growth than this give the signs of their pivots.
+/// Factors with this element growth keep half of their digits, and so the signs of their pivots.
 const SIGN_GROWTH: f64 = 1e8;
+/// Rounding can split a multiple real eigenvalue into complex ones, by up to this share.
+const NEARLY_REAL: f64 = 1e-3;
+/// Balancing need only be rough.
+const BALANCING_SWEEPS: usize = 8;
 
 /// The largest real eigenvalue of the row-major block `g J`, if it exceeds 1. `scratch` is as
 /// long as the block and one row more.
@@ -30,7 +34,7 @@ pub fn block_growth(block: &[f64], n: usize, scratch: &mut [f64]) -> Option<f64>
                 return None;
             }
             let found = eigenvalues(&balanced(block, n))?;
-            let real = found.iter().filter(|root| root.im.abs() <= 1e-3 * root.re);
+            let real = found.iter().filter(|root| root.im.abs() <= NEARLY_REAL * root.re);
             real.map(|root| root.re).reduce(f64::max)?
         }
     };
@@ -40,7 +44,7 @@ pub fn block_growth(block: &[f64], n: usize, scratch: &mut [f64]) -> Option<f64>
 /// A similar matrix whose rows and columns match in size, whatever the species' units (Osborne 1960).
 fn balanced(block: &[f64], n: usize) -> Matrix {
     let mut matrix = Matrix::from_shape_fn((n, n), |(i, j)| block[i * n + j]);
-    for k in (0..n).cycle().take(8 * n) {
+    for k in (0..n).cycle().take(BALANCING_SWEEPS * n) {
         let others = (0..n).filter(|&other| other != k);
         let row: f64 = others.clone().map(|j| matrix[(k, j)].abs()).sum();
         let column: f64 = others.clone().map(|i| matrix[(i, k)].abs()).sum();
@@ -56,7 +60,7 @@ fn balanced(block: &[f64], n: usize) -> Matrix {
 }
 
 /// The test on a whole state, whose Jacobian couples the cells.
-pub struct Orientation {
+pub struct GrowthTest {
     species: usize,
     cells: usize,
     /// By cell: its own block of `g J`, then that block with the other cells' entries added in.
@@ -68,7 +72,7 @@ pub struct Orientation {
     scratch: Vec<f64>,
 }
 
-impl Orientation {
+impl GrowthTest {
     pub fn new(size: usize, cells: usize) -> Self {
         let (blocks, places, factor, scratch) = Default::default();
         Self { species: size / cells, cells, blocks, places, factor, scratch }

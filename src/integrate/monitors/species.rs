@@ -1,9 +1,11 @@
 //! Follows each species' size and sign along a run, and says what a user should know of them.
 
 use crate::base::error::RunFailure;
+use crate::integrate::monitor::{Monitor, StepView};
+use crate::integrate::solution::Solution;
 use crate::linear::combine::extremes;
 use crate::problem::Problem;
-use crate::step::{Run, TimeGrid};
+use crate::step::Run;
 
 /// A value counts as negative below this share of its species' peak.
 const NEGATIVE: f64 = 1e-6;
@@ -30,14 +32,16 @@ enum SignHistory {
     },
 }
 
-pub struct Watch<'a> {
+pub struct SpeciesWatch<'a> {
     problem: &'a Problem,
+    /// By species, as the user gave them; empty at constant steps.
+    atols: &'a [f64],
     /// By species, the largest magnitude at the last look.
-    pub sizes: Vec<f64>,
+    sizes: Vec<f64>,
     /// The same over all looks.
-    pub peaks: Vec<f64>,
+    peaks: Vec<f64>,
     /// The same over the looks that span the last part of the run.
-    pub late_peaks: Vec<f64>,
+    late_peaks: Vec<f64>,
     lowest: Vec<f64>,
     /// The looks at which it lay below its `atol`, after it had been there at the start or well above.
     looks_below_atol: Vec<usize>,
@@ -46,8 +50,8 @@ pub struct Watch<'a> {
     last_time: f64,
 }
 
-impl<'a> Watch<'a> {
-    pub fn new(problem: &'a Problem, initial: &[f64]) -> Self {
+impl<'a> SpeciesWatch<'a> {
+    pub fn new(problem: &'a Problem, initial: &[f64], atols: &'a [f64]) -> Self {
         let ranges: Vec<[f64; 2]> = initial.chunks(problem.field_len()).map(extremes).collect();
         let sizes: Vec<f64> = ranges.iter().map(|[low, high]| high.max(-low)).collect();
         let sign = |(range, size): (&[f64; 2], &f64)| {
@@ -55,6 +59,7 @@ impl<'a> Watch<'a> {
         };
         Self {
             problem,
+            atols,
             signs: ranges.iter().zip(&sizes).map(sign).collect(),
             lowest: vec![0.0; sizes.len()],
             looks_below_atol: vec![0; sizes.len()],
@@ -66,7 +71,7 @@ impl<'a> Watch<'a> {
         }
     }
 
-    pub fn look(&mut self, run: &mut Run, t: f64, u: &[f64]) -> Result<(), RunFailure> {
+    fn look(&mut self, run: &mut Run, t: f64, u: &[f64]) -> Result<(), RunFailure> {
         let is_late = t > self.problem.t_end - LATE * self.problem.span();
         for (field, values) in u.chunks(self.problem.field_len()).enumerate() {
             let [low, high] = extremes(values);
@@ -120,8 +125,8 @@ impl<'a> Watch<'a> {
         Ok(false)
     }
 
-    /// After the last look. `atols` are those of step-size control, if there is any.
-    pub fn warnings(&self, atols: &[f64]) -> Vec<String> {
+    fn warnings(&self) -> Vec<String> {
+        let atols = self.atols;
         let name = |field: usize| self.problem.field_name(field);
         let negative = self.signs.iter().enumerate().filter_map(|(field, sign)| {
             let SignHistory::Wrong { since: time, .. } = sign else { return None };
@@ -165,18 +170,14 @@ impl<'a> Watch<'a> {
     }
 }
 
-/// A warning if the formulas jump inside one of some constant steps.
-pub fn jump_inside_a_step(problem: &Problem, time_grid: TimeGrid) -> Option<String> {
-    let jumps = &problem.model.time_features()?.jumps;
-    let next = |from: f64| jumps.first(from, problem.t_end, problem.span());
-    let is_inside = |time: &f64| {
-        let position = (time - time_grid.start) / time_grid.dt();
-        (position - position.round()).abs() > 1e-6
-    };
-    let times = std::iter::successors(next(problem.t_start), |jump| next(jump.after)).map(|jump| jump.after);
-    let time = times.take(time_grid.steps.min(1000) + 2).find(is_inside)?;
-    Some(format!(
-        "The formulas jump or bend at t = {time:.6e}, inside a step. Constant steps lose their order there, \
-         and can miss a short pulse; a tolerance lands on every jump"
-    ))
+impl Monitor<'_> for SpeciesWatch<'_> {
+    fn observe(&mut self, run: &mut Run, view: &mut StepView) -> Result<(), RunFailure> {
+        if view.is_worth_a_pass(run) { self.look(run, view.step.end, view.end()) } else { Ok(()) }
+    }
+
+    fn finish(&mut self, solution: &mut Solution) {
+        solution.warnings.extend(self.warnings());
+        (solution.peaks, solution.late_peaks) =
+            (std::mem::take(&mut self.peaks), std::mem::take(&mut self.late_peaks));
+    }
 }

@@ -1,0 +1,65 @@
+//! The monitors, and which of them a run gets.
+
+mod divergence;
+mod jumps;
+mod positivity;
+mod snapshots;
+mod species;
+
+use super::monitor::{Monitor, StepView};
+use super::plan::{RunPlan, StepPlan};
+use super::solution::Solution;
+use super::trace::Trace;
+use crate::base::error::RunFailure;
+use crate::method::Method;
+use crate::problem::Problem;
+use crate::step::Run;
+use divergence::Divergence;
+use jumps::JumpWarning;
+use positivity::Positivity;
+use snapshots::Snapshots;
+use species::SpeciesWatch;
+
+/// They are called in this order. `u` is the initial state.
+pub fn for_plan<'a>(
+    problem: &'a Problem,
+    method: &Method,
+    plan: &'a RunPlan,
+    u: &[f64],
+) -> Vec<Box<dyn Monitor<'a> + 'a>> {
+    let mut monitors: Vec<Box<dyn Monitor>> = Vec::new();
+    match &plan.steps {
+        StepPlan::Constant(time_grid) => {
+            monitors.push(Box::new(SpeciesWatch::new(problem, u, &[])));
+            monitors.push(Box::new(JumpWarning { problem, time_grid: *time_grid }));
+        }
+        StepPlan::Controlled(control) => {
+            if !problem.stepping.nonnegative.is_empty() {
+                monitors.push(Box::new(Positivity::new(control.tolerance(problem))));
+            }
+            monitors.push(Box::new(SpeciesWatch::new(problem, u, &control.given_atol)));
+        }
+    }
+    monitors.push(Box::new(Divergence::new(problem, method, u)));
+    if !plan.save_at.is_empty() {
+        monitors.push(Box::new(Snapshots::new(&plan.save_at)));
+    }
+    if plan.traced {
+        let mut trace = Trace::new(problem);
+        trace.record(problem.t_start, u, false);
+        monitors.push(Box::new(trace));
+    }
+    monitors
+}
+
+impl Monitor<'_> for Trace {
+    fn observe(&mut self, run: &mut Run, view: &mut StepView) -> Result<(), RunFailure> {
+        let t = view.step.end;
+        self.record(t, view.end(), t == run.problem.t_end);
+        Ok(())
+    }
+
+    fn finish(&mut self, solution: &mut Solution) {
+        solution.trace = std::mem::take(self);
+    }
+}
