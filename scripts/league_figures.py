@@ -139,7 +139,7 @@ class League:
             "1e-6",
             "1e-9",
             "ρ",
-            "ρ at one accuracy",
+            "Lowest ρ at one accuracy",
         ]
         return table(header, [row(problem) for problem in self.ranking["problems"]])
 
@@ -148,10 +148,11 @@ class League:
         exceptions = [f"{name} ({value:.2f})" for name, value in by_problem.items() if value < GOAL]
         runs = [result["run"] for name in self.class_of for result in self.timed(name)]
         near = sum(0.5 <= run["seconds"] / run["cost"] <= 2 for run in runs) / len(runs)
-        verdict = f"It is below {GOAL} on {', '.join(exceptions)}." if exceptions else f"No problem is below {GOAL}."
+        missed = f"The goal of {GOAL} is missed on {', '.join(exceptions)}."
+        verdict = missed if exceptions else f"Every problem meets the goal of {GOAL}."
         return (
-            f"On one thread of an {processor()}, ρ is at least {min(by_problem.values()):.3f}, "
-            f"with a median of {median(by_problem.values()):.3f}. {verdict}\n"
+            f"On one thread of an {processor()}, the lowest ρ of any problem is {min(by_problem.values()):.3f}, "
+            f"and the median is {median(by_problem.values()):.3f}.\n{verdict}\n"
             f"Of the {len(runs)} runs, {near:.1%} take between half and twice their modelled time."
         )
 
