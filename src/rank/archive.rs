@@ -1,4 +1,5 @@
-//! What ships with the program: the league's list, its references, and the results of the field.
+//! The data that ships with the program: the league's problems, their references, and the runs of all bundled
+//! methods on them.
 
 use super::baseline::{self, Baseline, LeagueReference};
 use super::ladder::LadderRuns;
@@ -23,22 +24,22 @@ const EMBEDDED: [&[u8]; 3] = [
     include_bytes!("../../reference/league/field.json.gz"),
 ];
 
-/// A problem's changes for the league: `grid`, `t_end` and parameters.
+/// How the league's version of a problem differs from the bundled one: `grid`, `t_end` and parameters.
 type Overrides = IndexMap<String, f64>;
 
 #[derive(Debug, Clone, Deserialize)]
 struct LeagueFile {
     version: u32,
-    /// By class, then by problem.
+    /// The overrides, keyed by class and then by problem name.
     classes: IndexMap<String, IndexMap<String, Overrides>>,
 }
 
-/// All that is known about one problem's runs.
+/// The shipped baseline of one problem, and the runs of the bundled methods on it.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Record {
     #[serde(rename = "course")]
     pub baseline: Baseline,
-    /// By [`method_key`].
+    /// Each method's runs, keyed by [`method_key`].
     pub trials: IndexMap<String, LadderRuns>,
 }
 
@@ -51,16 +52,16 @@ struct Versioned<T> {
 #[derive(Debug, Clone)]
 pub struct ShippedLeague {
     league_file: LeagueFile,
-    /// By [`target_key`].
+    /// Each problem's reference solution, keyed by [`target_key`].
     pub targets: IndexMap<String, LeagueReference>,
-    /// By [`baseline::key`].
+    /// Each problem's baseline and runs, keyed by [`baseline::key`].
     pub records: IndexMap<String, Record>,
 }
 
 pub static SHIPPED: LazyLock<Arc<ShippedLeague>> =
     LazyLock::new(|| ShippedLeague::parse(EMBEDDED).expect("the shipped league is read by the tests").into());
 
-/// Equal for two methods that run alike, whatever their names.
+/// A hash of what determines a method's runs. A renamed copy of a method has the same key.
 pub fn method_key(method: &Method) -> String {
     let estimator = method.verification.estimator_order.unwrap_or(0);
     sha256([method.fingerprint(), estimator.to_string()])[..20].into()
@@ -103,7 +104,7 @@ impl ShippedLeague {
         Self::parse([&league_file?, &targets?, &records?])
     }
 
-    /// Writes what belongs to the league's problems, in their order.
+    /// Writes the references and records of the league's problems, in the league's order, and no others.
     pub fn write(&self, folder: &Path) -> Result<()> {
         let problems = self.problems("league", &ProblemOptions::default())?;
         let targets = problems.iter().filter_map(|problem| self.targets.get_key_value(&target_key(problem)?));
@@ -124,7 +125,7 @@ impl ShippedLeague {
         })
     }
 
-    /// The class of a problem that is one of the league's, unchanged.
+    /// The problem's class, or `None` if it is not in the league or differs from the league's version.
     pub fn class_of(&self, problem: &Problem) -> Option<&str> {
         let (class, name, changes) = self.members().find(|member| member.1 == problem.name)?;
         let member = load(name, changes, &ProblemOptions::default()).ok()?;
@@ -147,7 +148,7 @@ impl ShippedLeague {
     }
 }
 
-/// A grid in `options` leaves a system of ODEs as it is.
+/// Loads a problem with the league's changes and then `options`. A system of ODEs ignores a grid there.
 fn load(name: &str, changes: &Overrides, options: &ProblemOptions) -> Result<Problem> {
     let mut own = ProblemOptions { linear_solver: options.linear_solver, ..ProblemOptions::default() };
     for (key, &value) in

@@ -1,5 +1,5 @@
-//! What is fixed for a problem before any method is ranked on it: the reference, the unit costs, and
-//! the most work that an accuracy may take.
+//! What is fixed for a problem before any method is ranked on it: the reference solution, the unit costs, and
+//! the cost limit for each accuracy.
 
 use super::ladder::LadderRuns;
 use super::prices::{PriceClass, PriceList};
@@ -14,21 +14,23 @@ use crate::study::{Observer, ReferenceRequest, heed};
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
-/// An accuracy counts only if the reference is this much better. A search aims for the second factor.
+/// An accuracy is ranked only if the reference's error is smaller by the first factor. A new reference aims
+/// to be smaller than the finest accuracy by the second factor.
 const MARGINS: [f64; 2] = [10.0, 100.0];
-/// One of these is near the best on any problem.
+/// These methods run first, to estimate the best cost. On any problem, one of them should be near the best.
 const STRONG_METHODS: [&str; 10] =
     ["rodas5p", "radau5", "radau9", "bdf3", "bdf5", "ars343", "ark4", "peer4sv", "etdrk4", "rkc2"];
-/// The work that they may take in each round, in typical stages. After the last, an accuracy is left out.
+/// The cost limit of [`STRONG_METHODS`] in each round, in units of a typical stage. An accuracy that none of
+/// them reaches in the last round is left out.
 const ROUNDS: [f64; 6] = [250.0, 1e3, 4e3, 16e3, 64e3, 256e3];
 
 /// A certified solution at the final time.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct LeagueReference {
     pub state: Vec<f64>,
-    /// In the headline norm.
+    /// The estimated error of `state`, in the problem's headline norm.
     pub error_estimate: f64,
-    /// The two computations of the certificate.
+    /// Describes the two computations whose agreement certifies the reference.
     pub computations: [String; 2],
 }
 
@@ -51,7 +53,7 @@ impl LeagueReference {
 pub struct ReferencedProblem<'a> {
     pub problem: &'a Problem,
     pub target: LeagueReference,
-    /// The headline norm of the solution's magnitudes.
+    /// The headline norm of `|u|` at the final time. Errors are divided by it.
     size: f64,
     /// The power of ten nearest to the solution's mean magnitude.
     pub atol_per_rtol: f64,
@@ -70,7 +72,7 @@ impl<'a> ReferencedProblem<'a> {
         Ok(Self { problem, target, size, atol_per_rtol: rounded(10f64.powf(mean.log10().round())) })
     }
 
-    /// Relative to the solution.
+    /// The error of a final state, relative to the size of the solution.
     pub fn error(&self, state: &[f64]) -> f64 {
         self.problem.distance(state, &self.target.state) / self.size
     }
@@ -79,9 +81,10 @@ impl<'a> ReferencedProblem<'a> {
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct Baseline {
     pub prices: PriceList,
-    /// No cost above this can be within the penalty of the best. `None` for an accuracy that is left out.
+    /// For each accuracy, the cost at which a search gives up: [`PENALTY`] times the best cost among the
+    /// strong methods. A higher cost would score as the penalty anyway. `None` if the accuracy is left out.
     pub limits: ByAccuracy,
-    /// Relative to the solution.
+    /// The reference's error estimate, relative to the size of the solution.
     pub reference_error: f64,
     pub atol_per_rtol: f64,
 }
@@ -93,7 +96,7 @@ struct Cached {
     baseline: Baseline,
 }
 
-/// Equal for two problems exactly if all runs on them are. `None` for a system written in Rust.
+/// A hash of everything in a problem that affects its runs. `None` for a user's system written in Rust.
 pub fn key(problem: &Problem) -> Option<String> {
     let Problem { stepping, study, linear_solver, .. } = problem;
     let settings = serde_json::json!([
@@ -109,7 +112,7 @@ pub fn key(problem: &Problem) -> Option<String> {
 }
 
 impl Baseline {
-    /// From the cache, where it lies beside the reference, or else measured and kept there.
+    /// Reads the baseline from its cache file beside the reference, or measures it and writes that file.
     pub fn obtain(referenced: &ReferencedProblem, fresh: bool, observer: &dyn Observer) -> Result<Self> {
         let cache = Cache::open(referenced.problem, observer);
         let state = bytemuck::cast_slice(&referenced.target.state);
@@ -142,7 +145,7 @@ impl Baseline {
         search::trial(referenced, method, &self.prices[&PriceClass::of(method)], self.limits, observer)
     }
 
-    /// Why an accuracy has no limit.
+    /// Explains to the user why an accuracy is left out of the ranking.
     pub fn reason_to_leave_out(&self, accuracy: f64) -> String {
         match MARGINS[0] * self.reference_error > accuracy {
             true => format!("the reference is certified to {:.1e} only", self.reference_error),
@@ -151,7 +154,7 @@ impl Baseline {
     }
 }
 
-/// For each accuracy, the least cost among a few good methods.
+/// For each accuracy, the least cost among [`STRONG_METHODS`], or `None` if the accuracy is left out.
 fn scout(
     referenced: &ReferencedProblem,
     prices: &PriceList,

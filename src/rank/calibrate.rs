@@ -1,7 +1,7 @@
 //! Measures a problem's unit costs. This is the only part of a ranking that looks at the clock.
 //!
-//! `F0` and `F1` are timed alone. The other items cannot be, so their costs are fitted to the times
-//! of short runs. Every time is the least of several, which other work on the machine seldom disturbs.
+//! `F0` and `F1` are timed alone. The other work items cannot be, so their costs are fitted to the times of
+//! short runs. Each time is the minimum of several, to filter out other load on the machine.
 
 use super::baseline::ReferencedProblem;
 use super::prices::{ITEMS, PriceClass, PriceList, UnitCosts, Work, WorkItem};
@@ -18,28 +18,29 @@ use std::collections::BTreeSet;
 use std::hint::black_box;
 use std::time::Instant;
 
-/// Of each kind, methods with few and with many stages.
+/// The methods whose runs are timed. They cover each [`PriceClass`], with few and with many stages.
 #[rustfmt::skip]
 const SAMPLED: [&str; 19] = [
     "ars222", "ark3", "ark5", "imkg343a", "adams2", "bdf2", "bdf5", "peer4sv", "dimsim3", "sdc4",
     "trbdf2", "esdirk4", "radau5", "radau9", "ros2", "rodas5p", "etdrk2", "etdrk4", "rkc2",
 ];
-/// With the last, one Jacobian serves many steps, which tells the cost of the rest from that of the factors.
+/// The step counts of the timed runs. At the last, steps are so small that one Jacobian serves many of them.
+/// That lets the fit separate the cost of a factorisation from the other costs.
 const STEPS: [usize; 4] = [32, 256, 2048, 1 << 17];
 const TOLERANCES: [f64; 2] = [1e-3, 1e-7];
-/// Each run is cut short after so many steps, and then after the next number, until it takes [`LONG`].
+/// A timed run is stopped after each of these numbers of steps in turn, until it takes [`LONG`] seconds.
 const LENGTHS: [u64; 4] = [4, 16, 64, 256];
 const LONG: f64 = 3e-4;
-/// A run is timed in so many rounds, but no more once that has taken so many seconds.
+/// The most times that a run is timed, and the total seconds after which it is not repeated.
 const ROUNDS: (usize, f64) = (5, 0.03);
 
 /// A run's work and its seconds.
 pub type Sample = (Work, f64);
 
-/// Of a run that ends or is cut short. A short one is made twice, so that the processor's caches are warm.
+/// Times one run, or returns `None` if it fails. A short run is made twice, to warm the processor's caches.
 fn sample(job: &Job, observer: &dyn Observer) -> Option<Sample> {
     heed(observer).ok()?;
-    // An observer's own time must not count.
+    // Run with `Silent`, so that the time spent in the observer is not measured.
     let once = || match threads::limited_to(1, || job.run(&Silent, 0.0)) {
         Ok(solution) => Some((solution.steps, solution.counts, solution.seconds)),
         Err(failure) if failure.cause == FailureCause::Interrupted => {
@@ -53,7 +54,7 @@ fn sample(job: &Job, observer: &dyn Observer) -> Option<Sample> {
     Some((Work::new(job.method, is_controlled, steps, counts), seconds))
 }
 
-/// Times the runs again and again, and keeps the least. They take turns, so that a slow spell hits all alike.
+/// Repeats the runs and keeps each one's least time. They take turns, so a slow period affects all alike.
 fn repeat(samples: &mut [(Job, Sample)], observer: &dyn Observer, mut between_rounds: impl FnMut()) {
     for round in 1..ROUNDS.0 {
         for (job, (_, least)) in samples.iter_mut() {
@@ -65,7 +66,7 @@ fn repeat(samples: &mut [(Job, Sample)], observer: &dyn Observer, mut between_ro
     }
 }
 
-/// The least of several times for each run that ends.
+/// The least of several times for each job, or `None` for one that fails.
 pub fn times(jobs: &[Job], observer: &dyn Observer) -> Vec<Option<f64>> {
     let first: Vec<Option<Sample>> = jobs.iter().map(|job| sample(job, observer)).collect();
     let mut samples: Vec<_> =
@@ -109,7 +110,7 @@ fn short_runs<'a>(
             let is_new = |new: &Sample| runs.last().is_none_or(|(_, last)| last.0 != new.0);
             let Some(sample) = sample(&job, observer).filter(is_new) else { break };
             runs.push((job, sample));
-            // Two lengths tell the steps from the start.
+            // The fit needs at least two lengths to separate the cost of the steps from that of the start.
             if sample.1 > long && max_attempts > LENGTHS[0] {
                 break;
             }
@@ -118,11 +119,12 @@ fn short_runs<'a>(
     runs
 }
 
-/// The unit costs, at least `floor`, that give the least squares of the samples' relative errors.
+/// Fits unit costs of at least `floor`, by least squares of the relative errors in the samples' times.
 ///
-/// With `A` the counts over the times and `b` the share of each time that `floor` leaves unexplained,
-/// `x_j <- x_j (A^T b)_j / (A^T A x)_j` tends to the least squares of `A x - b` with `x >= 0`. It starts from
-/// equal shares, so items whose counts always go together share their cost.
+/// Row `i` of `A` is sample `i`'s counts divided by its time, and `b_i` is the share of that time that
+/// `floor` leaves unexplained. The iteration `x_j <- x_j (A^T b)_j / (A^T A x)_j` minimises `|A x - b|`
+/// subject to `x >= 0`. It starts from equal shares, so items whose counts are always proportional share
+/// their cost.
 fn fit(samples: &[Sample], floor: UnitCosts) -> UnitCosts {
     const ITERATIONS: usize = 3000;
     let (mut normal, mut right, mut totals) = ([[0.0; ITEMS]; ITEMS], [0.0; ITEMS], [0.0; ITEMS]);
@@ -140,7 +142,7 @@ fn fit(samples: &[Sample], floor: UnitCosts) -> UnitCosts {
         let product = normal.map(|row| row.iter().zip(x).map(|(entry, x)| entry * x).sum::<f64>());
         x = std::array::from_fn(|i| if product[i] > 0.0 { x[i] * right[i] / product[i] } else { 0.0 });
     }
-    // Less than a picosecond is what is left of a cost that tends to zero.
+    // The iteration only approaches zero, so a cost below a picosecond is taken as zero.
     UnitCosts(std::array::from_fn(|i| rounded(floor.0[i] + if x[i] < 1e-12 { 0.0 } else { x[i] })))
 }
 
@@ -158,7 +160,8 @@ pub fn measure(referenced: &ReferencedProblem, observer: &dyn Observer) -> Price
         let mut floor = [0.0; ITEMS];
         [floor[WorkItem::ExplicitEvaluation as usize], floor[WorkItem::ImplicitEvaluation as usize]] =
             evaluations;
-        // An iteration evaluates F1, which the counts do not show. Radau does so for all stages at once.
+        // A Newton iteration costs at least one evaluation of F1. Radau gets no such floor, since its
+        // iteration evaluates all stages at once.
         floor[WorkItem::NewtonIteration as usize] =
             if kind == PriceClass::Radau { 0.0 } else { evaluations[1] };
         UnitCosts(floor)
@@ -166,7 +169,7 @@ pub fn measure(referenced: &ReferencedProblem, observer: &dyn Observer) -> Price
     let of_kind = |kind| {
         Vec::from_iter(runs.iter().filter(|run| PriceClass::of(run.0.method) == kind).map(|run| run.1))
     };
-    // A kind whose runs all fail is priced like the split methods.
+    // A price class without any successful run is fitted to the runs of the split methods.
     let prices = |kind| {
         fit(
             &Some(of_kind(kind)).filter(|own| !own.is_empty()).unwrap_or(of_kind(PriceClass::Split)),

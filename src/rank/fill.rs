@@ -1,4 +1,4 @@
-//! Fills a table: from the shipped results, from runs that an earlier call saved, or by running.
+//! Fills the [`RunTable`]. Each entry comes from the shipped results, from a saved file, or from new runs.
 
 use super::archive::{Record, ShippedLeague, method_key, target_key};
 use super::baseline::{self, Baseline, LeagueReference, ReferencedProblem};
@@ -19,10 +19,10 @@ use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 use std::path::PathBuf;
 
-/// The class of a problem that is not the league's.
+/// The class of a problem that is not in the league.
 const OTHER: &str = "other";
 
-/// A table, with what it was made from.
+/// A filled [`RunTable`], with the methods, problems and references behind it.
 pub struct Filled {
     pub table: RunTable,
     methods: Vec<Method>,
@@ -38,7 +38,7 @@ struct SavedTrial {
 
 /// One method on one problem.
 struct Pairing<'a> {
-    /// In the table.
+    /// The indices of the problem's row and of the method in the [`RunTable`].
     place: (usize, usize),
     referenced: &'a ReferencedProblem<'a>,
     baseline: &'a Baseline,
@@ -68,7 +68,8 @@ impl League {
             pairs.extend(open.map(|(j, method)| Pairing { place: (i, j), referenced, baseline, method }));
         }
         if let Some(shard) = self.shard {
-            // Unit costs may differ between shards, so they cannot decide who does what.
+            // Deal the pairs out in turn. Shards may measure different unit costs, so they could not agree on
+            // a division by cost.
             let mut index = 0..;
             pairs.retain(|_| index.next().is_some_and(|index| index % shard.count == shard.index));
         }
@@ -99,7 +100,7 @@ impl League {
         Ok(Filled { table, methods, problems, targets })
     }
 
-    /// A problem's row, with the entries that need no run.
+    /// Starts a problem's row with the entries that need no run. The rest are `InAnotherShard` until filled.
     fn begin_row<'a>(
         &self,
         problem: &'a Problem,
@@ -135,7 +136,7 @@ impl League {
         Ok((referenced, row))
     }
 
-    /// Where a pair's runs are saved, and the key that they must have.
+    /// The file for a pair's saved runs, and the key that shows whether its contents are still valid.
     fn locate(&self, pair: &Pairing) -> Option<(PathBuf, String)> {
         let (folder, problem) = (self.runs_folder.as_ref()?, pair.referenced.problem);
         let baseline = serde_json::json!(pair.baseline).to_string();
@@ -144,7 +145,7 @@ impl League {
         Some((folder.join(format!("rank-{}-{}.json", names::file_stem(&stem), &key[..16])), key))
     }
 
-    /// A missing or damaged file is simply a search that remains to be done.
+    /// Reads a pair's saved runs. A missing, damaged or outdated file gives `None`, so they are made again.
     fn load(&self, pair: &Pairing) -> Option<LadderRuns> {
         let (path, key) = self.locate(pair).filter(|_| !self.fresh)?;
         sealed::read::<SavedTrial>(&path).ok().filter(|saved| saved.key == key).map(|saved| saved.trial)
@@ -184,7 +185,7 @@ impl League {
     }
 }
 
-/// How many runs fit into memory at once. An error if one alone does not.
+/// How many runs fit into memory at once. It is an error if a single run does not fit.
 fn workers(problems: &[Problem], methods: &[Method]) -> Result<usize> {
     let jobs = problems.iter().flat_map(|problem| {
         let applicable = methods.iter().filter(|method| obstacle(problem, method).is_none());
@@ -207,7 +208,7 @@ impl Filled {
         }
     }
 
-    /// Repeats, one at a time, the run behind each cost, and notes its time.
+    /// For `--timed`: repeats the run that solved each task, one at a time, and records its seconds.
     pub fn time(&self, ranking: &mut Ranking, observer: &dyn Observer) {
         observer.begin("timing");
         for problem in &self.problems {

@@ -1,18 +1,20 @@
-//! The step counts and tolerances that a method is tried at, and what its runs there prove.
+//! The step counts and tolerances at which a method is run, and the cost of an accuracy from those runs.
+//!
+//! A ladder is a fixed sequence of step counts or tolerances, from coarse to fine. A rung indexes it.
 
 use super::prices::{PriceClass, UnitCosts, Work};
 use crate::integrate::Control;
 use serde::{Deserialize, Serialize};
 
-/// A run reaches an accuracy only if so many finer runs do too. An error that is small because its
-/// terms cancel is large again within a doubling of the steps.
+/// A run reaches an accuracy only if this many finer runs confirm it by reaching it too. That excludes an
+/// error that is small because its terms cancel, since it is large again within a doubling of the steps.
 pub const CONFIRMATIONS: u32 = 2;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Ladder {
-    /// 2, 3, 4, 6, 8, 11, 16, ... constant steps: two rungs to a doubling.
+    /// 2, 3, 4, 6, 8, 11, 16, ... constant steps. The count doubles every two rungs.
     Steps,
-    /// Tolerances from 1e-1 to 1e-14: two rungs to a decade.
+    /// Tolerances 1e-1, 3e-2, 1e-2, ... 1e-14. The tolerance falls tenfold every two rungs.
     Tolerances,
 }
 
@@ -24,7 +26,7 @@ impl Ladder {
         }
     }
 
-    /// From exact powers, so that it is the same on every machine.
+    /// The step count or tolerance of a rung. It uses integer powers, so it is the same on every machine.
     pub fn control(self, rung: u32, atol_per_rtol: f64) -> Control {
         let is_odd = rung % 2 == 1;
         match self {
@@ -39,7 +41,8 @@ impl Ladder {
         }
     }
 
-    /// The logarithm of the most by which an error is believed to fall smoothly from one rung to the next.
+    /// The logarithm of the largest fall in error between adjacent rungs that counts as smooth convergence:
+    /// that of order `order + 1` for steps, and a factor of 10 for tolerances.
     fn steepest_fall(self, order: usize) -> f64 {
         match self {
             Self::Steps => 0.5 * std::f64::consts::LN_2 * (order + 1) as f64,
@@ -51,14 +54,14 @@ impl Ladder {
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 pub enum RunEnd {
-    /// At the final time, with this relative error.
+    /// The run reached the final time, with this relative error.
     Error(f64),
     Failed,
-    /// It used up the work that it was allowed.
+    /// The run was stopped because it had used up the work that it was allowed.
     CutShort,
 }
 
-/// One run.
+/// The outcome and the work of the run at one rung.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
 pub struct Rung {
     pub rung: u32,
@@ -67,34 +70,35 @@ pub struct Rung {
 }
 
 impl Rung {
-    /// Whether it says something new after the next coarser run. Loose tolerances may all give the same steps.
+    /// Whether this run counts as distinct from the next coarser one. Several loose tolerances may give the
+    /// same steps, and must not confirm each other. The last rungs always count, as none follow them.
     pub fn is_news_after(&self, coarser: &Self, ladder: Ladder) -> bool {
         self.work.stages() != coarser.work.stages() || self.rung + CONFIRMATIONS > ladder.last_rung()
     }
 
-    /// Infinite for a run that did not end.
+    /// The relative error, or infinity if the run did not reach the final time.
     pub fn error(&self) -> f64 {
         if let RunEnd::Error(error) = self.end { error } else { f64::INFINITY }
     }
 }
 
-/// The first run with those that confirm it, if they have all been made.
+/// The first run and the finer runs that are needed to confirm it, or `None` if some have not been made.
 fn window(points: &[Rung], ladder: Ladder) -> Option<&[Rung]> {
     let pairs = points.array_windows().take_while(|[coarser, finer]| coarser.rung + 1 == finer.rung);
     let mut news = pairs.enumerate().filter(|(_, [coarser, finer])| finer.is_news_after(coarser, ladder));
     news.nth(CONFIRMATIONS as usize - 1).map(|(index, _)| &points[..index + 2])
 }
 
-/// The cheapest way to an accuracy.
+/// The least cost at which a method reaches an accuracy.
 #[derive(Debug, Clone, Copy)]
 pub struct Reach {
     pub cost: f64,
     pub ladder: Ladder,
-    /// The run that has the accuracy.
+    /// The run that reaches the accuracy. `cost` is interpolated, so it may be below this run's own cost.
     pub run: Rung,
 }
 
-/// The runs of one method on one problem, each ladder's by rung.
+/// The runs of one method on one problem. Each list is sorted by rung, and may have gaps.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct LadderRuns {
     pub kind: PriceClass,
@@ -110,9 +114,9 @@ impl LadderRuns {
 
     /// The least cost of an accuracy, over all confirmed runs.
     ///
-    /// Between a confirmed run and a coarser one that misses, the logarithm of the cost is interpolated in that
-    /// of the error. Costs thus do not jump with the errors. A fall that is steeper than the method's order
-    /// explains, as at the edge of stability, counts only at that slope.
+    /// If the next coarser run misses the accuracy, log cost is interpolated linearly in log error between
+    /// the two. A small change in an error then changes the cost only a little. The fall in error is capped
+    /// by [`Ladder::steepest_fall`], so a sudden drop, as at the edge of stability, earns no discount.
     pub fn reach(&self, accuracy: f64, prices: &UnitCosts) -> Option<Reach> {
         let of_run = |ladder: Ladder, points: &[Rung], index: usize| {
             let (run, window) = (points[index], window(&points[index..], ladder)?);
@@ -174,7 +178,7 @@ mod tests {
 
     #[test]
     fn an_error_that_changes_its_sign_gains_nothing() {
-        // It vanishes at 64 steps, but stays below 1e-6 only from 966 on.
+        // The error vanishes at 64 steps, but stays below 1e-6 only from 966 steps on.
         let cost = cost(|n| (1.0 - 64.0 / n).abs() / (n * n)).unwrap();
         assert!((cost - 966.0).abs() < 2.0, "{cost}");
     }

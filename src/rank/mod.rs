@@ -1,4 +1,8 @@
 //! Ranks methods by the work that they need for given accuracies, over many problems.
+//!
+//! For each problem, `baseline` fixes the reference and the cost limits, with unit costs from `calibrate`.
+//! `search` then runs each method at the step counts and tolerances of `ladder`, and `fill` collects the runs
+//! in a table. `ranking` and `standing` turn that into scores. `docs/ranking.md` defines them.
 
 pub mod archive;
 mod baseline;
@@ -47,7 +51,7 @@ type ByAccuracy = [Option<f64>; ACCURACIES.len()];
 #[derive(Clone)]
 pub struct League {
     methods: Vec<Method>,
-    /// `None` for the league's own.
+    /// `None` stands for the league's problems.
     problems: Option<Vec<Problem>>,
     pub(crate) archive: Arc<ShippedLeague>,
     pub(crate) reference_budget: Option<f64>,
@@ -85,19 +89,20 @@ impl League {
         }
     }
 
-    /// The problems that a word stands for: `"league"`, one of its classes, one of its problems at the
-    /// league's size, another bundled problem, or a file.
+    /// Loads the problems that `word` names. It may be `"league"`, one of the league's classes, one of its
+    /// problems (at the league's size), another bundled problem, or a file.
     pub fn load_problems(word: &str) -> Result<Vec<Problem>> {
         archive::SHIPPED.problems(word, &ProblemOptions::default())
     }
 
-    /// The methods to be placed among the bundled ones, and to be shown in detail.
+    /// Sets the methods to rank among the bundled ones. The summary shows them in detail.
     pub fn methods(mut self, methods: impl IntoIterator<Item = Method>) -> Self {
         self.methods = methods.into_iter().collect();
         self
     }
 
-    /// Replaces the problems. On one that is not the league's, the unit costs are measured and all methods run.
+    /// Replaces the problems. For a problem outside the league, no results ship with the crate, so its unit
+    /// costs are measured and all methods are run.
     pub fn problems(mut self, problems: impl IntoIterator<Item = Problem>) -> Self {
         self.problems = Some(problems.into_iter().collect());
         self
@@ -119,7 +124,7 @@ impl League {
         Ranking::new(&self.fill(observer)?.table)
     }
 
-    /// The bundled methods, then the others. Only those that were asked about are named.
+    /// All methods to rank: the bundled ones, then the user's. Those that the user listed have `is_named`.
     fn field(&self) -> Result<Vec<Method>> {
         let named = self.methods.iter().map(|method| Method { is_named: true, ..method.clone() });
         catalogue::distinct(Method::group("all")?.into_iter().chain(named).collect()).map_err(|error| {
@@ -163,11 +168,11 @@ fn obstacle(problem: &Problem, method: &Method) -> Option<&'static str> {
     let options = RunOptions::steps(1);
     let is_too_large = options.is_unsplit(method) && unsplit_factor_len(problem) > LARGEST_FACTOR;
     let size = is_too_large.then_some("it would factor the Jacobian of too many unknowns");
-    // A ranking has no other splitting to offer.
+    // Drop the advice after the semicolon: it suggests another splitting, which a ranking cannot use.
     options.obstacle(problem, method).and_then(|reason| reason.split(';').next()).or(size)
 }
 
-/// To four significant digits, which keeps stored numbers short.
+/// Rounds to four significant digits, which keeps stored numbers short.
 fn rounded(value: f64) -> f64 {
     format!("{value:.3e}").parse().unwrap_or(value)
 }

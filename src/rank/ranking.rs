@@ -12,16 +12,16 @@ use crate::store::sealed;
 use crate::study::record::{ProblemInfo, Skipped};
 use serde::Serialize;
 
-/// The methods in the order of their scores, with all that those rest on.
+/// The methods in the order of their scores, with the results from which the scores were computed.
 #[derive(Debug, Clone, Serialize)]
 #[non_exhaustive]
 pub struct Ranking {
-    /// The league's version, if the problems are exactly its own.
+    /// The league's version, or `None` if the problems are not exactly the league's.
     pub league: Option<u32>,
     pub(crate) version: &'static str,
     pub(crate) accuracies: [f64; ACCURACIES.len()],
     pub(crate) penalty: f64,
-    /// The best first.
+    /// The ranked methods, best first.
     pub methods: Vec<Standing>,
     /// The methods that apply to none of the problems.
     pub(crate) skipped: Vec<Skipped>,
@@ -38,10 +38,10 @@ pub struct RankedProblem {
     pub info: ProblemInfo,
     pub class: String,
     pub unknowns: usize,
-    /// Relative to the solution.
+    /// The reference's error estimate, relative to the size of the solution.
     pub reference_error: f64,
     pub unit_costs: PriceList,
-    /// The accuracies that do not count.
+    /// The accuracies that are not ranked on this problem, each with its reason.
     pub left_out: Vec<LeftOut>,
     #[serde(skip)]
     pub curves: Vec<CostCurve>,
@@ -65,9 +65,9 @@ pub struct CostCurve {
 #[serde(rename_all = "kebab-case")]
 pub enum TaskStatus {
     Solved,
-    /// It would take more than the penalty.
+    /// The accuracy was not reached within `PENALTY` times the best cost.
     TooCostly,
-    /// Even the finest runs within the penalty broke down.
+    /// The accuracy was not reached, and the finest runs broke down or had an error above 1.
     Failed,
     NotApplicable,
 }
@@ -79,7 +79,7 @@ pub struct TaskOutcome {
     pub accuracy: f64,
     pub method: String,
     pub status: TaskStatus,
-    /// The cost over the best, or the penalty; `None` if the method does not apply.
+    /// The cost divided by the best cost, or the penalty if unsolved. `None` if the method does not apply.
     pub ratio: Option<f64>,
     pub cost: Option<f64>,
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -88,14 +88,14 @@ pub struct TaskOutcome {
     pub reason: Option<String>,
 }
 
-/// The run that has the accuracy. The cost lies between its own and that of the next coarser run.
+/// The run that reached the accuracy. The task's cost lies between this run's and the next coarser run's.
 #[derive(Debug, Clone, Serialize)]
 pub struct Evidence {
     #[serde(flatten, serialize_with = "control_fields")]
     pub control: Control,
     pub error: f64,
     pub cost: f64,
-    /// Its time on this machine, if that was asked for.
+    /// The run's measured time on this machine, with `--timed`.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub seconds: Option<f64>,
 }
@@ -113,7 +113,7 @@ impl ProblemRuns {
         Some((trial, self.baseline.prices.get(&trial.kind)?))
     }
 
-    /// By method; `None` if no method reaches the accuracy.
+    /// The outcome of each method, in the table's order. `None` if no method reaches the accuracy.
     fn outcomes(&self, table: &RunTable, accuracy: f64) -> Option<Vec<TaskOutcome>> {
         let reach = |method| self.trial(method).and_then(|(trial, prices)| trial.reach(accuracy, prices));
         let reaches: Vec<Option<Reach>> = (0..table.methods.len()).map(reach).collect();
@@ -223,7 +223,7 @@ impl Ranking {
         })
     }
 
-    /// Where a method stands; `None` if it was not ranked, or applies to none of the problems.
+    /// A method's rank and score. `None` if it was not ranked, or applies to none of the problems.
     pub fn standing(&self, method: &str) -> Option<&Standing> {
         self.methods.iter().find(|standing| standing.name == method)
     }

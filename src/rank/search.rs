@@ -1,7 +1,7 @@
 //! Chooses the runs of one method on one problem.
 //!
-//! For each accuracy it climbs a ladder two rungs at a time, and fills in the rungs around the first
-//! run that is good enough. Work counts end the climb, never the clock.
+//! For each accuracy, the search runs every second rung of a ladder until a run is accurate enough, and then
+//! runs the rungs around that one. It gives up on modelled cost, never on elapsed time, so it is repeatable.
 
 use super::baseline::ReferencedProblem;
 use super::ladder::{CONFIRMATIONS, Ladder, LadderRuns, RunEnd, Rung};
@@ -15,23 +15,23 @@ use crate::study::job::Job;
 use std::collections::BTreeMap;
 
 const STRIDE: u32 = 2;
-/// In units of the limit, the work that a run may take: on the way up, and to confirm another.
+/// The most that one run may cost, in multiples of the cost limit: while searching, and to confirm another.
 const TO_PROBE: f64 = 3.0;
 const TO_CONFIRM: f64 = 8.0;
-/// Constant steps are given up at this many times the cost of step-size control.
+/// The search with constant steps gives up at this multiple of the method's cost under step-size control.
 const BEHIND_CONTROL: f64 = 3.0;
-/// From this share of the limit on, the last two errors may show that the limit will not do.
+/// Once a run costs this share of the limit, the search may give up by extrapolating the last two errors.
 const FORESIGHT: f64 = 0.05;
-/// A slope this near to the order has settled.
+/// An observed order within this distance of the method's order counts as asymptotic.
 const SETTLED: f64 = 0.2;
 
 #[derive(Clone, Copy)]
 struct Probe {
     point: Rung,
-    /// The work that it was allowed.
+    /// The cost at which the run was to be stopped.
     allowed: f64,
     cost: f64,
-    /// What it would have cost to the final time.
+    /// The run's cost, extrapolated to the final time if it stopped early.
     whole_cost: f64,
 }
 
@@ -42,11 +42,11 @@ struct LadderSearch<'a> {
     observer: &'a dyn Observer,
     ladder: Ladder,
     probes: BTreeMap<u32, Probe>,
-    /// Coarser rungs are known not to reach the present accuracy.
+    /// The lowest rung still worth running. Coarser ones are known to miss the current accuracy.
     floor: u32,
 }
 
-/// The runs that tell a method's cost for each accuracy, as far as that is within its limit.
+/// Makes the runs that determine a method's cost for each accuracy, unless it exceeds that accuracy's limit.
 pub fn trial(
     referenced: &ReferencedProblem,
     method: &Method,
@@ -86,7 +86,8 @@ impl LadderSearch<'_> {
         of(steps) - of(0)
     }
 
-    /// A run is made again only if it was cut short with less work.
+    /// Runs a rung at a cost of up to `allowed`. An earlier run is reused, unless a lower allowance stopped
+    /// it.
     fn probe(&mut self, rung: u32, allowed: f64) -> Probe {
         let is_final = |probe: &&Probe| probe.point.end != RunEnd::CutShort || probe.allowed >= allowed;
         if let Some(&probe) = self.probes.get(&rung).filter(is_final) {
@@ -144,13 +145,14 @@ impl LadderSearch<'_> {
         }
     }
 
-    /// Finds the coarsest of the good runs around `rung`, and confirms it. Returns a finer run that misses.
+    /// Finds the coarsest accurate run at or just below `rung`, and makes the runs that confirm it. If one of
+    /// those misses the accuracy, it is returned so that the search goes on from there.
     fn surround(&mut self, mut rung: u32, accuracy: f64, limit: f64) -> Option<Probe> {
         while rung > self.floor && self.probe(rung - 1, TO_PROBE * limit).point.error() <= accuracy {
             rung -= 1;
         }
         self.floor = rung;
-        // What is past the limit already needs no confirmation.
+        // If even the coarser run costs more than the limit, this one will too, so skip its confirmation.
         let (good, coarser) =
             (self.probes[&rung], rung.checked_sub(1).and_then(|rung| self.probes.get(&rung)));
         if coarser.is_some_and(|coarser| limit < coarser.cost && coarser.cost < good.cost)
@@ -161,7 +163,7 @@ impl LadderSearch<'_> {
         loop {
             let finer = self.confirm(rung, accuracy, TO_CONFIRM * limit);
             let miss = finer.last().copied().filter(|probe| probe.point.error() > accuracy);
-            // Shorter steps can be cheaper, through an easier start or fewer iterations.
+            // A finer run can be cheaper, through an easier start or fewer iterations. If so, confirm it too.
             let is_cheaper = |finer: &Probe| finer.cost < self.probes[&rung].cost;
             if miss.is_some()
                 || rung + CONFIRMATIONS >= self.ladder.last_rung()
@@ -173,7 +175,7 @@ impl LadderSearch<'_> {
         }
     }
 
-    /// The runs after `rung` that confirm it, or those up to the first that misses.
+    /// Runs the rungs after `rung` until they confirm it or one misses the accuracy, and returns those runs.
     fn confirm(&mut self, rung: u32, accuracy: f64, allowed: f64) -> Vec<Probe> {
         let (mut finer, mut news) = (Vec::new(), 0);
         for rung in rung + 1..=self.ladder.last_rung() {
@@ -199,7 +201,8 @@ impl LadderSearch<'_> {
         }
         let (fall, rise) = (coarse.point.error() / fine.point.error(), fine.cost / coarse.cost);
         let converges = fall.is_finite() && fall > 1.2 && rise > 1.3 && fine.point.error() < 0.1;
-        // Even if the error fell faster than it does and than it should: by an order, unless its slope has settled.
+        // Extrapolate the cost optimistically. Take the higher of the observed and the nominal order, and add
+        // a margin: one whole order, or only `SETTLED` if the two agree.
         let (observed, order) = (fall.ln() / rise.ln(), self.method.order() as f64);
         let is_settled = self.ladder == Ladder::Steps && (observed - order).abs() < SETTLED;
         let slope = observed.max(order) + if is_settled { SETTLED } else { 1.0 };

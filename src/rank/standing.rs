@@ -1,4 +1,4 @@
-//! From the methods' ratios at each task to their scores and places.
+//! Computes the methods' scores and ranks from their cost ratios at each task.
 
 use super::ranking::{TaskOutcome, TaskStatus};
 use super::run_table::{RankedMethod, RunTable};
@@ -6,28 +6,28 @@ use super::{PENALTY, rounded};
 use indexmap::IndexMap;
 use serde::Serialize;
 
-/// Where one method stands. A task is one accuracy on one problem.
+/// The rank and the score of one method. A task is one accuracy on one problem.
 #[derive(Debug, Clone, Serialize)]
 #[non_exhaustive]
 pub struct Standing {
     /// The method's name.
     pub name: String,
-    /// From 1. Methods with equal scores share a rank.
+    /// The best method has rank 1. Methods with equal scores share a rank.
     pub rank: usize,
-    /// The geometric mean of its cost over the best cost, to four digits. If it applies to some tasks only, the
-    /// mean over those is raised by as much as they are easier for the whole field.
+    /// The geometric mean of its cost divided by the best cost, to four digits. If it applies to some tasks
+    /// only, and all methods find those easier than the rest, the mean is raised to make up for that.
     pub score: f64,
-    /// The tasks that it solves for no more than the penalty.
+    /// The number of tasks that it solves within 100 times the best cost.
     pub solved: usize,
-    /// The tasks that it applies to.
+    /// The number of tasks that it applies to.
     pub applicable: usize,
     pub(crate) family: String,
     pub(crate) order: usize,
     pub(crate) named: bool,
     pub(crate) adaptive: bool,
-    /// What holds it back, in words that follow its name.
+    /// What holds it back, as phrases that complete a sentence, such as "takes constant steps only".
     pub(crate) remarks: Vec<String>,
-    /// The classes that it applies to.
+    /// Its rank and score in each class of problems that it applies to.
     pub(crate) classes: IndexMap<String, Placing>,
     pub(crate) in_order: Placing,
     pub(crate) in_family: Placing,
@@ -41,7 +41,7 @@ pub struct Placing {
     pub score: f64,
 }
 
-/// `None` without values.
+/// Returns `None` if there are no values.
 pub fn geometric_mean(values: impl Iterator<Item = f64>) -> Option<f64> {
     let (count, sum) = values.fold((0, 0.0), |(count, sum), value| (count + 1, sum + value.ln()));
     (count > 0).then(|| (sum / f64::from(count)).exp())
@@ -54,16 +54,16 @@ fn place(score: f64, all: impl Iterator<Item = f64> + Clone) -> Placing {
 /// One accuracy on one problem.
 pub struct Task<'a> {
     pub class: &'a str,
-    /// By method.
+    /// The outcome of each method, in the order of the [`RunTable`].
     pub outcomes: Vec<TaskOutcome>,
-    /// The geometric mean of their ratios.
+    /// The geometric mean of all methods' ratios at this task.
     pub difficulty: f64,
 }
 
 /// The geometric mean of a method's ratios; `None` if it applies to none of the tasks.
 ///
-/// A method must not gain by being spared the hard ones. So the mean is raised by the factor by which the whole
-/// field does worse on all the tasks than on the method's own.
+/// A method must not gain from missing the hard tasks. So the mean is multiplied by the mean difficulty of
+/// all tasks over that of the method's own tasks, if this factor is above 1.
 fn score<'a>(tasks: impl Iterator<Item = &'a Task<'a>> + Clone, method: usize) -> Option<f64> {
     let own = tasks.clone().filter(|task| task.outcomes[method].ratio.is_some());
     let mean = geometric_mean(own.clone().filter_map(|task| task.outcomes[method].ratio))?;

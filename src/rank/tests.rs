@@ -1,4 +1,4 @@
-//! The shipped results against new runs, and the search against running every rung.
+//! Checks that the shipped results match new runs, and that the search matches running every rung.
 
 use super::archive::{Record, SHIPPED, method_key, target_key};
 use super::baseline::{self, ReferencedProblem};
@@ -21,7 +21,7 @@ fn shipped(problem: &Problem) -> (ReferencedProblem<'_>, &'static Record) {
     (ReferencedProblem::new(problem, target.clone()).unwrap(), record)
 }
 
-/// The logarithm of each accuracy's cost, up to its limit.
+/// The logarithm of each accuracy's cost, capped at its limit.
 fn log_costs(trial: &LadderRuns, record: &Record) -> [f64; 3] {
     std::array::from_fn(|k| {
         let limit = record.baseline.limits[k].unwrap();
@@ -41,9 +41,10 @@ fn every_task_of_the_league_ships_for_every_method() {
     }
 }
 
-/// Processors round differently, and step-size control can turn a last bit into other steps. So a cost that
-/// differs by more than 1% is stale unless rounding alone moves it about as far. That is tried by moving the final
-/// time by some roundings, which changes the last bits of every step.
+/// Describes a shipped cost that new runs miss by more than 1%, unless rounding explains the difference.
+/// Processors round differently, and under step-size control one bit can change the steps. To measure that
+/// effect, the final time is moved by a few units in the last place, which changes the rounding of every
+/// step.
 fn staleness(problem: &Problem, method: &Method) -> Option<String> {
     const NUDGES: u32 = 40;
     let (referenced, record) = shipped(problem);
@@ -66,7 +67,7 @@ fn staleness(problem: &Problem, method: &Method) -> Option<String> {
     Some(format!("{} on {} costs {new:?}, not {old:?}", method.name(), problem.name))
 }
 
-/// Every method on two problems, and so every problem with five methods or more.
+/// Runs every method on two problems, which covers every problem with at least five methods.
 #[test]
 fn a_sample_of_the_shipped_results_is_current() {
     let (problems, methods) = (League::load_problems("league").unwrap(), all_methods());
