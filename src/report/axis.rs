@@ -1,6 +1,6 @@
 //! Linear and logarithmic axes.
 
-/// Asking for so many ticks always gives two.
+/// A request for this many ticks always yields at least two.
 const ENOUGH_TICKS: usize = 6;
 
 #[derive(Debug, Clone, serde::Serialize)]
@@ -47,7 +47,7 @@ impl PlotAxis {
         Self { is_log: true, ..Self::exact(label, (10f64.powf(low - border), 10f64.powf(high + border))) }
     }
 
-    /// From 0 at the low end to 1 at the high end.
+    /// The position of a value along the axis, from 0 at the low end to 1 at the high end.
     pub fn fraction(&self, value: f64) -> f64 {
         let [value, low, high] =
             [value, self.range.0, self.range.1].map(|x| if self.is_log { x.log10() } else { x });
@@ -62,7 +62,7 @@ impl PlotAxis {
             None => self.linear_ticks(count),
         };
         ticks.retain(|tick| (-1e-9..=1.0 + 1e-9).contains(&self.fraction(tick.0)));
-        // One number gives no scale.
+        // A single tick does not show the scale, so ask for more.
         let is_bare = ticks.len() < 2 && self.marks.is_none() && !self.is_log;
         if is_bare && count < ENOUGH_TICKS { self.ticks(count + 1) } else { ticks }
     }

@@ -7,7 +7,7 @@ use std::f64::consts::TAU;
 
 pub type Point = (f64, f64);
 
-/// Opens and closes a subscript in a label. Names cannot hold it: it is a control character.
+/// Opens and closes a subscript in a label. It is a control character, so no user's name can contain it.
 pub const SUB: char = '\u{1}';
 
 #[derive(Clone, Copy, serde::Serialize)]
@@ -24,7 +24,7 @@ pub struct Canvas {
     body: String,
 }
 
-/// Roughly, for the fonts that the SVG asks for.
+/// Estimates the width of a text in the fonts that the SVG asks for.
 pub fn text_width(text: &str, size: f64) -> f64 {
     0.6 * size * text.chars().count() as f64
 }
@@ -36,9 +36,9 @@ fn distance((x, y): Point, from: Point, to: Point) -> f64 {
     (x - from.0 - along * dx).hypot(y - from.1 - along * dy)
 }
 
-/// A long curve without the points that the eye cannot miss.
+/// Drops the points of a long curve that make no visible difference.
 fn thinned(points: &[Point]) -> Vec<Point> {
-    /// In pixels.
+    /// In pixels: points closer than `CLOSE` merge, and one within `STRAIGHT` of a chord is dropped.
     const CLOSE: f64 = 0.7;
     const STRAIGHT: f64 = 0.12;
     /// The most points that one segment replaces, which bounds the work.
@@ -148,7 +148,7 @@ impl Canvas {
     /// Whatever `draw` draws is cut off at the rectangle.
     pub fn clipped(&mut self, (x, y): Point, (width, height): Point, draw: impl FnOnce(&mut Self)) {
         let frame = format!("x=\"{x:.1}\" y=\"{y:.1}\" width=\"{width:.1}\" height=\"{height:.1}\"");
-        // Equal frames share a name, so figures can stand in one HTML page.
+        // The id encodes the rectangle, so ids of several figures in one HTML page cannot conflict.
         let name = format!("frame-{x:.0}-{y:.0}-{width:.0}-{height:.0}");
         self.body +=
             &format!("<clipPath id=\"{name}\"><rect {frame}/></clipPath><g clip-path=\"url(#{name})\">\n");

@@ -1,4 +1,4 @@
-//! Values on a rectangle, as colours.
+//! Draws values on a rectangle as a colour map.
 
 use super::axis::PlotAxis;
 use super::canvas::Point;

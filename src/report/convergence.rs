@@ -20,7 +20,7 @@ pub fn norm_cells(norms: Option<Norms>, decimals: usize) -> [Cell; 3] {
     values.map(|value| Cell::scientific(value, decimals))
 }
 
-/// What a reader must know of one error, in words.
+/// The warnings for one error: that the reference is uncertified, or that the error is near the reference's.
 pub fn caveats(reference: &ReferenceInfo, is_near: bool, near_norms: &[String]) -> String {
     let uncertified = (!reference.certified).then(|| "uncertified reference".to_string());
     let near = match near_norms {
@@ -54,7 +54,7 @@ pub fn skipped_lines(results: &Results) -> String {
     results.skipped.chunk_by(|a, b| a.reason == b.reason).map(line).collect()
 }
 
-/// What an order that has not settled means, and which steps would settle it.
+/// Explains the `(~)` mark of a fitted order that has not settled, and suggests finer steps.
 fn unsettled_lines(results: &Results) -> String {
     let unsettled: Vec<_> = results.methods.iter().filter(|info| info.order_settled == Some(false)).collect();
     if unsettled.is_empty() {
@@ -97,7 +97,7 @@ pub fn full_table(results: &Results) -> Table {
             .failure
             .clone()
             .unwrap_or_else(|| caveats(&results.reference, run.near_reference, &run.norms_near_reference));
-        // Another solver need not tell how many steps its tolerance took.
+        // A user's adaptive solver may not report its number of steps, which is then 0.
         let has_steps = run.steps > 0;
         let mut row = vec![
             Cell::text(&run.method),
@@ -140,7 +140,7 @@ pub fn full_table(results: &Results) -> Table {
     Table::new(&header, results.runs.iter().map(row))
 }
 
-/// Methods down, steps across: each error with its order.
+/// A row for each method and a column for each step count. A cell holds the error and the observed order.
 pub fn summary_table(results: &Results) -> Table {
     let titles: Vec<String> = results.steps.iter().map(|steps| format!("N = {steps}")).collect();
     let header: Vec<&str> = ["method"]
@@ -234,7 +234,7 @@ pub fn error_panels(
     x_of: fn(&RunRecord) -> f64,
 ) -> Vec<Panel> {
     let point = |run: &RunRecord| Some((x_of(run), run.error.filter(|&error| error > 0.0)?));
-    // A method that has none of this cost has no place on a logarithmic axis.
+    // Leave out a method whose x values are all zero, which a logarithmic axis cannot show.
     let curves: Vec<&Curve> = curves
         .iter()
         .filter(|curve| curve.runs.iter().any(|run| x_of(run) > 0.0 || run.error.is_none()))

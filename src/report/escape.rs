@@ -1,6 +1,6 @@
-//! Keeps users' text as text in every output format.
+//! Escapes users' text, so that no output format reads it as markup or commands.
 
-/// For SVG and HTML, in content and in quoted attributes.
+/// Escapes text for SVG and HTML, both in content and in quoted attributes.
 pub fn xml(text: &str) -> String {
     let mut escaped = String::with_capacity(text.len());
     for c in text.chars() {
@@ -31,7 +31,7 @@ const LATEX_SCRIPTS: [(&str, char); 2] = [("⁰¹²³⁴⁵⁶⁷⁸⁹", '^'), 
 /// The Latin letters that LaTeX's default font lacks.
 const NOT_IN_LATEX_FONT: &str = "ÐÞðþĄąĐđĘęĦħĮįĸĿŀŉŊŋŦŧŲųſ";
 
-/// A character beyond ASCII, for pdflatex with no package. What it cannot show is transliterated.
+/// Encodes a non-ASCII character for pdflatex without packages, or transliterates one that it cannot show.
 fn latex_beyond_ascii(c: char) -> String {
     if let Some((_, command)) = LATEX_MATH.iter().find(|entry| entry.0.contains(c)) {
         return format!("${command}$");
@@ -67,13 +67,13 @@ pub fn latex(text: &str) -> String {
     escaped
 }
 
-/// A spreadsheet would run a cell that starts like a formula.
+/// Escapes a cell that starts like a formula, which a spreadsheet would otherwise evaluate.
 pub fn spreadsheet(text: &str) -> String {
     let text = plain(text);
     if text.trim_start().starts_with(['=', '+', '-', '@']) { format!("'{text}") } else { text }
 }
 
-/// Without control characters, which a terminal would obey.
+/// Makes text safe to print: a terminal would interpret any control characters in it.
 pub fn plain(text: &str) -> String {
     text.replace(char::is_control, " ")
 }

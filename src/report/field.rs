@@ -18,14 +18,14 @@ const MOST_PROFILES: usize = 7;
 /// A state, or one field of it, and its time.
 type Timed<'a> = (f64, &'a [f64]);
 
-/// One species at no more than so many of the times, the last among them.
+/// The values of one species in up to `most` evenly spaced states, always including the last.
 fn fields<'a>(problem: &Problem, states: &[Timed<'a>], species: usize, most: usize) -> Vec<Timed<'a>> {
     let cells = problem.grid.cells();
     let shown = states.iter().rev().step_by(states.len().div_ceil(most)).rev();
     shown.map(|&(time, state)| (time, &state[species * cells..][..cells])).collect()
 }
 
-/// `states` end with the final one.
+/// Draws the solution. The last of `states` must be the final state.
 pub fn figure(problem: &Problem, subtitle: &str, states: &[Timed], trace: &Trace) -> Figure {
     let species = 0..problem.species.len().min(MOST_SPECIES);
     let (panels, columns): (Vec<Panel>, usize) = match problem.grid.dimensions() {

@@ -11,7 +11,7 @@ use crate::problem::Problem;
 const WIDE_RANGE: f64 = 1e3;
 /// A logarithmic axis shows no more than this factor; below lie round-off and underflow.
 const DEEPEST_RANGE: f64 = 1e18;
-/// Time is logarithmic if some species has made most of its moves within this share of the interval.
+/// The time axis is logarithmic if over half of a species' total variation lies in this first share of it.
 const EARLY_SHARE: f64 = 1e-3;
 /// The pixels of a space-time map along t.
 const ROWS: usize = 300;
@@ -28,7 +28,8 @@ fn needs_log_time(problem: &Problem, trace: &Trace) -> bool {
     early > 10 && (0..problem.species.len()).any(|species| is_early(history(trace, species)))
 }
 
-/// Logarithmic if the values are positive but for round-off, and most would look like zero otherwise.
+/// The axis is logarithmic if the values are positive up to round-off, and over a quarter of them would look
+/// like zero on a linear axis.
 fn value_axis(name: &str, values: &[f64]) -> PlotAxis {
     let highest = values.iter().copied().fold(0.0, f64::max);
     let is_positive = values.iter().all(|&value| value >= -1e-6 * highest);
@@ -64,7 +65,7 @@ pub fn curves(problem: &Problem, trace: &Trace, most: usize) -> Vec<Panel> {
     problem.species.iter().enumerate().take(most).map(panel).collect()
 }
 
-/// One species over x and t, linear in time between the recorded steps.
+/// A colour map of one species over x and t, interpolated linearly between the recorded steps.
 pub fn space_time(problem: &Problem, trace: &Trace, species: usize) -> Panel {
     let mut values = Vec::with_capacity(ROWS * trace.cells.len());
     for row in 0..ROWS {

@@ -35,7 +35,7 @@ impl Page {
         self.body += &format!("<p>{}</p>\n", xml(text));
     }
 
-    /// A titled paragraph after a line in grey. What `text` has between backticks is set as code.
+    /// Adds a heading, the line `lead` in grey, and a paragraph. Text between backticks is set as code.
     pub fn entry(&mut self, title: &str, lead: &str, text: &str) {
         let set = |(index, piece): (usize, &str)| {
             if index % 2 == 0 { xml(piece) } else { format!("<code>{}</code>", xml(piece)) }
@@ -61,7 +61,7 @@ impl Page {
             &format!("<figure>\n{}<figcaption>{}</figcaption></figure>\n", figure.svg(), xml(caption));
     }
 
-    /// HTML that holds no unescaped text of a user's.
+    /// Adds raw HTML. The caller must have escaped any user's text in it.
     pub fn markup(&mut self, html: &str) {
         self.body += html;
     }

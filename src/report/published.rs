@@ -1,4 +1,4 @@
-//! A reference beside the values that others have published.
+//! Prints the comparison of a reference solution with published values.
 
 use super::escape::plain;
 use super::table::{Cell, Table};
@@ -6,7 +6,7 @@ use crate::problem::Problem;
 use crate::problem::published::{Comparison, Published};
 use indexmap::IndexSet;
 
-/// Of a longer list, the terminal shows only the values that use most of their allowance.
+/// Of a longer list, the terminal shows only the values that differ most, relative to the allowed difference.
 const MOST_ROWS: usize = 24;
 
 fn row(comparison: &Comparison) -> Vec<Cell> {
@@ -29,7 +29,7 @@ fn flags(published: &Published) -> String {
     if flags.is_empty() { "the file's own parameters".into() } else { flags.join(" ") }
 }
 
-/// The comparison, and the flags that lead to the values that do not apply.
+/// The table of comparisons, then the `--set` flags for values that were published for other parameters.
 pub fn summary(problem: &Problem, comparisons: &[Comparison]) -> String {
     let mut text = String::new();
     if !comparisons.is_empty() {

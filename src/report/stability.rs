@@ -83,7 +83,7 @@ pub const PROPERTIES_HEADER: [&str; 10] = [
     "implicit",
 ];
 
-/// What a designer looks at beside the regions.
+/// The second table: imaginary and HEVI limits, stiff accuracy, SSP coefficients and principal errors.
 pub fn properties_table(methods: &[Stability]) -> Table {
     let row = |method: &Stability| {
         let accuracy = match (method.stiffly_accurate, method.globally_stiffly_accurate) {
@@ -182,7 +182,7 @@ fn plane<'a>(title: String, points: impl Iterator<Item = &'a Complex64>) -> Pane
     Panel::new(title, x, y, (250.0, 250.0))
 }
 
-/// Regions of angles up to the method's own; a wider sector holds unstable `z1`.
+/// The joint regions for angles up to the method's alpha. A wider sector contains unstable `z1`.
 fn within_alpha(method: &Stability) -> impl Iterator<Item = &Region> + Clone {
     method.joint.iter().filter(|region| region.beta_deg < method.alpha_deg)
 }

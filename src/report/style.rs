@@ -1,4 +1,5 @@
-//! How a method looks in a figure: a marker per order, and a colour per family or, in a crowd, per method.
+//! The line styles of methods. The marker shows the order and the colour shows the family. In a figure with a
+//! panel per family, each method has its own colour.
 
 /// The Okabe-Ito colours, which stay distinct for most colour-blind readers.
 pub const BLUE: &str = "#0072b2";
@@ -10,15 +11,15 @@ pub const SKY: &str = "#56b4e9";
 pub const BLACK: &str = "#111111";
 pub const GREY: &str = "#777777";
 pub const FAINT: &str = "#dcdcdc";
-/// For further families, darker than all of those.
+/// Darker colours, for the families that the Okabe-Ito colours do not suffice for.
 const WINE: &str = "#882255";
 const OLIVE: &str = "#999933";
 const INDIGO: &str = "#332288";
 const BROWN: &str = "#7a4a12";
 
-/// With more lines than this, each family gets a panel of its own,
+/// In a figure with more lines than this, each family gets its own panel.
 const CROWDED: usize = 12;
-/// and with more than this, each of its orders.
+/// A family with more lines than this is split into three panels by order.
 const CROWDED_FAMILY: usize = 14;
 
 pub const CYCLE: [&str; 7] = [BLUE, RED, GREEN, PINK, ORANGE, SKY, BLACK];
@@ -68,7 +69,7 @@ pub struct Look {
     pub style: Style,
 }
 
-/// Looks for (family, order) pairs. Lines of one panel that would look alike get different dashes.
+/// Chooses a panel and a style for each (family, order). Similar lines in one panel get different dashes.
 pub fn for_methods(methods: &[(&str, usize)]) -> Vec<Look> {
     let mut looks: Vec<Look> = Vec::new();
     for &(name, order) in methods {

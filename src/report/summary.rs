@@ -1,4 +1,4 @@
-//! An account of a result in lines and tables, for a terminal or a notebook.
+//! A summary of a result, made of text and tables, for a terminal or a notebook.
 
 use super::escape;
 use super::table::Table;
@@ -12,7 +12,7 @@ enum Block {
 pub struct Summary(Vec<Block>);
 
 impl Summary {
-    /// Adds whole lines, each with its end.
+    /// Adds text. Each line must end with a newline.
     pub fn lines(mut self, lines: impl Into<String>) -> Self {
         self.0.push(Block::Lines(lines.into()));
         self

@@ -98,7 +98,7 @@ impl Table {
         writer.into_inner().unwrap_or_default()
     }
 
-    /// `header` is LaTeX already.
+    /// The table as LaTeX. `header` must be valid LaTeX, since it is not escaped.
     pub fn latex(&self, header: &[&str]) -> String {
         let cell = |cell: &Cell| match cell {
             Cell::Empty => "--".into(),

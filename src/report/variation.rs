@@ -18,14 +18,14 @@ const WIDE_RANGE: f64 = 10.0;
 pub struct VariationPoint {
     pub method: String,
     pub value: f64,
-    /// These four are of the run with the most steps.
+    /// This and the next three fields describe the run with the most steps.
     pub steps: usize,
     pub status: Status,
     pub error: Option<f64>,
     pub near_reference: bool,
     pub fitted_order: Option<f64>,
     pub order_settled: Option<bool>,
-    /// Whether the reference for this value is.
+    /// Whether the reference for this value of the parameter is certified.
     pub certified: bool,
 }
 
@@ -38,7 +38,7 @@ impl VariationPoint {
         self.order_settled == Some(false) || !self.certified
     }
 
-    /// The error and the order, each with its mark.
+    /// The table cell: the error, with `*` if near the reference's, and the order, with `~` if not settled.
     fn entry(&self) -> String {
         let Some(error) = self.error else { return self.status.to_string() };
         let near = if self.near_reference { "*" } else { "" };
@@ -81,7 +81,7 @@ impl Variation {
         Self { parameter, values, points, studies }
     }
 
-    /// Those that ran at some value.
+    /// The methods that ran for at least one value of the parameter.
     fn methods(&self) -> Vec<&MethodInfo> {
         let all = self.studies.iter().flat_map(|study| &study.methods);
         IndexMap::<_, _>::from_iter(all.map(|info| (&info.name, info))).into_values().collect()
@@ -119,7 +119,7 @@ impl Variation {
         Table::new(&header, self.points.iter().map(row))
     }
 
-    /// Methods down, values across.
+    /// A table with a row for each method and a column for each value of the parameter.
     pub fn summary(&self) -> String {
         let first = &self.studies[0];
         let titles: Vec<String> =
@@ -227,7 +227,7 @@ impl Variation {
     }
 }
 
-/// A line that breaks where a height is missing, with hollow markers where one is in doubt.
+/// A line with a gap at each missing y value, and a hollow marker at each doubtful one.
 fn curve(marks: impl Iterator<Item = (f64, (Option<f64>, bool))>, style: Style) -> Vec<ChartItem> {
     let (mut pieces, mut hollow) = (vec![Vec::new()], Vec::new());
     for (x, (height, is_doubtful)) in marks {

@@ -1,4 +1,4 @@
-//! Results as JSON for another language to show: their data, their tables and their figures.
+//! Converts results to JSON for the Python package, with their data, tables and figures.
 
 use super::chart::Figure;
 use super::summary::Summary;
@@ -17,7 +17,7 @@ use rayon::prelude::*;
 use serde_json::{Value, json};
 use std::path::Path;
 
-/// By name, each figure that has content: as SVG, and as lines and shapes for a plotting library.
+/// Maps the name of each non-empty figure to its SVG, and to its lines and shapes for a plotting library.
 fn drawings<'a>(figures: impl IntoIterator<Item = (&'a str, Figure)>) -> Value {
     let shown = figures.into_iter().filter(|entry| !entry.1.panels.is_empty());
     shown.map(|(name, figure)| (name, json!({ "svg": figure.svg(), "scene": figure }))).collect()
@@ -60,7 +60,7 @@ pub fn of_stability(methods: &[Method], angles: &[f64]) -> Value {
     account(&summary, drawings(figures))
 }
 
-/// A ranking, with the files that the program writes of it by their extension.
+/// A ranking, with the contents of its output files keyed by extension.
 pub fn of_ranking(ranking: &Ranking) -> Value {
     let mut view = account(&rank::summary(ranking), drawings([("profiles", rank::profiles(ranking))]));
     view["files"] = json!({
@@ -72,13 +72,13 @@ pub fn of_ranking(ranking: &Ranking) -> Value {
     view
 }
 
-/// The findings of a check, and the same in words.
+/// The findings of a method check, as data and as text.
 pub fn of_check(check: &MethodCheck) -> Value {
     let text = String::from_iter(check.lines().iter().map(|line| escape::plain(line) + "\n"));
     json!({ "findings": check.document(), "text": text })
 }
 
-/// What results say of a problem, and what its file says in words.
+/// A problem's fields in `results.json`, with its description and the other metadata of its file.
 pub fn of_problem(problem: &Problem) -> Value {
     let mut view = json!(ProblemInfo::of(problem));
     (view["description"], view["species"], view["steps"]) =
@@ -94,7 +94,7 @@ pub fn constant(text: &str) -> Option<f64> {
     crate::formula::constant(text, &Default::default()).ok()
 }
 
-/// The options, with the record of the steps that [`of_solution`] draws.
+/// Makes a run record its steps, which [`of_solution`] needs for its picture.
 pub fn traced(options: RunOptions) -> RunOptions {
     RunOptions { traced: true, ..options }
 }
@@ -111,7 +111,7 @@ pub fn of_solution(problem: &Problem, subtitle: &str, solution: &Solution) -> Va
     drawings([("solution", solution_figure(problem, subtitle, solution))])
 }
 
-/// Writes a text whole or not at all; an SVG as a picture if the path ends in `.png`.
+/// Writes a text file atomically. If the path ends in `.png`, the text is an SVG and is rasterised.
 pub fn save(path: &Path, text: &str) -> Result<()> {
     if path.extension().is_none_or(|extension| !extension.eq_ignore_ascii_case("png")) {
         return atomic::write(path, text);

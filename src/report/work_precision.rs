@@ -1,4 +1,4 @@
-//! The figures and the plain answer of a work-precision study.
+//! The figures and the summary of a work-precision study.
 
 use super::chart::Figure;
 use super::convergence::{curves, error_figure, error_panels, full_table, reference_lines, skipped_lines};
@@ -7,7 +7,7 @@ use super::table::{Cell, Table};
 use crate::study::record::{Results, RunRecord};
 use crate::study::work_precision::{Cheapest, cheapest, total_evaluations, total_solves};
 
-/// Error against time, implicit solves and evaluations, each with the end of its file's name.
+/// The figures of error against time, implicit solves and evaluations, each with its file name's suffix.
 pub fn figures(results: &Results) -> [(&'static str, Figure); 3] {
     let against = |label: &str, cost: fn(&RunRecord) -> f64| {
         error_figure(results, error_panels(results, &curves(results), label, cost))

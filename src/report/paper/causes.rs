@@ -1,7 +1,7 @@
 //! Why our results differ from the paper's, as far as is known.
 //!
-//! A figure here is either an argument, which the report computes, or stands with the command that
-//! prints it. Commands go between backticks.
+//! Each number in these texts is either computed by the report and passed in, or is quoted with the command
+//! that prints it. Commands go between backticks.
 
 use crate::stability::optimize::Objective;
 

@@ -7,7 +7,7 @@ use serde::Serialize;
 #[derive(Debug, Clone, Serialize)]
 pub struct Claim {
     pub subject: String,
-    /// As printed, or in our words.
+    /// The paper's value or statement, as printed or paraphrased.
     pub paper: String,
     pub computed: String,
     /// The rule by which the verdict is reached.
@@ -30,12 +30,12 @@ impl Claim {
         }
     }
 
-    /// Gives the cause, which only a claim that differs keeps.
+    /// Sets the cause of a disagreement. A claim that agrees ignores it.
     pub fn because(self, cause: impl Into<String>) -> Self {
         Self { cause: (!self.agrees).then(|| cause.into()), ..self }
     }
 
-    /// Both sides in one line.
+    /// The paper's value and the computed one, in one line.
     pub fn contrast(&self) -> String {
         format!("Paper: {}. Computed: {}.", self.paper, self.computed)
     }
@@ -50,7 +50,7 @@ impl Claim {
         Self::new(subject, printed, shown, &criterion, agrees)
     }
 
-    /// A printed number that ours should round to.
+    /// A claim that agrees if the computed number rounds to the printed one.
     pub fn digits(subject: &str, printed: &str, computed: f64) -> Self {
         let exponent = printed.split_once('e').and_then(|parts| parts.1.parse().ok()).unwrap_or(0);
         let half_unit = 0.5 * 10f64.powi(exponent - printed_decimals(printed) as i32);
@@ -58,7 +58,7 @@ impl Claim {
         Self::value(subject, printed, computed, "all printed digits".into(), agrees)
     }
 
-    /// A printed number that is itself an approximation.
+    /// A claim that agrees within `percent`, for a printed number that is itself an approximation.
     pub fn within(subject: &str, printed: &str, computed: f64, percent: f64) -> Self {
         let agrees = printed
             .parse::<f64>()

@@ -35,7 +35,7 @@ impl Experiment<'_> {
         methods.iter().map(|method| format!("{method} {}", value(method))).collect::<Vec<_>>().join(", ")
     }
 
-    /// How far each method's last slope lies from its order.
+    /// A claim that agrees if `holds` accepts each method's last observed order minus its nominal order.
     fn orders(
         &self,
         subject: &str,

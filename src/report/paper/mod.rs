@@ -1,4 +1,4 @@
-//! The whole paper, computed anew and set beside what it prints.
+//! Recomputes the results of Lang and Hundsdorfer's paper, and compares them with the printed ones.
 
 mod causes;
 mod claim;
@@ -24,7 +24,7 @@ use std::path::Path;
 
 struct PaperSetup {
     problem: &'static str,
-    /// The cells of a quick run, and by how much it divides the steps to keep the CFL number.
+    /// For `--quick`: the number of cells, and the divisor of the step counts that keeps the CFL number.
     quick: (usize, usize),
     /// How much finer the grid for the spatial error is.
     refinement: usize,
@@ -38,9 +38,9 @@ struct PaperSetup {
 /// A spatial error that the paper prints.
 struct PrintedError {
     value: &'static str,
-    /// The cells of a grid and of a finer one that come closer to it than ours.
+    /// The cell counts of a coarse and a fine grid whose difference is closer to `value` than ours is.
     matching_grids: [usize; 2],
-    /// The cause of a difference, from the error on those grids.
+    /// Explains the disagreement with the paper, given the spatial error on those grids.
     cause: fn(f64) -> String,
 }
 
@@ -249,7 +249,7 @@ impl Reproduction {
         Ok(Self { quick, sections, spatial_errors, environment: Environment::current() })
     }
 
-    /// The claims that differ, each subject with its section's problem where it has one.
+    /// The claims that disagree with the paper. A claim about an experiment is prefixed with its problem.
     pub fn differences(&self) -> Vec<Claim> {
         let differing = |section: &Section| {
             let prefix = if EXPERIMENTS.iter().any(|setup| setup.problem == section.title) {

@@ -16,7 +16,7 @@ fn every_difference_in_the_methods_has_a_cause() {
     assert_explained(&Vec::from_iter(sections.into_iter().flat_map(|section| section.claims)));
 }
 
-/// The studies take too long for a test, so their published results stand in.
+/// The studies take too long for a test, so this reads their stored results instead.
 #[test]
 fn every_difference_on_the_papers_grids_has_a_cause() {
     let folder = Path::new(env!("CARGO_MANIFEST_DIR")).join("bench-results/convergence");

@@ -14,7 +14,7 @@ use crate::rank::standing::Standing;
 use indexmap::IndexSet;
 
 impl Ranking {
-    /// What `imexbench rank` prints: where the named methods stand, or else the whole field.
+    /// What `imexbench rank` prints: the ranks of the methods that you listed, or of all if you listed none.
     pub fn summary(&self) -> String {
         summary(self).text()
     }
@@ -46,7 +46,7 @@ fn classes(ranking: &Ranking) -> IndexSet<&str> {
     counted.map(|problem| &problem.class[..]).collect()
 }
 
-/// What was ranked on what.
+/// The line that says how many methods were ranked, on which problems and at which accuracies.
 fn heading(ranking: &Ranking) -> String {
     let league = ranking.league.map_or(String::new(), |version| format!("League {version}: "));
     let (methods, problems) = (ranking.methods.len(), ranking.problems.len());
@@ -85,7 +85,7 @@ pub fn table(ranking: &Ranking) -> Table {
 }
 
 pub fn latex(ranking: &Ranking) -> String {
-    // Classes have names that LaTeX can take as they are.
+    // Class names contain nothing that needs escaping in LaTeX.
     format!("% {}\n{}", heading(ranking), table(ranking).latex(&header(ranking)))
 }
 

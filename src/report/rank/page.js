@@ -37,7 +37,7 @@ for (const task of data.problems.flatMap((problem) => problem.tasks)) {
   task.difficulty = geometricMean(task.outcomes.map(([, ratio]) => ratio).filter((ratio) => ratio !== null));
 }
 
-// As in the program: a method gains nothing by being spared the hard tasks.
+// The score of src/rank/standing.rs: it is raised for a method that applies only to the easier tasks.
 function score(index, tasks) {
   const own = applicable(index, tasks);
   if (!own.length) return null;
@@ -62,7 +62,7 @@ function standings(problems, classes) {
   return rows;
 }
 
-// What does not apply comes last, in either direction.
+// Methods without a value in the sorted column come last, in either direction.
 function compare(first, second) {
   const [a, b] = [first, second].map((row) => row.cells[sorting.column]);
   if (a === null || b === null) return (a === null) - (b === null);

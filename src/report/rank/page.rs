@@ -1,4 +1,4 @@
-//! `rank.html`: the account as text, and the data from which its script draws the table and the diagrams.
+//! Builds `rank.html`: the summary as text, and the data from which `page.js` draws the table and diagrams.
 
 use super::{heading, profiles, summary, table};
 use crate::rank::ranking::{RankedProblem, Ranking, TaskOutcome};

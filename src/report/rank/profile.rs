@@ -12,7 +12,7 @@ use crate::report::style::{BLACK, BLUE, FAINT, GREEN, ORANGE, PINK, RED, SKY, St
 const COLOURS: [&str; 6] = [BLUE, RED, GREEN, PINK, ORANGE, SKY];
 const DASHES: [&str; 4] = ["", "7 3", "2 3", "9 3 2 3"];
 
-/// The staircase of one method on some problems; empty if it applies to none.
+/// The corners of one method's profile on the given problems. It is empty if the method applies to none.
 fn staircase(ranking: &Ranking, method: &Standing, problems: &[&str]) -> Vec<Point> {
     let outcomes =
         ranking.outcomes_of(&method.name).filter(|outcome| problems.contains(&&outcome.problem[..]));
@@ -27,7 +27,7 @@ fn staircase(ranking: &Ranking, method: &Standing, problems: &[&str]) -> Vec<Poi
     [(1.0, 0.0)].into_iter().chain(stairs).chain([end]).filter(|_| tasks > 0.0).collect()
 }
 
-/// The best method of each leading family in colour, and then the named ones in black.
+/// The lines to emphasise: the best method of each leading family in colour, and the user's methods in black.
 fn highlights(ranking: &Ranking) -> Vec<(&Standing, Style)> {
     let leaders = ranking.methods.iter().filter(|method| method.in_family.rank == 1 && !method.named);
     let named = ranking.methods.iter().filter(|method| method.named);

@@ -1,4 +1,4 @@
-//! The short account of a ranking.
+//! The summary of a ranking that the command prints.
 
 use super::{COLUMNS, heading, table_of};
 use crate::base::names::listed;
@@ -9,7 +9,7 @@ use crate::report::summary::Summary;
 use crate::report::table::{Cell, Table};
 use indexmap::IndexSet;
 
-/// The leaders that are shown, a method's neighbours on each side, and its best and worst problems.
+/// How many to show of the top methods, a method's neighbours on each side, and its best and worst problems.
 const SHOWN: usize = 3;
 const MOST_LISTED: usize = 6;
 
