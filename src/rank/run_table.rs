@@ -3,17 +3,16 @@
 use super::baseline::Baseline;
 use super::ladder::LadderRuns;
 use crate::base::error::{Error, Result};
-use crate::base::{inputs, limits};
 use crate::method::Method;
 use crate::store::{atomic, sealed};
-use crate::study::merge::shard_files;
-use crate::study::missing_shards::{self, Present};
+use crate::study::merge::{mismatched, read_shards, shard_files};
 use crate::study::record::{ProblemInfo, ShardInfo};
 use serde::{Deserialize, Serialize};
 use std::path::{Path, PathBuf};
 
 /// No study's shard is named so, since a problem's stem has no dot.
 const SHARD_STEM: &str = "rank.league";
+const KEEP_APART: &str = "keep each in a folder of its own";
 /// Coefficients with so many digits do not limit the finest accuracy.
 const AMPLE_DIGITS: usize = 11;
 
@@ -92,43 +91,29 @@ impl RunTable {
     ///
     /// Shards that measured their own unit costs are all priced with those of shard 0.
     pub fn merge(paths: &[PathBuf]) -> Result<Option<Self>> {
-        let refuse = |reason: String| Err(Error::argument("merge", reason));
-        let files = paths.iter().map(|path| shard_files(path)).collect::<Result<Vec<_>>>()?.concat();
         let is_ours = |file: &PathBuf| {
             file.file_name().is_some_and(|name| name.to_string_lossy().starts_with(SHARD_STEM))
         };
-        let (files, others): (Vec<PathBuf>, _) = files.into_iter().partition(is_ours);
-        let Some(first) = files.first() else { return Ok(None) };
-        let mismatch = |other: &Path, what: &str| {
-            let (first, other) = (first.display(), other.display());
-            refuse(format!("mismatched shards: {first} and {other} {what}; keep each in a folder of its own"))
-        };
-        if let Some(other) = others.first() {
-            return mismatch(other, "belong to a ranking and to a study");
+        let (files, others): (Vec<PathBuf>, _) = shard_files(paths)?.into_iter().partition(is_ours);
+        if let (Some(first), Some(other)) = (files.first(), others.first()) {
+            return Err(mismatched(
+                first,
+                other,
+                &format!("belong to a ranking and to a study; {KEEP_APART}"),
+            ));
         }
-        let mut shards: Vec<(&PathBuf, ShardInfo, Self)> = Vec::new();
-        for file in &files {
-            inputs::protect(file);
-            let mut table: Self = sealed::read(file)?;
-            let info = table.shard.take().ok_or_else(|| Error::file(file.display(), "it is not a shard"))?;
-            limits::check("number of shards", info.count as u64, limits::SHARDS)?;
-            if shards.first().is_some_and(|shard| shard.1.study != info.study) {
-                return mismatch(file, "differ in their methods, their problems or the program's version");
-            }
-            let ShardInfo { index, count, .. } = info;
-            if let Some(twin) = shards.iter().find(|shard| (shard.1.index, shard.1.count) == (index, count)) {
-                let (twin, file) = (twin.0.display(), file.display());
-                return refuse(format!("duplicate shard {index}/{count}: {twin} and {file}; leave one out"));
-            }
-            shards.push((file, info, table));
-        }
-        let present =
-            shards.iter().map(|(file, info, table)| Present { file, info, command: &table.command });
-        if let Some(complaint) = missing_shards::complaint(&present.collect::<Vec<_>>()) {
-            return refuse(complaint);
-        }
-        shards.sort_by_key(|shard| shard.1.index);
-        shards.into_iter().map(|shard| Ok(shard.2)).reduce(|all, shard| all?.joined(shard?)).transpose()
+        let tables = read_shards(&files, Self::origin, Self::mismatch)?.into_iter();
+        tables.map(|table| Ok(Self { shard: None, ..table })).reduce(|a, b| a?.joined(b?)).transpose()
+    }
+
+    fn origin(&self) -> Result<(&ShardInfo, &[String]), &str> {
+        Ok((self.shard.as_ref().ok_or("it is not a shard")?, &self.command))
+    }
+
+    fn mismatch(&self, other: &Self) -> Option<String> {
+        let what = "their methods, their problems or the program's version";
+        let differs = self.shard.as_ref()?.study != other.shard.as_ref()?.study;
+        differs.then(|| format!("differ in {what}; {KEEP_APART}"))
     }
 
     fn joined(mut self, other: Self) -> Result<Self> {

@@ -1,4 +1,4 @@
-//! Joins the shards of a study.
+//! Joins the shards of a study, and reads those of a ranking by the same rules.
 
 use super::missing_shards::{self, Present};
 use super::order;
@@ -7,7 +7,7 @@ use super::reference::ReferenceInfo;
 use crate::base::error::{Error, Result};
 use crate::base::{inputs, limits, names};
 use crate::store::sealed;
-use std::collections::HashMap;
+use serde::de::DeserializeOwned;
 use std::path::{Path, PathBuf};
 
 const MARK: &str = ".shard-";
@@ -16,8 +16,12 @@ pub fn file_name(problem: &str, shard: &ShardInfo) -> String {
     format!("{}{MARK}{}-of-{}.json", names::file_stem(problem), shard.index, shard.count)
 }
 
-/// The file itself, or the shard files in a folder.
-pub fn shard_files(path: &Path) -> Result<Vec<PathBuf>> {
+/// The given files, and the shard files in the given folders.
+pub fn shard_files(paths: &[PathBuf]) -> Result<Vec<PathBuf>> {
+    Ok(paths.iter().map(|path| files_at(path)).collect::<Result<Vec<_>>>()?.concat())
+}
+
+fn files_at(path: &Path) -> Result<Vec<PathBuf>> {
     if path.is_file() {
         return Ok(vec![path.into()]);
     }
@@ -35,6 +39,38 @@ pub fn shard_files(path: &Path) -> Result<Vec<PathBuf>> {
     Ok(files)
 }
 
+pub fn mismatched(first: &Path, other: &Path, reason: &str) -> Error {
+    let (first, other) = (first.display(), other.display());
+    Error::argument("merge", format!("mismatched shards: {first} and {other} {reason}"))
+}
+
+/// The shards in the order of their numbers, if they belong together and each is there once.
+///
+/// `origin` gives a file's shard and the command that wrote it, or why it is no shard. `mismatch`
+/// tells why two do not belong together, in words that follow the names of their files.
+pub fn read_shards<T: DeserializeOwned>(
+    files: &[PathBuf],
+    origin: impl Fn(&T) -> Result<(&ShardInfo, &[String]), &str>,
+    mismatch: impl Fn(&T, &T) -> Option<String>,
+) -> Result<Vec<T>> {
+    files.iter().for_each(|file| inputs::protect(file));
+    let mut shards: Vec<T> = files.iter().map(|file| sealed::read(file)).collect::<Result<_>>()?;
+    let mut present = Vec::new();
+    for (file, shard) in files.iter().zip(&shards) {
+        let (info, command) = origin(shard).map_err(|reason| Error::file(file.display(), reason))?;
+        limits::check("number of shards", info.count as u64, limits::SHARDS)?;
+        if let Some(reason) = mismatch(&shards[0], shard) {
+            return Err(mismatched(&files[0], file, &reason));
+        }
+        present.push(Present { file, info, command });
+    }
+    if let Some(complaint) = missing_shards::complaint(&present) {
+        return Err(Error::argument("merge", complaint));
+    }
+    shards.sort_by_key(|shard| origin(shard).ok().map(|(info, _)| info.index));
+    Ok(shards)
+}
+
 /// A certified reference may have been improved between two shards. Each run is then within the
 /// estimate of its own.
 fn are_compatible(a: &ReferenceInfo, b: &ReferenceInfo) -> bool {
@@ -42,72 +78,38 @@ fn are_compatible(a: &ReferenceInfo, b: &ReferenceInfo) -> bool {
     a.state_checksum == b.state_checksum || (a.certified && b.certified && both_stand)
 }
 
-/// What keeps two shards from belonging to one study.
-fn mismatch(a: &(Results, ShardInfo), b: &(Results, ShardInfo)) -> Option<&'static str> {
-    let definitions =
-        |results: &Results| results.methods.iter().map(|info| info.definition.clone()).collect::<Vec<_>>();
+fn origin(results: &Results) -> Result<(&ShardInfo, &[String]), &str> {
+    Ok((results.shard.as_ref().ok_or("it is a whole study, not a shard")?, &results.environment.command))
+}
+
+fn mismatch(a: &Results, b: &Results) -> Option<String> {
+    let methods = |of: &Results| Vec::from_iter(of.methods.iter().map(|info| info.definition.clone()));
     let differences = [
-        (a.0.problem.definition != b.0.problem.definition, "the problem, its grid or its parameters"),
-        (definitions(&a.0) != definitions(&b.0), "the methods"),
-        (a.0.steps != b.0.steps, "the steps"),
-        (a.0.environment.version != b.0.environment.version, "the program's version"),
-        (a.1.study != b.1.study, "the settings"),
+        (a.problem.definition != b.problem.definition, "the problem, its grid or its parameters"),
+        (methods(a) != methods(b), "the methods"),
+        (a.steps != b.steps, "the steps"),
+        (a.environment.version != b.environment.version, "the program's version"),
+        (a.shard.as_ref()?.study != b.shard.as_ref()?.study, "the settings"),
         (
-            !are_compatible(&a.0.reference, &b.0.reference),
+            !are_compatible(&a.reference, &b.reference),
             "the reference (let the shards share IMEXBENCH_CACHE_DIR, and run them again)",
         ),
     ];
-    differences.into_iter().find(|entry| entry.0).map(|entry| entry.1)
+    let (_, what) = differences.into_iter().find(|(differs, _)| *differs)?;
+    Some(format!("differ in {what}; keep each study in a folder of its own"))
 }
 
 pub fn merge(paths: &[PathBuf]) -> Result<Results> {
-    let refuse = |reason: String| Error::argument("merge", reason);
-    let files: Vec<PathBuf> =
-        paths.iter().map(|path| shard_files(path)).collect::<Result<Vec<_>>>()?.concat();
-    let mut shards: Vec<(Results, ShardInfo)> = Vec::new();
-    let mut seen: HashMap<(usize, usize), &Path> = HashMap::new();
-    for file in &files {
-        inputs::protect(file);
-        let mut results: Results = sealed::read(file)?;
-        let info = results
-            .shard
-            .take()
-            .ok_or_else(|| Error::file(file.display(), "it is a whole study, not a shard"))?;
-        let shard = (results, info);
-        if let Some(what) = shards.first().and_then(|first| mismatch(first, &shard)) {
-            return Err(refuse(format!(
-                "mismatched shards: {} and {} differ in {what}; keep each study in a folder of its own",
-                files[0].display(),
-                file.display()
-            )));
-        }
-        let ShardInfo { index, count, .. } = shard.1;
-        limits::check("number of shards", count as u64, limits::SHARDS)?;
-        if let Some(twin) = seen.insert((index, count), file) {
-            let (twin, file) = (twin.display(), file.display());
-            return Err(refuse(format!("duplicate shard {index}/{count}: {twin} and {file}; leave one out")));
-        }
-        shards.push(shard);
-    }
-    let present = files.iter().zip(&shards).map(|(file, (results, info))| Present {
-        file,
-        info,
-        command: &results.environment.command,
-    });
-    if let Some(complaint) = missing_shards::complaint(&present.collect::<Vec<_>>()) {
-        return Err(refuse(complaint));
-    }
-    let (mut merged, _) = shards
-        .first()
-        .cloned()
-        .ok_or_else(|| refuse("no shard files found; `convergence --shard` writes them".into()))?;
-    for (shard, _) in &shards {
+    let mut shards = read_shards(&shard_files(paths)?, origin, mismatch)?.into_iter();
+    let none = || Error::argument("merge", "no shard files found; `convergence --shard` writes them");
+    let mut merged = Results { shard: None, ..shards.next().ok_or_else(none)? };
+    for shard in shards {
         if shard.reference.error_estimate > merged.reference.error_estimate {
-            merged.reference = shard.reference.clone();
+            merged.reference = shard.reference;
         }
+        merged.reused_runs += shard.reused_runs;
+        merged.runs.extend(shard.runs);
     }
-    merged.reused_runs = shards.iter().map(|shard| shard.0.reused_runs).sum();
-    merged.runs = shards.into_iter().flat_map(|shard| shard.0.runs).collect();
     merged
         .runs
         .sort_by_key(|run| (merged.methods.iter().position(|info| info.name == run.method), run.steps));

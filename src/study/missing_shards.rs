@@ -21,7 +21,15 @@ pub struct Present<'a> {
 /// Why the shards are not one whole set, with the remedy.
 pub fn complaint(shards: &[Present]) -> Option<String> {
     let mut by_count: BTreeMap<usize, Vec<&Present>> = BTreeMap::new();
-    shards.iter().for_each(|shard| by_count.entry(shard.info.count).or_default().push(shard));
+    for shard in shards {
+        let (index, count) = (shard.info.index, shard.info.count);
+        let set = by_count.entry(count).or_default();
+        if let Some(twin) = set.iter().find(|other| other.info.index == index) {
+            let (twin, file) = (twin.file.display(), shard.file.display());
+            return Some(format!("duplicate shard {index}/{count}: {twin} and {file}; leave one out"));
+        }
+        set.push(shard);
+    }
     let mut sets: Vec<Vec<&Present>> = by_count.into_values().collect();
     sets.sort_by_key(|set| Reverse((set.len(), set[0].info.count)));
     let (main, others) = sets.split_first()?;
