@@ -3,6 +3,7 @@
 use super::text;
 use encoding_rs::{CoderResult, Decoder, UTF_8};
 use std::io::{BufRead, BufReader, Read};
+use std::{fs::File, path::Path};
 
 /// Decodes UTF-16, or as [`text::from_utf8_or_legacy`] does, and numbers the lines from 1.
 pub struct TextLines<R> {
@@ -15,6 +16,12 @@ pub struct TextLines<R> {
     number: usize,
     longest: usize,
     ended: bool,
+}
+
+impl TextLines<File> {
+    pub fn open(path: &Path, longest: usize) -> Result<Self, String> {
+        Self::new(File::open(path).map_err(|error| error.to_string())?, longest)
+    }
 }
 
 impl<R: Read> TextLines<R> {

@@ -1,7 +1,8 @@
 //! A file of named arrays, whatever its format.
 
-use super::Reading;
+use super::request::Reading;
 pub use crate::store::count;
+use ndarray::ArrayView;
 use std::ops::Range;
 
 /// As in HDF5.
@@ -76,4 +77,10 @@ pub fn lengths(ranges: &[Range<usize>]) -> Vec<usize> {
 /// A shape without its dimensions of length 1.
 pub fn squeezed(shape: &[usize]) -> Vec<usize> {
     shape.iter().copied().filter(|&len| len != 1).collect()
+}
+
+/// Each of the arrays of `shape` in `values`, with the order of its dimensions reversed.
+pub fn transposed(values: &[f64], shape: &[usize]) -> Vec<f64> {
+    let arrays = values.chunks(shape.iter().product()).flat_map(|array| ArrayView::from_shape(shape, array));
+    arrays.flat_map(|array| array.reversed_axes()).copied().collect()
 }

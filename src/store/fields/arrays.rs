@@ -1,12 +1,12 @@
 //! Reads the final state from an archive, and of a history nothing more.
 
-use super::archive::{Archive, Notation, count, squeezed};
+use super::archive::{Archive, Notation, count, squeezed, transposed};
 use super::columns::{self, Roles};
 use super::layout::{self, Layout};
 use super::metadata::{Metadata, is_time_name};
+use super::request::{Found, Reading, Request};
 use super::search::{DatasetSearch, Pick, Picks};
 use super::view::View;
-use super::{Found, Reading, Request, transposed};
 use crate::space::grid::Axis;
 
 /// Columns beyond those of the species that an array may have and still be looked at as a table.

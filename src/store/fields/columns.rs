@@ -1,8 +1,7 @@
 //! Tables with a row for each cell: which column is what, and which row is which cell.
 
 use super::naming::seems_no_result;
-use super::request::TIME_NAMES;
-use super::{Reading, Request};
+use super::request::{Reading, Request, TIME_NAMES};
 use crate::base::names::listed;
 use crate::space::grid::Axis;
 

@@ -1,8 +1,8 @@
 //! What the dimensions of an array mean: time, species, and the axes of the grid.
 
-use super::Request;
 use super::archive::{Notation, squeezed};
 use super::metadata::is_time_name;
+use super::request::Request;
 use super::view::View;
 
 /// What an array is expected to hold.

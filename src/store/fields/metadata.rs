@@ -1,9 +1,8 @@
 //! The time, the steps and the coordinates that an archive keeps beside an array.
 
 use super::archive::{Archive, Notation, count, squeezed};
-use super::request::TIME_NAMES;
+use super::request::{Reading, Request, TIME_NAMES};
 use super::view::View;
-use super::{Reading, Request};
 use std::collections::HashMap;
 
 /// What the list of a history's times may be called.

@@ -19,32 +19,16 @@ mod tests;
 mod text;
 mod view;
 
-pub use request::{Choices, EndTime, Request};
+pub use archive::transposed;
+pub use request::{Choices, EndTime, Found, Request};
 
-use super::hdf5::Container;
 use crate::base::error::{Error, Result};
 use crate::base::inputs;
 use crate::space::grid::Axis;
 use formats::{hdf5::Hdf5, mat::Mat, npy::Npy, npy::Npz, octave::OctaveText};
-use ndarray::ArrayView;
+use request::Reading;
 use source::{Format, Source};
 use std::path::Path;
-
-/// Errors are reasons; [`read`] adds the file's name.
-type Reading<T> = Result<T, String>;
-
-#[derive(Debug, Default)]
-pub struct Found {
-    /// One field after the other, with x running fastest.
-    pub state: Vec<f64>,
-    /// For each species, the dataset or column.
-    pub read_from: Vec<String>,
-    pub steps: Option<usize>,
-    /// What had to be assumed.
-    pub warning: Option<String>,
-    /// The attributes, if this program wrote the file and its checksum holds.
-    pub own_header: Option<Container>,
-}
 
 pub fn read(path: &Path, request: &Request) -> Result<Found> {
     inputs::protect(path);
@@ -71,10 +55,4 @@ fn read_source(source: &Source, request: &Request) -> Reading<Found> {
         Format::OctaveText => arrays::read(&OctaveText::open(path, request.longest_line())?, request),
         Format::Table => text::read(path, request),
     }
-}
-
-/// Each of the arrays of `shape` in `values`, with the order of its dimensions reversed.
-pub fn transposed(values: &[f64], shape: &[usize]) -> Vec<f64> {
-    let arrays = values.chunks(shape.iter().product()).flat_map(|array| ArrayView::from_shape(shape, array));
-    arrays.flat_map(|array| array.reversed_axes()).copied().collect()
 }

@@ -1,6 +1,6 @@
 //! What the name of an array or a column suggests about its values.
 
-use super::Request;
+use super::request::Request;
 
 /// Words in the names of what is kept beside a result.
 #[rustfmt::skip]

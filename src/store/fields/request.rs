@@ -1,12 +1,28 @@
-//! What is looked for in a file.
+//! What is looked for in a file, and what is found.
 
-use super::Reading;
 use crate::space::grid::Axis;
+use crate::store::hdf5::Container;
 
 const COORDINATES: [&str; 3] = ["x", "y", "z"];
 /// What the state's time may be called, the surest first.
 pub const TIME_NAMES: [&str; 10] =
     ["time", "t", "Time", "t_final", "tfinal", "final_time", "t_end", "tend", "tf", "T"];
+
+/// Errors are reasons; the caller adds the file's name.
+pub type Reading<T> = Result<T, String>;
+
+#[derive(Debug, Default)]
+pub struct Found {
+    /// One field after the other, with x running fastest.
+    pub state: Vec<f64>,
+    /// For each species, the dataset or column.
+    pub read_from: Vec<String>,
+    pub steps: Option<usize>,
+    /// What had to be assumed.
+    pub warning: Option<String>,
+    /// The attributes, if this program wrote the file and its checksum holds.
+    pub own_header: Option<Container>,
+}
 
 /// What a user says about a file, where it does not speak for itself.
 #[derive(Debug, Clone, Default)]

@@ -5,8 +5,8 @@ use super::columns;
 use super::layout::{self, Content};
 use super::metadata::Metadata;
 use super::naming::{is_rival, seems_no_result, seems_state};
+use super::request::{Reading, Request};
 use super::view::{View, listed};
-use super::{Reading, Request};
 
 /// Among more candidates than this, telling the grid from the others would not leave one.
 const MOST_COMPARED: usize = 8;

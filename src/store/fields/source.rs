@@ -1,6 +1,6 @@
 //! Tells a file's format from its first bytes, and unpacks gzip.
 
-use super::Request;
+use super::request::Request;
 use crate::base::error::{Error, Result};
 use crate::base::{limits, text};
 use crate::store::hdf5;

@@ -1,4 +1,5 @@
 use super::*;
+use crate::store::hdf5::Container;
 use ndarray::Array;
 use std::io::Write;
 

@@ -1,7 +1,7 @@
 //! A part of an array in an archive, and how users write it.
 
-use super::Reading;
 use super::archive::{Archive, Entry, Notation, count, lengths};
+use super::request::Reading;
 use crate::base::names;
 use crate::store::shape_text;
 use std::ops::Range;

@@ -1,6 +1,6 @@
 //! One dataset, which is read in parts.
 
-use super::{BLOCK, guarded};
+use super::{container::BLOCK, guard::guarded};
 use crate::store::count;
 use rust_hdf5::{ByteOrder, DatatypeMessage, H5Attribute, H5Dataset, Hdf5Error};
 use std::ops::Range;
@@ -24,10 +24,6 @@ pub(super) fn numbers_of(attribute: &H5Attribute) -> Result<Vec<f64>, Hdf5Error>
 impl Dataset {
     pub(super) fn new(handle: H5Dataset) -> Self {
         Self { shape: handle.shape(), handle }
-    }
-
-    pub(super) fn count(&self) -> usize {
-        count(&self.shape)
     }
 
     /// The bytes of one stored value.
@@ -70,8 +66,9 @@ impl Dataset {
         let DatatypeMessage::Compound { members, .. } = guarded(|| self.handle.datatype()).ok()? else {
             return None;
         };
-        let member =
-            members.iter().find(|member| member.name == name && self.count() == 1 && self.width() <= 64)?;
+        let member = members
+            .iter()
+            .find(|member| member.name == name && count(&self.shape) == 1 && self.width() <= 64)?;
         let DatatypeMessage::FloatingPoint { size: 8, byte_order, .. } = member.datatype else { return None };
         let record = guarded(|| self.handle.read_raw_bytes()).ok()?;
         let bytes = *record.get(member.offset as usize..)?.first_chunk()?;
@@ -102,17 +99,13 @@ impl Dataset {
         if values.len() == count(&lengths) { Ok(values) } else { Err("it holds no data".into()) }
     }
 
-    fn whole(&self) -> Vec<Range<usize>> {
+    pub(super) fn whole(&self) -> Vec<Range<usize>> {
         self.shape.iter().map(|&len| 0..len).collect()
-    }
-
-    pub(super) fn read_whole(&self) -> Result<Vec<f64>, String> {
-        self.read(&self.whole())
     }
 
     /// All values in order, a few rows at a time, until one cannot be read.
     pub(super) fn blocks(self) -> impl Iterator<Item = Vec<f64>> {
-        let rows = self.shape.first().map_or(1, |&rows| if self.count() == 0 { 0 } else { rows });
+        let rows = self.shape.first().map_or(1, |&rows| if count(&self.shape) == 0 { 0 } else { rows });
         let step = (BLOCK / count(self.shape.get(1..).unwrap_or(&[])).max(1)).max(1);
         (0..rows).step_by(step).map_while(move |start| {
             let mut ranges = self.whole();

@@ -1,10 +1,13 @@
 //! An open file, of which nothing is held but the root's attributes and the names of the datasets.
 
+use super::container::{Attribute, CHECKSUM, CHECKSUM_PREFIX, Container};
 use super::dataset::{Dataset, numbers_of};
-use super::superblock::check_length;
-use super::{Attribute, CHECKSUM, CHECKSUM_PREFIX, Container, guarded};
+use super::{guard::guarded, superblock::check_length};
+use crate::base::error::{Error, Result};
+use crate::base::limits;
+use crate::store::{Array, count};
 use rust_hdf5::{H5Attribute, H5File, Hdf5Error};
-use std::{io, path::Path};
+use std::{fs, io, path::Path};
 
 pub struct Hdf5Reader {
     file: H5File,
@@ -76,7 +79,7 @@ impl Hdf5Reader {
     pub(super) fn numeric(&self, mut budget: usize) -> impl Iterator<Item = (&str, Dataset)> {
         self.paths.iter().filter_map(move |path| {
             let dataset = self.dataset(path).ok().filter(|dataset| dataset.defect().is_none())?;
-            budget = budget.checked_sub(dataset.count())?;
+            budget = budget.checked_sub(count(&dataset.shape))?;
             Some((path.as_str(), dataset))
         })
     }
@@ -91,5 +94,26 @@ impl Hdf5Reader {
             Err(_) => self.file.root_group().group(owner)?.attr(name).map(|attribute| value_of(&attribute)),
         });
         attribute.ok()??.number()
+    }
+}
+
+impl Container {
+    /// Reads a file of ours whole. Of any other, datasets beyond `largest` values in all are left out.
+    pub fn read(path: &Path, largest: usize) -> Result<Self> {
+        let length = fs::metadata(path).map_err(Error::io("read", path))?.len();
+        limits::check(format!("size of {} in bytes", path.display()), length, limits::DATA_FILE)?;
+        let reader = Hdf5Reader::open(path).map_err(|reason| Error::file(path.display(), reason))?;
+        let mut container = reader.header.clone();
+        let budget = if container.verified { (length / 8) as usize } else { largest };
+        for (name, dataset) in reader.numeric(budget) {
+            match dataset.read(&dataset.whole()) {
+                Ok(values) => {
+                    drop(container.datasets.insert(name.into(), Array { shape: dataset.shape, values }))
+                }
+                Err(reason) if container.verified => return Err(Error::file(path.display(), reason)),
+                Err(_) => {}
+            }
+        }
+        Ok(container)
     }
 }

@@ -1,6 +1,6 @@
 //! Finds HDF5 in a file, and whether all of it is there.
 
-use super::guarded;
+use super::guard::guarded;
 use crate::base::error::{Error, Result};
 use rust_hdf5::format::superblock::{SuperblockV0V1, SuperblockV2V3};
 use std::io::{self, Read, Seek, SeekFrom};

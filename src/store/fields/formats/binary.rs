@@ -1,7 +1,7 @@
 //! Parts of a packed array, from a stream that is read once.
 
-use crate::store::fields::Reading;
 use crate::store::fields::archive::{count, lengths};
+use crate::store::fields::request::Reading;
 use std::io::{self, BufRead};
 use std::ops::Range;
 

@@ -1,8 +1,8 @@
 //! HDF5, with the conventions that netCDF-4, MATLAB (`-v7.3`) and Octave add to it.
 
 use super::octave::Progression;
-use crate::store::fields::Reading;
 use crate::store::fields::archive::{Archive, Entry, Notation};
+use crate::store::fields::request::Reading;
 use crate::store::hdf5::{Container, Dataset, Hdf5Reader};
 use std::collections::{HashMap, HashSet};
 use std::ops::Range;

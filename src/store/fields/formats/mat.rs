@@ -5,8 +5,8 @@
 //! format holds the whole file in memory, and passes over structs.
 
 use super::binary::{self, NumberKind, NumberType, damaged};
-use crate::store::fields::Reading;
 use crate::store::fields::archive::{Archive, Entry, MOST_ENTRIES, Notation, count};
+use crate::store::fields::request::Reading;
 use flate2::bufread::ZlibDecoder;
 use std::fs::File;
 use std::io::{BufRead, BufReader, Read, Seek, SeekFrom};

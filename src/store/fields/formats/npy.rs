@@ -1,8 +1,8 @@
 //! NumPy's `.npy` and `.npz`, for real arrays. The crates for them cannot read a part of one.
 
 use super::binary::{self, NumberKind, NumberType, damaged};
-use crate::store::fields::archive::{Archive, Entry, Notation, lengths};
-use crate::store::fields::{Reading, transposed};
+use crate::store::fields::archive::{Archive, Entry, Notation, lengths, transposed};
+use crate::store::fields::request::Reading;
 use std::cell::RefCell;
 use std::fs::File;
 use std::io::{BufRead, BufReader, Read};
@@ -109,10 +109,8 @@ impl Npy {
     pub fn open(path: &Path) -> Reading<Self> {
         let file = File::open(path).map_err(damaged)?;
         let size = file.metadata().map_err(damaged)?.len();
-        Ok(Self {
-            path: path.into(),
-            entry: [NpyHeader::read(&mut BufReader::new(file))?.entry("array", size)?],
-        })
+        let entry = NpyHeader::read(&mut BufReader::new(file))?.entry("array", size)?;
+        Ok(Self { path: path.into(), entry: [entry] })
     }
 }
 

@@ -2,9 +2,8 @@
 
 use super::binary::positions;
 use crate::base::lines::TextLines;
-use crate::store::fields::archive::{Archive, Entry, MOST_ENTRIES, Notation, count, lengths};
-use crate::store::fields::text::open_lines;
-use crate::store::fields::{Reading, transposed};
+use crate::store::fields::archive::{Archive, Entry, MOST_ENTRIES, Notation, count, lengths, transposed};
+use crate::store::fields::request::Reading;
 use std::fs::File;
 use std::ops::Range;
 use std::path::{Path, PathBuf};
@@ -107,7 +106,7 @@ pub struct OctaveText {
 
 impl OctaveText {
     pub fn open(path: &Path, longest_line: usize) -> Reading<Self> {
-        let mut lines = open_lines(path, longest_line)?;
+        let mut lines = TextLines::open(path, longest_line)?;
         let mut variables: Vec<Variable> = Vec::new();
         while let Some((number, line)) = lines.next_line()? {
             if variables.len() > MOST_ENTRIES {
@@ -134,7 +133,7 @@ impl OctaveText {
 
     /// The numbers of a variable at the given places, which ascend.
     fn numbers(&self, variable: &Variable, wanted: impl Iterator<Item = usize>) -> Reading<Vec<f64>> {
-        let (mut lines, mut wanted) = (open_lines(&self.path, self.longest_line)?, wanted.peekable());
+        let (mut lines, mut wanted) = (TextLines::open(&self.path, self.longest_line)?, wanted.peekable());
         let (mut values, mut position) = (Vec::new(), 0);
         while wanted.peek().is_some() {
             let (number, line) = lines.next_line()?.ok_or("the file is truncated")?;

@@ -1,10 +1,10 @@
 //! What the first lines of a table show: its dialect, its header, and where the numbers start.
 
 use super::number;
-use super::rows::{Dialect, Row, Rows};
+use super::rows::{Body, Dialect, Row, Rows};
 use crate::base::lines::TextLines;
 use crate::store::fields::columns::labelled;
-use crate::store::fields::{Reading, Request};
+use crate::store::fields::request::{Reading, Request};
 use std::collections::HashSet;
 use std::io::Read;
 
@@ -188,4 +188,14 @@ impl Header {
         let fits = labels.len() == width || !(are_words || (row.is_comment() && labels.len() < width));
         fits.then(|| Self { row: row.clone(), labels, has_index })
     }
+}
+
+/// pandas heads unnamed columns with 0, 1, 2, …, after an empty corner if it writes its index.
+pub fn below_column_numbers<'a>(body: Body<'a>, head: &Head) -> Option<(Body<'a>, bool)> {
+    let [first, second, ..] = &head.body[..] else { return None };
+    let has_corner = first.cells[0].is_empty() && !second.cells[0].is_empty();
+    let mut labels = first.cells[usize::from(has_corner)..].iter().zip(0..);
+    labels
+        .all(|(label, number)| label.parse() == Ok(number))
+        .then_some((Body { first_line: second.line, ..body }, has_corner))
 }

@@ -1,12 +1,11 @@
 //! Tables whose columns have names. Of a history, only the rows of the final time are kept.
 
-use super::head::{Head, Header, starts_with_index};
-use super::rows::Row;
-use super::{Body, below_column_numbers};
+use super::head::{Head, Header, below_column_numbers, starts_with_index};
+use super::rows::{Body, Row};
 use crate::base::names::listed;
 use crate::store::fields::columns::{self, HOW_TO_CHOOSE, Roles};
 use crate::store::fields::naming::{is_rival, seems_no_result};
-use crate::store::fields::{Found, Reading, Request};
+use crate::store::fields::request::{Found, Reading, Request};
 
 /// The rows of one time.
 struct Kept {

@@ -1,8 +1,8 @@
 //! A table without a header, as an archive of one array and perhaps its times.
 
-use super::Body;
+use super::rows::Body;
 use crate::store::fields::archive::{Archive, Entry, Notation};
-use crate::store::fields::{Reading, Request};
+use crate::store::fields::request::{Reading, Request};
 use std::ops::Range;
 
 const VALUES: usize = 0;

@@ -2,8 +2,8 @@
 
 use super::number;
 use crate::base::lines::TextLines;
-use crate::store::fields::Reading;
-use std::io::Read;
+use crate::store::fields::request::Reading;
+use std::{io::Read, path::Path};
 
 /// A quoted cell may span so many lines.
 const MOST_JOINED: usize = 10;
@@ -140,6 +140,24 @@ impl<R: Read> Iterator for Rows<R> {
 
     fn next(&mut self) -> Option<Self::Item> {
         self.next_row().transpose()
+    }
+}
+
+/// The lines of numbers in a file.
+#[derive(Clone, Copy)]
+pub struct Body<'a> {
+    pub path: &'a Path,
+    pub longest_line: usize,
+    pub dialect: Dialect,
+    pub first_line: usize,
+}
+
+impl Body<'_> {
+    pub fn rows(self) -> Reading<impl Iterator<Item = Reading<Row>>> {
+        let rows = Rows::new(TextLines::open(self.path, self.longest_line)?, self.dialect);
+        Ok(rows.filter(move |row| {
+            row.as_ref().map_or(true, |row| row.line >= self.first_line && !row.is_comment())
+        }))
     }
 }
 

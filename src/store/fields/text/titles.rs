@@ -5,7 +5,7 @@ use super::number;
 use crate::store::fields::columns::HOW_TO_CHOOSE;
 use crate::store::fields::metadata::is_time_name;
 use crate::store::fields::naming::seems_no_result;
-use crate::store::fields::{Reading, Request};
+use crate::store::fields::request::{Reading, Request};
 
 /// Titles round their times. Relative to the problem's span.
 const TIME_TOLERANCE: f64 = 1e-3;
