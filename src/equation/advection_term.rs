@@ -1,6 +1,5 @@
 //! The tuned kernel for one species' `-div(velocity u)`, with a velocity that sees no species.
 
-use super::discretisation::PlainAdvection;
 use super::sampler::Sampled;
 use super::system::{Boundary, Pde};
 use crate::base::error::StageError;
@@ -9,6 +8,12 @@ use crate::linear::lines::Lines;
 use crate::linear::sparse::Triplets;
 use crate::operator::Operator;
 use crate::space::advection::{Advection, Closure, FlowChange, LineFlow};
+
+/// `-div(velocity u)` with a velocity that sees no species.
+pub struct PlainAdvection {
+    pub species: usize,
+    pub velocity: Vec<Expr>,
+}
 
 /// Advection along one direction, line by line.
 struct DirectionSweep {

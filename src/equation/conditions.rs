@@ -1,9 +1,8 @@
 //! Refuses boundary conditions that the discretisation would drop, or read in another sense.
 
-use super::discretisation::Refusal;
 use super::sampler::Sampler;
 use super::sorted::{SortedEquation, sum_of};
-use super::system::{Boundary, Pde, sees_state, species_in};
+use super::system::{Boundary, Pde, Refusal, sees_state, species_in};
 use crate::formula::{Expr, FIRST_SPECIES, Graph, Scaled, T};
 use crate::linear::combine::largest;
 use crate::space::grid::AXIS_NAMES;

@@ -1,22 +1,16 @@
 //! Hands each term of a part to a tuned kernel, or else to the network.
 
-use super::advection_term::AdvectionChange;
+use super::advection_term::{AdvectionChange, PlainAdvection};
 use super::diffusion_term::PlainDiffusion;
 use super::lower::{Location, Lowered, Lowering, Walls};
 use super::network::Network;
 use super::reaction::Reaction;
 use super::sampler::Sampler;
 use super::sorted::{SortedEquation, boundary_sees_state, given_multiple};
-use super::system::{Boundary, Pde, Space};
+use super::system::{Boundary, Pde, Refusal, Space};
 use crate::formula::{Expr, FIRST_SPECIES, Graph, Scaled, T};
 use crate::operator::{Operator, Part, Sum, TimeDependence};
 use crate::space::staggered::Crossing;
-
-/// Why one species' equation cannot be discretised.
-pub struct Refusal {
-    pub species: usize,
-    pub reason: String,
-}
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Kernels {
@@ -25,12 +19,6 @@ pub enum Kernels {
     NetworkOnly,
     /// The network for all but plain advection, which it would upwind otherwise where the velocity varies.
     TunedAdvection,
-}
-
-/// `-div(velocity u)` with a velocity that sees no species.
-pub struct PlainAdvection {
-    pub species: usize,
-    pub velocity: Vec<Expr>,
 }
 
 /// The terms of `F0`, of `F1` or of their sum, from which each run makes its operator.

@@ -20,15 +20,16 @@ mod sorted;
 mod system;
 mod terms;
 mod units;
+mod wave_speeds;
 
 pub use conditions::check_conditions;
-pub use discretisation::{Discretisation, Kernels, Refusal};
+pub use discretisation::{Discretisation, Kernels};
 pub use krylov::KrylovJacobian;
 pub use modal_stage::ModalStage;
 pub use network::{CoupledSpecies, Network};
 pub use random::count_waves;
 pub use reaction::Reaction;
 pub use sampler::Sampler;
-pub use system::{Boundary, Initial, Pde, Space, Species, sees_state};
+pub use system::{Boundary, Initial, Pde, Refusal, Space, Species, sees_state};
 pub use terms::Terms;
 pub use units::flux_units;

@@ -1,7 +1,6 @@
 //! The terms of an expression, sorted by how they are discretised.
 
-use super::discretisation::Refusal;
-use super::system::{Boundary, Pde, sees_state, species_in};
+use super::system::{Boundary, Pde, Refusal, sees_state, species_in};
 use crate::formula::{Expr, FIRST_SPECIES, Graph, Scaled, T};
 use crate::operator::Part;
 use std::collections::HashSet;

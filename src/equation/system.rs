@@ -55,6 +55,11 @@ impl Boundary {
     }
 }
 
+/// The sign of the outward normal.
+pub fn outwards(side: usize) -> f64 {
+    [-1.0, 1.0][side]
+}
+
 pub enum Initial {
     Formula(Expr),
     Stored(Vec<f64>),
@@ -114,6 +119,12 @@ pub struct Pde {
     pub carried_part: Part,
     /// For each species, the size of its carried flux.
     pub flux_units: Vec<f64>,
+}
+
+/// Why one species' equation cannot be discretised.
+pub struct Refusal {
+    pub species: usize,
+    pub reason: String,
 }
 
 /// Whether an expression depends on any species.

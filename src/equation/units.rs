@@ -1,10 +1,10 @@
 //! The size of each carried flux. WENO tells smooth from rough against a constant, so it has to
 //! work in this unit, or its results would depend on those that the file uses.
 
-use super::lower::WaveSpeeds;
 use super::sampler::Sampler;
 use super::sorted::Sorted;
 use super::system::{Boundary, Pde, sees_state};
+use super::wave_speeds::WaveSpeeds;
 use crate::base::max_abs;
 use crate::formula::{Expr, FIRST_SPECIES, Graph};
 use crate::space::advection::Stencil;

@@ -1,8 +1,14 @@
 //! Expressions as a graph in which equal subexpressions are one node.
 
-use super::noise::Noise;
 use super::operation::{Binary, Unary, select};
 use std::collections::HashMap;
+
+/// Variable numbers: time, the three coordinates, then the species.
+pub const T: usize = 0;
+pub const X: usize = 1;
+pub const FIRST_SPECIES: usize = X + 3;
+/// The variable of the first random field, far beyond those of the species.
+pub const FIRST_NOISE: usize = 1 << 30;
 
 /// A node of a [`Graph`]. Its operands always come before it.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
@@ -28,6 +34,13 @@ impl Node {
         };
         operands.into_iter().flatten()
     }
+}
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct Noise {
+    pub seed: u64,
+    /// The shortest wave of a smooth field; `None` for independent values in each cell.
+    pub wavelength: Option<f64>,
 }
 
 #[derive(Debug, Clone, Default)]

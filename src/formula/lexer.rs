@@ -1,14 +1,13 @@
 //! Splits a formula into numbers, names and symbols.
 
-use super::FormulaError;
 use super::pasted::{self, Pasted};
+use super::token::{Token, continues_name, starts_name};
 
-#[derive(Debug, Clone, Copy, PartialEq)]
-pub enum Token<'a> {
-    Number(f64),
-    Name(&'a str),
-    Symbol(&'static str),
-    End,
+#[derive(Debug, Clone, PartialEq)]
+pub struct FormulaError {
+    /// In bytes from the start of the formula.
+    pub offset: usize,
+    pub message: String,
 }
 
 /// Spellings and their meaning, longest first. Typeset forms arrive by copy and paste.
@@ -41,14 +40,6 @@ const SYMBOLS: &[(&str, &str)] = &[
     ("≥", ">="),
     ("≠", "!="),
 ];
-
-pub fn starts_name(c: char) -> bool {
-    c.is_alphabetic() || c == '_'
-}
-
-pub fn continues_name(c: char) -> bool {
-    starts_name(c) || c.is_ascii_digit()
-}
 
 fn prefix_len(text: &str, belongs: impl Fn(char) -> bool) -> usize {
     text.find(|c| !belongs(c)).unwrap_or(text.len())

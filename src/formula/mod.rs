@@ -17,27 +17,15 @@ mod scalar;
 mod structure;
 #[cfg(test)]
 mod tests;
+mod token;
 
-pub use graph::{Expr, Graph};
+pub use graph::{Expr, FIRST_NOISE, FIRST_SPECIES, Graph, Noise, T, X};
 pub use jumps::{Jump, TimeFeatures, is_same_moment};
-pub use lexer::names_in;
-pub use noise::{FIRST_NOISE, Noise};
+pub use lexer::{FormulaError, names_in};
 pub use operation::{Binary, Unary};
 pub use parser::{Names, is_reserved, is_valid_name};
 pub use program::{BLOCK, Program};
 pub use structure::Scaled;
-
-/// Variable numbers: time, the three coordinates, then the species.
-pub const T: usize = 0;
-pub const X: usize = 1;
-pub const FIRST_SPECIES: usize = X + 3;
-
-#[derive(Debug, Clone, PartialEq)]
-pub struct FormulaError {
-    /// In bytes from the start of the formula.
-    pub offset: usize,
-    pub message: String,
-}
 
 /// The value of a formula that has no variables.
 pub fn constant(text: &str, scope: &Names) -> Result<f64, FormulaError> {

@@ -1,18 +1,9 @@
 //! Random fields in a formula. Each is a variable, whose values the caller supplies.
 
-use super::graph::{Expr, Graph};
+use super::graph::{Expr, FIRST_NOISE, Graph, Noise};
 
-/// The variable of the first random field, far beyond those of the species.
-pub const FIRST_NOISE: usize = 1 << 30;
 /// Whole numbers up to this are exact as doubles.
 const LARGEST_SEED: f64 = 9e15;
-
-#[derive(Debug, Clone, Copy, PartialEq)]
-pub struct Noise {
-    pub seed: u64,
-    /// The shortest wave of a smooth field; `None` for independent values in each cell.
-    pub wavelength: Option<f64>,
-}
 
 impl std::fmt::Display for Noise {
     fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {

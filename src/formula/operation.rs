@@ -64,6 +64,14 @@ operations!(Unary(x) {
 
 /// The derivatives along x, y and z.
 pub const DERIVATIVES: [Unary; 3] = [Unary::Dx, Unary::Dy, Unary::Dz];
+/// The highest derivative with a name of its own.
+const LONGEST_DERIVATIVE: usize = 4;
+
+/// The direction of each derivative in letters such as `xxy`.
+pub fn directions(letters: &str) -> Option<Vec<usize>> {
+    let directions: Vec<usize> = letters.chars().map(|letter| "xyz".find(letter)).collect::<Option<_>>()?;
+    (1..=LONGEST_DERIVATIVE).contains(&directions.len()).then_some(directions)
+}
 
 operations!(Binary(x, y) {
     Add ["+"] => x + y,

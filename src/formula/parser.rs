@@ -1,10 +1,10 @@
 //! Reads a formula with the precedence that mathematics gives it.
 
-use super::FormulaError;
 use super::graph::{Expr, Graph};
-use super::lexer::{Token, continues_name, starts_name, tokenize};
-use super::operation::{Binary, DERIVATIVES, Unary};
+use super::lexer::{FormulaError, tokenize};
+use super::operation::{Binary, DERIVATIVES, Unary, directions};
 use super::pasted;
+use super::token::{Token, continues_name, starts_name};
 use crate::base::names;
 use std::f64::consts::{E, PI};
 
@@ -13,8 +13,6 @@ const MAX_NESTING: usize = 100;
 const CONDITIONALS: [&str; 3] = ["if", "ifelse", "where"];
 /// Functions that are made of others.
 const COMPOSED: [&str; 9] = ["dxx", "dxxx", "dxxxx", "dyy", "dzz", "lap", "clip", "noise", "smooth_noise"];
-/// The highest derivative with a name of its own.
-const LONGEST_DERIVATIVE: usize = 4;
 
 /// The names that a formula may use.
 #[derive(Debug, Clone, Default)]
@@ -42,12 +40,6 @@ pub fn is_valid_name(name: &str) -> bool {
 /// Whether `name` cannot be redefined. A function's can: its bracket tells it from a value.
 pub fn is_reserved(name: &str) -> bool {
     ["t", "pi", "π", "and", "or", "not"].contains(&name)
-}
-
-/// The direction of each derivative in letters such as `xxy`.
-pub(super) fn directions(letters: &str) -> Option<Vec<usize>> {
-    let directions: Vec<usize> = letters.chars().map(|letter| "xyz".find(letter)).collect::<Option<_>>()?;
-    (1..=LONGEST_DERIVATIVE).contains(&directions.len()).then_some(directions)
 }
 
 type Parsed = Result<Expr, FormulaError>;

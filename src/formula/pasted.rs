@@ -1,8 +1,8 @@
 //! Spellings from MATLAB, NumPy and Fortran: read where their meaning is certain, else refused
 //! with the spelling to use.
 
-use super::lexer::{Token, continues_name};
-use super::parser::directions;
+use super::operation::directions;
+use super::token::{Token, continues_name};
 use std::f64::consts::{E, PI};
 
 /// Operators and their meaning, in any case.

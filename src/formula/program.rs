@@ -1,8 +1,7 @@
 //! Runs formulas as a list of operations, each over a whole block of cells.
 
-use super::T;
 use super::block::{Operand, Operation, execute};
-use super::graph::{Expr, Graph, Node};
+use super::graph::{Expr, Graph, Node, T};
 use super::operation::Binary;
 use super::scalar::ScalarProgram;
 use crate::base::aligned::Aligned;

@@ -3,8 +3,7 @@
 //! Sums, differences and products all become one instruction, `a b + c d`, which rounds as they do.
 //! The same code runs on single values, and on the stages of a step side by side.
 
-use super::T;
-use super::graph::{Expr, Graph, Node};
+use super::graph::{Expr, Graph, Node, T};
 use super::operation::{Binary, Unary, select};
 use crate::base::simd::{Line, vectorized};
 use fearless_simd::Simd;

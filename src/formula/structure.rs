@@ -1,7 +1,6 @@
 //! Takes expressions apart and rebuilds them, for the discretiser.
 
-use super::X;
-use super::graph::{Expr, Graph, Node};
+use super::graph::{Expr, Graph, Node, X};
 use super::operation::{Binary, DERIVATIVES, Unary};
 use std::collections::{HashMap, HashSet};
 

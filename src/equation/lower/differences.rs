@@ -1,7 +1,7 @@
 //! Derivatives by central differences, through fluxes on the faces.
 
 use super::edges::EndRule;
-use super::{Location, Lowered, Lowering, Substitutions};
+use super::{Location, Lowered, Lowering, Substitutions, Walls};
 use crate::equation::network::{FieldId, Waves};
 use crate::equation::sorted::{coefficient_of, sum_of};
 use crate::equation::system::{Space, sees_state, species_in};
@@ -10,24 +10,8 @@ use crate::linear::End;
 use crate::linear::lines::Lines;
 use crate::space::ghosts::{Datum, Fit};
 use crate::space::grid::AXIS_NAMES;
-use crate::space::staggered::{self, Crossing, ToFaces};
+use crate::space::staggered::{self, ToFaces};
 use crate::space::stencil::{Continuation, InteriorWeights, LineStencil, StencilRow};
-
-/// The outer faces at which a boundary condition takes the place of the computed flux.
-#[derive(Debug, Clone, Copy)]
-pub struct Walls {
-    pub crossings: [Crossing; 2],
-    /// The flux into the domain that is added here.
-    pub inflows: [Option<Expr>; 2],
-}
-
-impl Walls {
-    pub const NONE: Self = Self { crossings: [Crossing::Computed; 2], inflows: [None; 2] };
-
-    fn closes(&self, side: usize) -> bool {
-        self.crossings[side] != Crossing::Computed
-    }
-}
 
 /// The terms of a flux along one direction, by the stencil that suits them.
 pub(super) struct FluxKinds {

@@ -2,7 +2,7 @@
 
 use super::{Location, Lowered, Lowering, Substitutions};
 use crate::equation::network::{FieldId, Waves};
-use crate::equation::system::{Boundary, species_in};
+use crate::equation::system::{Boundary, outwards, species_in};
 use crate::formula::{self, Expr, FIRST_SPECIES};
 use crate::linear::End;
 use crate::space::ghosts::{Datum, Fit};
@@ -16,11 +16,6 @@ pub(super) struct EndRule {
     pub datum: Option<FieldId>,
     /// Present if, with a datum of zero, the continuation is a mirror image.
     pub mirror: Option<End>,
-}
-
-/// The sign of the outward normal.
-pub(super) fn outwards(side: usize) -> f64 {
-    [-1.0, 1.0][side]
 }
 
 impl Lowering<'_> {

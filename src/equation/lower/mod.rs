@@ -16,10 +16,8 @@ use super::sorted::{SortedEquation, terms_of};
 use super::system::{Pde, Species, sees_state, species_in};
 use crate::formula::{self, Binary, Expr, FIRST_SPECIES, Graph};
 use crate::space::grid::{AXIS_NAMES, Points};
+use crate::space::staggered::Crossing;
 use std::collections::HashMap;
-
-pub use carried::WaveSpeeds;
-pub use differences::Walls;
 
 /// The error says why the expression cannot be discretised.
 pub type Lowered<T> = Result<T, String>;
@@ -33,6 +31,22 @@ pub enum Location {
     Edge(usize, usize),
     /// The finer grid of the 3/2 rule.
     Fine,
+}
+
+/// The outer faces at which a boundary condition takes the place of the computed flux.
+#[derive(Debug, Clone, Copy)]
+pub struct Walls {
+    pub crossings: [Crossing; 2],
+    /// The flux into the domain that is added here.
+    pub inflows: [Option<Expr>; 2],
+}
+
+impl Walls {
+    pub const NONE: Self = Self { crossings: [Crossing::Computed; 2], inflows: [None; 2] };
+
+    fn closes(&self, side: usize) -> bool {
+        self.crossings[side] != Crossing::Computed
+    }
 }
 
 pub struct Lowering<'a> {

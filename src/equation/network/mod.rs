@@ -13,12 +13,11 @@ use super::layers::Layers;
 use crate::formula::{Expr, FIRST_SPECIES, Program};
 use crate::linear::End;
 use crate::linear::combine::add_scaled;
+use crate::linear::modes::Ends;
 use crate::space::grid::{Grid, Points};
 use crate::space::spectral::Spectral;
 use crate::space::stencil::LineStencil;
 use crate::space::upwind::{Carried, Upwind};
-
-pub use symbol::CoupledSpecies;
 
 /// The position of a field in its network.
 pub type FieldId = usize;
@@ -103,6 +102,40 @@ struct Output {
     field: FieldId,
 }
 
+/// Species that act on each other and on no others, and the waves that suit them.
+#[derive(Debug, Clone)]
+pub struct CoupledSpecies {
+    pub species: Vec<usize>,
+    pub ends: Ends,
+}
+
+#[derive(Clone, Default)]
+struct Linearization {
+    /// For each nonlinear step, one field of slopes after the other.
+    slopes: Vec<Vec<f64>>,
+    /// How each field changes with the state in a product.
+    tangents: Vec<Vec<f64>>,
+    /// How one row depends on each field.
+    weights: Vec<SparseSum>,
+}
+
+/// A long vector of which few entries are in use.
+#[derive(Clone, Default)]
+struct SparseSum {
+    values: Vec<Option<f64>>,
+    used: Vec<usize>,
+}
+
+#[derive(Clone)]
+struct WavePlan {
+    /// The spectral steps whose results stay spectra, with their weights.
+    spectra: Vec<(Output, f64)>,
+    /// The outputs that are formed on the grid,
+    values: Vec<Output>,
+    /// and all fields that are.
+    is_formed: Vec<bool>,
+}
+
 #[derive(Clone)]
 pub struct Network {
     grid: Grid,
@@ -113,8 +146,8 @@ pub struct Network {
     /// The values of every field but the species. Like all scratch memory, made on first use.
     values: Vec<Vec<f64>>,
     time: Option<f64>,
-    linearization: slopes::Linearization,
-    wave_plan: Option<waves::WavePlan>,
+    linearization: Linearization,
+    wave_plan: Option<WavePlan>,
 }
 
 /// Read access to the fields that come before the one that is being computed.

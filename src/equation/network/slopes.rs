@@ -3,30 +3,13 @@
 //! Products with a vector go forwards through the fields; the entries of a row are found
 //! backwards from its output (Griewank and Walther, Evaluating Derivatives, 2008, chapter 3).
 
-use super::{Changes, Earlier, Field, FieldId, FieldRule, Network};
+use super::{Changes, Earlier, Field, FieldId, FieldRule, Linearization, Network, SparseSum};
 use crate::base::simd::vectorized;
 use crate::linear::sparse::Triplets;
 use crate::space::upwind::WINDOW;
 
 /// An upwind step keeps for each face the slopes by the flux, by the state, and by the speed.
 pub(super) const UPWIND_SLOPES: usize = 2 * WINDOW + 1;
-
-#[derive(Clone, Default)]
-pub(super) struct Linearization {
-    /// For each nonlinear step, one field of slopes after the other.
-    pub slopes: Vec<Vec<f64>>,
-    /// How each field changes with the state in a product.
-    tangents: Vec<Vec<f64>>,
-    /// How one row depends on each field.
-    weights: Vec<SparseSum>,
-}
-
-/// A long vector of which few entries are in use.
-#[derive(Clone, Default)]
-struct SparseSum {
-    values: Vec<Option<f64>>,
-    used: Vec<usize>,
-}
 
 impl SparseSum {
     fn add(&mut self, index: usize, weight: f64) {

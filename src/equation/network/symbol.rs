@@ -4,20 +4,13 @@
 //! they are not, their means give the nearest such operator, which serves as a preconditioner.
 
 use super::slopes::UPWIND_SLOPES;
-use super::{Changes, Field, FieldId, FieldRule, Network, Waves};
+use super::{Changes, CoupledSpecies, Field, FieldId, FieldRule, Network, Waves};
 use crate::linear::End;
 use crate::linear::modal::ModalOperator;
 use crate::linear::modes::Ends;
 use crate::space::advection::Stencil;
 use crate::space::upwind::WINDOW;
 use num_complex::Complex64;
-
-/// Species that act on each other and on no others, and the waves that suit them.
-#[derive(Debug, Clone)]
-pub struct CoupledSpecies {
-    pub species: Vec<usize>,
-    pub ends: Ends,
-}
 
 /// One field's share in the amplitude of another.
 struct Link {

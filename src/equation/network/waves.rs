@@ -3,20 +3,10 @@
 //! A Fourier derivative of a species then needs no forward transform, and one that ends the
 //! network needs no inverse one (Kassam and Trefethen, SIAM J. Sci. Comput. 26, 2005).
 
-use super::{Changes, Earlier, FieldId, FieldRule, Network, Output};
+use super::{Changes, Earlier, FieldId, FieldRule, Network, Output, WavePlan};
 use crate::linear::combine::add_scaled;
 use crate::space::spectral::LineData;
 use num_complex::Complex64;
-
-#[derive(Clone)]
-pub(super) struct WavePlan {
-    /// The spectral steps whose results stay spectra, with their weights.
-    spectra: Vec<(Output, f64)>,
-    /// The outputs that are formed on the grid,
-    values: Vec<Output>,
-    /// and all fields that are.
-    is_formed: Vec<bool>,
-}
 
 impl Network {
     pub fn takes_waves(&self) -> bool {
