@@ -134,6 +134,15 @@ pub fn each_stretch<T: Send>(out: &mut [T], passes: usize, work: &(dyn Fn(usize,
     }
 }
 
+/// Cuts rows of `row_len` values into groups of `width` columns. A group lists its part of each row.
+pub fn split_columns<T>(rows: &mut [T], row_len: usize, width: usize) -> Vec<Vec<&mut [T]>> {
+    let mut groups = Vec::from_iter((0..row_len).step_by(width).map(|_| Vec::new()));
+    for row in rows.chunks_mut(row_len) {
+        groups.iter_mut().zip(row.chunks_mut(width)).for_each(|(group, part)| group.push(part));
+    }
+    groups
+}
+
 /// Some cells of a state, in all of its fields.
 pub struct CellRange<'a> {
     pub cells: Range<usize>,
@@ -146,27 +155,15 @@ impl<'a> CellRange<'a> {
     /// Cuts a state with fields of `cells` values into ranges of `len` cells.
     #[inline]
     pub fn cut(state: &'a mut [f64], cells: usize, len: usize) -> impl Iterator<Item = Self> {
-        let (whole, several) = match len >= cells {
+        let (whole, columns) = match len >= cells {
             true => (Some(Self { cells: 0..cells, whole: state, stretches: Vec::new() }), Vec::new()),
-            false => (None, Self::several(state, cells, len)),
+            false => (None, split_columns(state, cells, len)),
         };
-        whole.into_iter().chain(several)
-    }
-
-    fn several(state: &'a mut [f64], cells: usize, len: usize) -> Vec<Self> {
-        let empty = |first: usize| Self {
-            cells: first..cells.min(first + len),
+        whole.into_iter().chain(columns.into_iter().enumerate().map(move |(index, stretches)| Self {
+            cells: index * len..cells.min((index + 1) * len),
             whole: &mut [],
-            stretches: Vec::new(),
-        };
-        let mut ranges: Vec<Self> = (0..cells).step_by(len).map(empty).collect();
-        for field in state.chunks_mut(cells) {
-            ranges
-                .iter_mut()
-                .zip(field.chunks_mut(len))
-                .for_each(|(range, stretch)| range.stretches.push(stretch));
-        }
-        ranges
+            stretches,
+        }))
     }
 
     /// `cells` are counted in the whole grid.

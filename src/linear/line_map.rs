@@ -116,17 +116,10 @@ where
         };
         let (slabs, stretches) = match layout.slabs > 1 || share >= layout.count() {
             true => (out, Vec::new()),
-            false => (&mut [][..], stretches(out, layout.stride, share)),
+            false => (&mut [][..], threads::split_columns(out, layout.stride, share)),
         };
         let targets = slabs.chunks_mut(share * layout.len).map(|slabs| OutputLines::Slabs(layout, slabs));
+        let stretches = stretches.into_iter().map(OutputLines::Stretches);
         threads::each(targets.chain(stretches).enumerate().zip(workers), work);
     }
-}
-
-fn stretches<T>(slab: &mut [T], stride: usize, share: usize) -> Vec<OutputLines<'_, T>> {
-    let mut lists = Vec::from_iter((0..stride).step_by(share).map(|_| Vec::new()));
-    for position in slab.chunks_mut(stride) {
-        lists.iter_mut().zip(position.chunks_mut(share)).for_each(|(list, stretch)| list.push(stretch));
-    }
-    lists.into_iter().map(OutputLines::Stretches).collect()
 }

@@ -160,16 +160,9 @@ impl Half<'_> {
             });
         }
         let lists = pivots.chunks(tiles).zip(self.sweep.carries.chunks_mut(tiles));
-        let mut parts =
-            Vec::from_iter(lists.map(|(pivots, carries)| {
-                (TileSweep { pivots, carries, rows, columns, is_upper }, Vec::new())
-            }));
-        for row in self.values.chunks_mut(columns) {
-            for (part, stretch) in parts.iter_mut().zip(row.chunks_mut(tiles * LANES)) {
-                part.1.push(stretch);
-            }
-        }
-        threads::each(parts.into_iter(), |(mut sweep, stretches)| {
+        let sweeps = lists.map(|(pivots, carries)| TileSweep { pivots, carries, rows, columns, is_upper });
+        let groups = threads::split_columns(self.values, columns, tiles * LANES);
+        threads::each(sweeps.zip(groups), |(mut sweep, stretches)| {
             ordered(stretches.into_iter().enumerate(), IN != is_upper)
                 .for_each(|(row, values)| sweep.pass::<IN>(row, values));
         });
