@@ -1,6 +1,6 @@
 //! Shares the passes of one large run among threads.
 //!
-//! Runs come first: a run gets the threads of the current rayon pool that other runs leave over.
+//! The threads of the current rayon pool are divided equally among the runs that are in progress.
 //! A pass does the same arithmetic on each value however it is cut, so results do not depend on that.
 
 use std::cell::Cell;
@@ -8,7 +8,7 @@ use std::ops::Range;
 use std::sync::Mutex;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
-/// Waking a thread pays once it has about so many values to move.
+/// A thread is worth waking only if it gets about this many values to read or write.
 const LEAST_SHARE: usize = 100_000;
 
 /// Stretches are cut at multiples of this, so that each value meets the same vector code.
@@ -41,7 +41,7 @@ fn share() -> usize {
     SHARE.get().unwrap_or_else(|| rayon::current_num_threads() / RUNS.load(Ordering::Relaxed).max(1)).max(1)
 }
 
-/// How many threads a pass should use that costs as much as moving so many values.
+/// The number of threads for a pass. Its `cost` is the number of values that it reads or writes.
 #[inline]
 pub fn team(cost: usize) -> usize {
     if cost < 2 * LEAST_SHARE { 1 } else { share().min(cost / LEAST_SHARE) }
@@ -79,7 +79,7 @@ pub fn all<T: Send>(mut parts: impl Iterator<Item = T>, work: &(dyn Fn(T) -> boo
     side_by_side(waiting.len(), &|index| take(index).is_some_and(work))
 }
 
-/// The same for work that has no outcome.
+/// Like [`all`], for work that returns nothing.
 pub fn each<T: Send>(parts: impl Iterator<Item = T>, work: impl Fn(T) + Sync) {
     all(parts, &|part| {
         work(part);
@@ -117,7 +117,7 @@ pub fn try_each<T: Send, E: Send>(
     outcomes.into_iter().collect()
 }
 
-/// At least so many copies of the first worker, which each part of a pass can take one of.
+/// Clones the first worker until there are `count`, one for each part of a pass.
 pub fn enough<W: Clone>(workers: &mut Vec<W>, count: usize) -> &mut [W] {
     while workers.len() < count {
         workers.push(workers[0].clone());

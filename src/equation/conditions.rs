@@ -45,7 +45,7 @@ impl Side<'_> {
             Boundary::Gradient(_) => self.datum_is_used(species),
             Boundary::Flux(_) => {
                 self.flux_has_a_term(species)?;
-                self.nothing_bypasses_the_wall(species)?;
+                self.no_drift_crosses_the_wall(species)?;
                 self.wall_keeps_its_pressure(species)
             }
             Boundary::Outflow => {
@@ -77,8 +77,8 @@ impl Side<'_> {
         self.graph.add(own.explicit, own.implicit)
     }
 
-    fn carried(&self, species: usize) -> Expr {
-        self.pde.species[species].carried[self.direction]
+    fn advective(&self, species: usize) -> Expr {
+        self.pde.species[species].advective[self.direction]
     }
 
     /// The terms of `f` in the conservative terms `dx(f)` across this side.
@@ -101,9 +101,9 @@ impl Side<'_> {
     }
 
     /// The equations that differentiate a species which does not itself move across this side.
-    fn users_of_resting(&mut self, species: usize) -> Vec<usize> {
+    fn equations_that_differentiate(&mut self, species: usize) -> Vec<usize> {
         let rates: Vec<Expr> = (0..self.equations.len()).map(|one| self.rate(one)).collect();
-        if !self.derivatives(rates[species]).is_empty() || !self.graph.is_zero(self.carried(species)) {
+        if !self.derivatives(rates[species]).is_empty() || !self.graph.is_zero(self.advective(species)) {
             return Vec::new();
         }
         (0..rates.len()).filter(|&one| self.differentiates(rates[one], species)).collect()
@@ -111,7 +111,7 @@ impl Side<'_> {
 
     /// In `u_t = v, v_t = dxx(u)`, a flux that is prescribed for `v` replaces the condition on `u`.
     fn datum_is_used(&mut self, species: usize) -> Checked {
-        let users = self.users_of_resting(species);
+        let users = self.equations_that_differentiate(species);
         let replaces = |&user: &usize| matches!(self.condition(user), Some(Boundary::Flux(data)) if !self.holds(data, species));
         match users.first() {
             Some(&user) if users.iter().all(replaces) => Err(format!(
@@ -125,7 +125,7 @@ impl Side<'_> {
     }
 
     fn flux_has_a_term(&mut self, species: usize) -> Checked {
-        match self.users_of_resting(species).first() {
+        match self.equations_that_differentiate(species).first() {
             Some(&user) if !self.is_closed(species) => Err(format!(
                 "a flux is prescribed, but its equation has none; prescribe its `gradient`, or the `flux` of `{}`",
                 self.name(user)
@@ -135,7 +135,7 @@ impl Side<'_> {
     }
 
     /// A wall does not close `dx(f)` with a varying factor in front, so `f` must vanish there by itself.
-    fn nothing_bypasses_the_wall(&mut self, species: usize) -> Checked {
+    fn no_drift_crosses_the_wall(&mut self, species: usize) -> Checked {
         let SortedEquation { explicit, implicit, .. } = &self.equations[species];
         let others = self.graph.add(explicit.others, implicit.others);
         for (_, flux) in self.derivatives(others) {
@@ -143,8 +143,10 @@ impl Side<'_> {
                 continue;
             }
             let slopes = self.derivatives(flux).into_iter();
-            let level: Vec<Expr> =
-                slopes.filter(|&(_, inner)| self.is_level(inner, species)).map(|(slope, _)| slope).collect();
+            let level: Vec<Expr> = slopes
+                .filter(|&(_, inner)| self.has_zero_slope(inner, species))
+                .map(|(slope, _)| slope)
+                .collect();
             let rest = self.without(flux, &level);
             if !self.graph.is_zero(rest) {
                 return Err("\"no-flux\" and `flux` do not hold back a drift within a derivative that has a \
@@ -157,7 +159,7 @@ impl Side<'_> {
     }
 
     /// Whether the slope of an expression vanishes here when that of `own` does.
-    fn is_level(&self, expr: Expr, own: usize) -> bool {
+    fn has_zero_slope(&self, expr: Expr, own: usize) -> bool {
         let has_no_slope = |one: usize| match self.condition(one) {
             Some(Boundary::Outflow) => true,
             Some(Boundary::Gradient(data)) => self.graph.is_zero(data),
@@ -168,11 +170,11 @@ impl Side<'_> {
     }
 
     /// What is left of the flux without derivatives where the species itself is zero, such as a pressure.
-    fn foreign_flux(&mut self, species: usize) -> Expr {
+    fn flux_at_zero(&mut self, species: usize) -> Expr {
         let mut terms = self.fluxes(species);
         terms.retain(|term| !self.graph.has_derivative(term.core));
-        let (central, carried) = (sum_of(self.graph, &terms), self.carried(species));
-        let flux = self.graph.add(central, carried);
+        let (central, advective) = (sum_of(self.graph, &terms), self.advective(species));
+        let flux = self.graph.add(central, advective);
         let own = self.graph.variable(FIRST_SPECIES + species);
         self.without(flux, &[own])
     }
@@ -189,9 +191,9 @@ impl Side<'_> {
         if diffuses || !self.is_closed(species) {
             return Ok(());
         }
-        let flux = self.foreign_flux(species);
+        let flux = self.flux_at_zero(species);
         for other in species_in(self.graph, flux) {
-            let returned = self.foreign_flux(other);
+            let returned = self.flux_at_zero(other);
             if self.is_closed(other) && self.holds(returned, species) {
                 return Err(format!(
                     "\"no-flux\" for both `{}` and `{}` would take away the pressure on the wall; a reflecting \
@@ -229,16 +231,16 @@ impl Side<'_> {
         {
             return None;
         }
-        let mut speed = self.graph.derivative(self.carried(row), unknown);
+        let mut speed = self.graph.derivative(self.advective(row), unknown);
         let spare = FIRST_SPECIES + self.equations.len();
-        let stand_in = self.graph.variable(spare);
+        let placeholder = self.graph.variable(spare);
         for (leaf, inner) in self.derivatives(rate) {
             if self.graph.has_derivative(inner) {
                 return None;
             }
-            let opened = self.graph.substitute(rate, &HashMap::from([(leaf, stand_in)]));
-            let by_stand_in = self.graph.derivative(opened, spare);
-            let by_leaf = self.graph.substitute(by_stand_in, &HashMap::from([(stand_in, leaf)]));
+            let opened = self.graph.substitute(rate, &HashMap::from([(leaf, placeholder)]));
+            let by_placeholder = self.graph.derivative(opened, spare);
+            let by_leaf = self.graph.substitute(by_placeholder, &HashMap::from([(placeholder, leaf)]));
             let by_species = self.graph.derivative(inner, unknown);
             let product = self.graph.multiply(by_leaf, by_species);
             let term = self.graph.scaled(-1.0, product);
@@ -263,7 +265,7 @@ impl Side<'_> {
         }))
     }
 
-    /// Central differences extrapolate at an outflow, which makes up whatever enters there.
+    /// Central differences extrapolate at an outflow, so a wave that enters there would have no data.
     fn no_wave_enters(&mut self, species: usize) -> Checked {
         let mut partners: Vec<usize> = (0..self.equations.len()).filter(|&one| one != species).collect();
         partners.retain(|&one| self.speed(species, one).is_some() && self.speed(one, species).is_some());

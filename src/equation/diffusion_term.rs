@@ -18,7 +18,7 @@ pub struct PlainDiffusion {
     pub(super) network: Network,
     pub(super) fields: Vec<FieldId>,
     /// For each direction, whether a prescribed flux belongs to this term.
-    pub(super) is_fed: [bool; 3],
+    pub(super) has_inflow: [bool; 3],
 }
 
 impl PlainDiffusion {
@@ -47,7 +47,7 @@ impl EdgeSource {
         let source = |(direction, side, boundary): (usize, usize, Boundary)| {
             let data = boundary.data().filter(|&data| !graph.is_zero(data))?;
             let sampled = |expr: Expr| Sampled::new(graph, expr, pde.grid.edge(direction, side));
-            (plain.is_fed[direction] || !matches!(boundary, Boundary::Flux(_))).then(|| Self {
+            (plain.has_inflow[direction] || !matches!(boundary, Boundary::Flux(_))).then(|| Self {
                 direction,
                 side,
                 is_value: matches!(boundary, Boundary::Value(_)),

@@ -10,14 +10,14 @@ use super::sorted::{SortedEquation, boundary_sees_state, given_multiple};
 use super::system::{Boundary, Pde, Refusal, Space};
 use crate::formula::{Expr, FIRST_SPECIES, Graph, Scaled, T};
 use crate::operator::{Operator, Part, Sum, TimeDependence};
-use crate::space::staggered::Crossing;
+use crate::space::staggered::OuterFlux;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Kernels {
     Tuned,
-    /// The same discretisation as one network, which knows its action on waves.
+    /// The same discretisation as one network, which gives its Fourier symbol.
     NetworkOnly,
-    /// The network for all but plain advection, which it would upwind otherwise where the velocity varies.
+    /// Only plain advection keeps its kernel: the network upwinds a varying velocity differently.
     TunedAdvection,
 }
 
@@ -75,7 +75,7 @@ impl Discretisation {
         sum.map_or(TimeDependence::None, TimeDependence::Exact)
     }
 
-    /// The same as one program, if the part is pointwise.
+    /// `dF/dt` as one program, if the part is pointwise.
     pub fn pointwise_time_slope(&self, graph: &Graph, pde: &Pde) -> Option<Reaction> {
         let rates = &self.reaction.as_ref().filter(|_| self.is_pointwise())?.formulas;
         let mut graph = graph.clone();
@@ -117,8 +117,8 @@ impl Builder<'_> {
                     }
                 }
             }
-            if part == self.pde.carried_part {
-                formulas.extend(self.add_carried(species)?);
+            if part == self.pde.advection_part {
+                formulas.extend(self.add_advection(species)?);
             }
         }
         if self.kernels != Kernels::Tuned || self.pde.space == (Space::Fourier { dealias: true }) {
@@ -134,27 +134,29 @@ impl Builder<'_> {
         Ok(self.graph.sum(pointwise))
     }
 
-    /// The walls for the central fluxes of a part, or with `None` for the carried flux.
+    /// The walls for the central fluxes of a part, or with `None` for the advective flux.
     fn walls(&self, species: usize, direction: usize, part: Option<Part>) -> Walls {
         let (own, mut walls) = (&self.pde.species[species], Walls::NONE);
         for side in 0..2 {
             let Some(Boundary::Flux(inflow)) = own.side(direction, side) else { continue };
-            let is_fed = !self.graph.is_zero(inflow);
+            let has_inflow = !self.graph.is_zero(inflow);
             // A closed wall keeps the plain sum of the cells, which is the mass that users check.
-            let is_fourth_order =
-                is_fed && self.pde.space == Space::Central4 && self.graph.is_zero(own.carried[direction]);
-            walls.crossings[side] =
-                if is_fourth_order { Crossing::PrescribedToFourthOrder } else { Crossing::Prescribed };
-            walls.inflows[side] =
-                (is_fed && part == Some(self.equations[species].fed_part[direction])).then_some(inflow);
+            let is_fourth_order = has_inflow
+                && self.pde.space == Space::Central4
+                && self.graph.is_zero(own.advective[direction]);
+            walls.outer_fluxes[side] =
+                if is_fourth_order { OuterFlux::PrescribedToFourthOrder } else { OuterFlux::Prescribed };
+            walls.inflows[side] = (has_inflow
+                && part == Some(self.equations[species].inflow_part[direction]))
+            .then_some(inflow);
         }
         walls
     }
 
-    fn add_carried(&mut self, species: usize) -> Lowered<Vec<Expr>> {
+    fn add_advection(&mut self, species: usize) -> Lowered<Vec<Expr>> {
         let own = &self.pde.species[species];
         let moving: Vec<usize> =
-            (0..own.carried.len()).filter(|&k| !self.graph.is_zero(own.carried[k])).collect();
+            (0..own.advective.len()).filter(|&k| !self.graph.is_zero(own.advective[k])).collect();
         let (one, unknown) = (self.graph.number(1.0), self.graph.variable(FIRST_SPECIES + species));
         let velocity = |&flux: &Expr| match self.graph.is_zero(flux) {
             true => Some(flux),
@@ -163,7 +165,7 @@ impl Builder<'_> {
         let has_kernel = self.kernels != Kernels::NetworkOnly
             && !own.sides().any(|(k, _, side)| moving.contains(&k) && matches!(side, Boundary::Gradient(_)));
         if let Some(velocity) =
-            own.carried.iter().map(velocity).collect::<Option<Vec<Expr>>>().filter(|_| has_kernel)
+            own.advective.iter().map(velocity).collect::<Option<Vec<Expr>>>().filter(|_| has_kernel)
         {
             self.discretisation
                 .advection
@@ -172,7 +174,7 @@ impl Builder<'_> {
         }
         let lower = |&direction: &usize| {
             let walls = self.walls(species, direction, None);
-            self.lowering(species).carried(direction, walls)
+            self.lowering(species).advection(direction, walls)
         };
         moving.iter().map(lower).collect()
     }
@@ -208,14 +210,14 @@ impl Builder<'_> {
                 lowering.store(formula, Location::Faces(direction))
             });
         }
-        let is_fed = equation.fed_part.map(|fed| fed == part);
+        let has_inflow = equation.inflow_part.map(|inflow| inflow == part);
         self.discretisation.diffusion.push(PlainDiffusion {
             species,
             diffusivity,
             is_uniform,
             network,
             fields,
-            is_fed,
+            has_inflow,
         });
         Ok(true)
     }

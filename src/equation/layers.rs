@@ -11,7 +11,7 @@ use crate::space::grid::{Grid, Points};
 pub const PIECES: usize = 3;
 /// As a share of a cell, a thinner layer is the round-off of a jump on the cell's centre or face.
 const THINNEST: f64 = 1e-9;
-/// Halvings that take a cell down to round-off.
+/// One for each bit of a double, so that a jump is located to round-off.
 const BISECTIONS: usize = 52;
 
 #[derive(Clone)]

@@ -2,7 +2,7 @@
 //!
 //! Each part of an equation is sorted into fluxes, pointwise terms and the rest. Plain diffusion,
 //! plain advection and pointwise terms have tuned kernels. Everything else is lowered to a network
-//! of stencils and formulas, which also gives its Jacobian and its action on waves.
+//! of stencils and formulas, which also gives its Jacobian and its Fourier symbol.
 
 mod advection_term;
 mod conditions;

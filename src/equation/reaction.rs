@@ -48,8 +48,8 @@ impl ConstantInputs {
         // A limit at 0 / 0 needs to see how its parts depend on position.
         let may_store = grid.cells() > 1 && graph.removable_quotients(outputs).is_empty();
         for output in outputs.iter_mut().filter(|_| may_store) {
-            let is_moving = |variable: usize| variable == formula::T || variable >= FIRST_SPECIES;
-            let moving = graph.dependents(*output, |part| graph.as_variable(part).is_some_and(is_moving));
+            let changes = |variable: usize| variable == formula::T || variable >= FIRST_SPECIES;
+            let moving = graph.dependents(*output, |part| graph.as_variable(part).is_some_and(changes));
             for part in graph.outermost(*output, |part| !moving.contains(&part)) {
                 let is_computed = graph.value(part).is_none() && graph.as_variable(part).is_none();
                 if is_computed && stored.len() < MOST_STORED && !replacements.contains_key(&part) {

@@ -1,4 +1,4 @@
-//! Formulas of space and time, evaluated on a lattice of points.
+//! Formulas of space and time, evaluated on a grid of points.
 
 use super::random;
 use crate::formula::{self, BLOCK, Expr, Graph, Program};
@@ -6,16 +6,16 @@ use crate::space::grid::{Grid, Points};
 
 pub struct Sampler {
     program: Program,
-    lattice: Points,
+    points: Points,
     /// Random fields, by their variable.
     noises: Vec<(usize, Vec<f64>)>,
     varies_in_time: bool,
 }
 
 impl Sampler {
-    pub fn new(graph: &Graph, expr: Expr, lattice: Points) -> Self {
+    pub fn new(graph: &Graph, expr: Expr, points: Points) -> Self {
         let varies_in_time = graph.uses(expr, |variable| variable == formula::T);
-        Self { program: Program::new(graph, &[expr]), lattice, noises: Vec::new(), varies_in_time }
+        Self { program: Program::new(graph, &[expr]), points, noises: Vec::new(), varies_in_time }
     }
 
     /// On the cells a formula may also hold random fields.
@@ -26,7 +26,7 @@ impl Sampler {
     }
 
     pub fn values(&mut self, t: f64) -> Vec<f64> {
-        let mut values = vec![0.0; self.lattice.size()];
+        let mut values = vec![0.0; self.points.size()];
         self.fill(t, &mut values);
         values
     }
@@ -41,11 +41,11 @@ impl Sampler {
 
     fn fill(&mut self, t: f64, out: &mut [f64]) {
         let mut coordinates = [[0.0; BLOCK]; 3];
-        let [xs, ys, zs] = &self.lattice.points;
+        let [xs, ys, zs] = &self.points.per_axis;
         let rows = zs.iter().flat_map(|&z| ys.iter().map(move |&y| (y, z)));
-        let mut points = rows.flat_map(|(y, z)| xs.iter().map(move |&x| [x, y, z]));
+        let mut positions = rows.flat_map(|(y, z)| xs.iter().map(move |&x| [x, y, z]));
         for (index, block) in out.chunks_mut(BLOCK).enumerate() {
-            for (k, point) in points.by_ref().take(block.len()).enumerate() {
+            for (k, point) in positions.by_ref().take(block.len()).enumerate() {
                 [coordinates[0][k], coordinates[1][k], coordinates[2][k]] = point;
             }
             self.program.run(t, block.len(), |variable| {
@@ -67,8 +67,8 @@ pub struct Sampled {
 }
 
 impl Sampled {
-    pub fn new(graph: &Graph, expr: Expr, lattice: Points) -> Self {
-        Self { values: vec![0.0; lattice.size()], sampler: Sampler::new(graph, expr, lattice), time: None }
+    pub fn new(graph: &Graph, expr: Expr, points: Points) -> Self {
+        Self { values: vec![0.0; points.size()], sampler: Sampler::new(graph, expr, points), time: None }
     }
 
     pub fn at(&mut self, t: f64) -> &[f64] {

@@ -5,7 +5,7 @@ use crate::formula::{Expr, FIRST_SPECIES, Graph, Scaled, T};
 use crate::operator::Part;
 use std::collections::HashSet;
 
-pub struct Sorted {
+pub struct SortedTerms {
     /// The terms without a derivative.
     pub pointwise: Expr,
     /// For each direction, the terms of `f` in the conservative term `dx(f)`.
@@ -57,7 +57,7 @@ pub fn given_multiple(graph: &mut Graph, terms: &[Scaled], unknown: Expr) -> Opt
     Some(graph.sum(factors))
 }
 
-impl Sorted {
+impl SortedTerms {
     pub fn new(graph: &mut Graph, expr: Expr) -> Self {
         let (mut pointwise, mut others) = (Vec::new(), Vec::new());
         let mut fluxes: [Vec<Scaled>; 3] = Default::default();
@@ -78,11 +78,11 @@ impl Sorted {
 
 /// One species' equation, sorted.
 pub struct SortedEquation {
-    pub explicit: Sorted,
-    pub implicit: Sorted,
+    pub explicit: SortedTerms,
+    pub implicit: SortedTerms,
     /// For each direction, the part that a prescribed flux is added to.
-    pub fed_part: [Part; 3],
-    /// For each direction, whether a wall that nothing crosses means a gradient of zero.
+    pub inflow_part: [Part; 3],
+    /// For each direction, whether a wall without flux means a gradient of zero.
     pub only_diffuses: [bool; 3],
 }
 
@@ -94,37 +94,37 @@ impl SortedEquation {
 
     fn new(graph: &mut Graph, pde: &Pde, species: usize) -> Result<Self, String> {
         let own = &pde.species[species];
-        let [explicit, implicit] = [own.explicit, own.implicit].map(|expr| Sorted::new(graph, expr));
+        let [explicit, implicit] = [own.explicit, own.implicit].map(|expr| SortedTerms::new(graph, expr));
         let mut equation =
-            Self { explicit, implicit, fed_part: [pde.carried_part; 3], only_diffuses: [true; 3] };
+            Self { explicit, implicit, inflow_part: [pde.advection_part; 3], only_diffuses: [true; 3] };
         for direction in 0..pde.grid.dimensions() {
-            let is_carried = !graph.is_zero(own.carried[direction]);
+            let is_advected = !graph.is_zero(own.advective[direction]);
             equation.only_diffuses[direction] =
-                !is_carried && equation.fluxes_are_diffusive(graph, species, direction);
+                !is_advected && equation.fluxes_are_diffusive(graph, species, direction);
             // A prescribed flux belongs to diffusion, or else to whatever flux there is.
             let parts = [Part::Implicit, Part::Explicit];
             let fluxes = |part: Part| &equation.part(part).fluxes[direction];
             let diffusive = parts
                 .into_iter()
                 .find(|&part| fluxes(part).iter().any(|term| graph.has_derivative(term.core)));
-            let any = parts.into_iter().find(|&part| !is_carried && !fluxes(part).is_empty());
-            let is_fed = own.sides().any(|(along, _, side)| {
+            let any = parts.into_iter().find(|&part| !is_advected && !fluxes(part).is_empty());
+            let has_inflow = own.sides().any(|(along, _, side)| {
                 along == direction && matches!(side, Boundary::Flux(data) if !graph.is_zero(data))
             });
             let moves = |expr: Expr| graph.derivative_order(expr, |along| along == direction) > 0;
-            if is_fed && !is_carried && any.is_none() && (moves(own.explicit) || moves(own.implicit)) {
+            if has_inflow && !is_advected && any.is_none() && (moves(own.explicit) || moves(own.implicit)) {
                 return Err(
                     "a prescribed flux needs a term of the form `dx(...)` with no varying factor in front; \
                             write the equation so, or prescribe the `gradient`"
                         .into(),
                 );
             }
-            equation.fed_part[direction] = diffusive.or(any).unwrap_or(pde.carried_part);
+            equation.inflow_part[direction] = diffusive.or(any).unwrap_or(pde.advection_part);
         }
         Ok(equation)
     }
 
-    pub fn part(&self, part: Part) -> &Sorted {
+    pub fn part(&self, part: Part) -> &SortedTerms {
         if part == Part::Implicit { &self.implicit } else { &self.explicit }
     }
 

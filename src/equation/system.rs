@@ -1,4 +1,4 @@
-//! The one form of a system: `u_t + div(carried) = explicit + implicit` for each species.
+//! The one form of a system: `u_t + div(advective) = explicit + implicit` for each species.
 
 use super::sampler::Sampler;
 use crate::formula::{Expr, FIRST_SPECIES, Graph};
@@ -45,7 +45,7 @@ impl Boundary {
         }
     }
 
-    /// What plain diffusion sees of it, with the data set to zero.
+    /// The homogeneous condition that the diffusion kernel applies.
     fn end(self) -> End {
         match self {
             Boundary::Periodic => End::Periodic,
@@ -71,7 +71,7 @@ pub struct Species {
     pub explicit: Expr,
     pub implicit: Expr,
     /// The flux that is upwinded, for each direction.
-    pub carried: Vec<Expr>,
+    pub advective: Vec<Expr>,
     /// The low and the high side of each direction. A species that does not move may have none.
     pub boundary: Option<Vec<[Boundary; 2]>>,
     pub exact: Option<Expr>,
@@ -100,10 +100,10 @@ impl Species {
         std::array::from_fn(|k| [0, 1].map(|side| self.side(k, side).map_or(End::Neumann, Boundary::end)))
     }
 
-    /// Those that make up the equation.
+    /// All formulas of the equation and of its boundary conditions.
     pub fn formulas(&self) -> impl Iterator<Item = Expr> {
         let data = self.sides().filter_map(|side| side.2.data());
-        [self.explicit, self.implicit].into_iter().chain(self.carried.iter().copied()).chain(data)
+        [self.explicit, self.implicit].into_iter().chain(self.advective.iter().copied()).chain(data)
     }
 }
 
@@ -115,9 +115,9 @@ pub struct Pde {
     pub species: Vec<Species>,
     pub space: Space,
     pub stencil: Stencil,
-    /// Whether the carried fluxes are explicit or implicit.
-    pub carried_part: Part,
-    /// For each species, the size of its carried flux.
+    /// Whether the advective fluxes are explicit or implicit.
+    pub advection_part: Part,
+    /// For each species, the size of its advective flux.
     pub flux_units: Vec<f64>,
 }
 

@@ -25,7 +25,7 @@ pub struct Terms {
     diffusion: Vec<(Range<usize>, DiffusionTerm)>,
     reaction: Option<Reaction>,
     network: Option<Network>,
-    /// Whether the Jacobian of the diffusion and the network never changes; and then that, once known.
+    /// Whether the Jacobian of the diffusion and the network is constant, and if so its entries.
     is_steady: bool,
     steady_entries: Option<Triplets>,
 }

@@ -1,8 +1,8 @@
-//! The size of each carried flux. WENO tells smooth from rough against a constant, so it has to
+//! The size of each advective flux. WENO tells smooth from rough against a constant, so it has to
 //! work in this unit, or its results would depend on those that the file uses.
 
 use super::sampler::Sampler;
-use super::sorted::Sorted;
+use super::sorted::SortedTerms;
 use super::system::{Boundary, Pde, sees_state};
 use super::wave_speeds::WaveSpeeds;
 use crate::base::max_abs;
@@ -27,7 +27,7 @@ struct Sizes<'a> {
 
 impl Sizes<'_> {
     /// The largest magnitude of an expression, with each species at its size.
-    fn of(&mut self, expr: Expr, lattice: Points) -> f64 {
+    fn of(&mut self, expr: Expr, points: Points) -> f64 {
         let known = self.graph.rewrite(expr, |graph, _, part| match graph.as_variable(part) {
             Some(variable) if variable >= FIRST_SPECIES => {
                 graph.number(self.of_species[variable - FIRST_SPECIES])
@@ -36,7 +36,7 @@ impl Sizes<'_> {
             _ => part,
         });
         let times = self.pde.sample_times();
-        let history = Sampler::new(self.graph, known, lattice).history(&times);
+        let history = Sampler::new(self.graph, known, points).history(&times);
         max_abs(history.flat_map(|sample| sample.1).filter(|value| value.is_finite()))
     }
 
@@ -56,7 +56,7 @@ impl Sizes<'_> {
     /// What its sources can make of a species that starts at zero, against its own decay.
     fn produced(&mut self, species: usize) -> f64 {
         let own = &self.pde.species[species];
-        let terms = [own.explicit, own.implicit].map(|expr| Sorted::new(self.graph, expr).pointwise);
+        let terms = [own.explicit, own.implicit].map(|expr| SortedTerms::new(self.graph, expr).pointwise);
         let rate = self.graph.sum(terms);
         let decay = self.graph.derivative(rate, FIRST_SPECIES + species);
         let [start, end] = self.pde.times;
@@ -64,18 +64,18 @@ impl Sizes<'_> {
     }
 
     fn flux_unit(&mut self, species: usize) -> f64 {
-        let carried = &self.pde.species[species].carried;
-        let speeds: Vec<Expr> = (0..carried.len())
+        let advective = &self.pde.species[species].advective;
+        let speeds: Vec<Expr> = (0..advective.len())
             .map(|direction| WaveSpeeds::new(self.graph, self.pde, species, direction).bound)
             .collect();
         let speed = self.on_cells(&speeds);
         if self.of_species[species] > 0.0 {
             return unit_for(self.of_species[species]) * unit_for(speed);
         }
-        let fed =
+        let inflow =
             self.on_sides(species, |side| if let Boundary::Flux(data) = side { Some(data) } else { None });
         let is_nonlinear = speeds.iter().any(|&speed| sees_state(self.graph, speed));
-        unit_for(if fed > 0.0 || !is_nonlinear { fed } else { self.on_cells(carried) })
+        unit_for(if inflow > 0.0 || !is_nonlinear { inflow } else { self.on_cells(advective) })
     }
 }
 
@@ -83,7 +83,7 @@ impl Sizes<'_> {
 pub fn flux_units(graph: &mut Graph, pde: &Pde) -> Vec<f64> {
     let count = pde.species.len();
     let uses_weno: Vec<bool> = (pde.species.iter())
-        .map(|one| pde.stencil == Stencil::Weno5 && one.carried.iter().any(|&flux| !graph.is_zero(flux)))
+        .map(|one| pde.stencil == Stencil::Weno5 && one.advective.iter().any(|&flux| !graph.is_zero(flux)))
         .collect();
     if !uses_weno.contains(&true) {
         return vec![1.0; count];

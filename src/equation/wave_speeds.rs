@@ -18,17 +18,17 @@ impl WaveSpeeds {
     /// Of one species, and those on which its flux depends.
     pub fn new(graph: &mut Graph, pde: &Pde, species: usize, direction: usize) -> Self {
         let slope = |graph: &mut Graph, row: usize, column: usize| {
-            graph.derivative(pde.species[row].carried[direction], FIRST_SPECIES + column)
+            graph.derivative(pde.species[row].advective[direction], FIRST_SPECIES + column)
         };
         let (mut coupled, mut visited) = (vec![species], 0);
         let (mut diagonal, mut products) = (Vec::new(), Vec::new());
         while let Some(&row) = coupled.get(visited) {
-            for column in species_in(graph, pde.species[row].carried[direction]) {
+            for column in species_in(graph, pde.species[row].advective[direction]) {
                 let (entry, mirrored) = (slope(graph, row, column), slope(graph, column, row));
                 products.push(graph.multiply(entry, mirrored));
                 diagonal.extend((row == column).then_some(entry));
-                let is_carried = !graph.is_zero(pde.species[column].carried[direction]);
-                if is_carried && !graph.is_zero(entry) && !coupled.contains(&column) {
+                let is_advected = !graph.is_zero(pde.species[column].advective[direction]);
+                if is_advected && !graph.is_zero(entry) && !coupled.contains(&column) {
                     coupled.push(column);
                 }
             }

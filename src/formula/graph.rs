@@ -113,7 +113,7 @@ impl Graph {
         }
     }
 
-    /// Everything that `roots` are made of, operands first.
+    /// All subexpressions of `roots`, operands first.
     pub(super) fn reachable(&self, roots: &[Expr]) -> Vec<Expr> {
         let mut used = vec![false; roots.iter().map(|root| root.0 + 1).max().unwrap_or(0)];
         roots.iter().for_each(|root| used[root.0] = true);

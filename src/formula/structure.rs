@@ -93,7 +93,7 @@ impl Graph {
         self.outermost(expr, |part| self.as_variable(part).is_some() || self.as_derivative(part).is_some())
     }
 
-    /// Rebuilds from the inside out. `change` sees each part and its rebuilt form, and has the last word.
+    /// Rebuilds from the inside out. `change` sees each part and its rebuilt form, and returns its replacement.
     pub fn rewrite(&mut self, expr: Expr, mut change: impl FnMut(&mut Self, Expr, Expr) -> Expr) -> Expr {
         let mut new: HashMap<Expr, Expr> = HashMap::new();
         for part in self.reachable(&[expr]) {

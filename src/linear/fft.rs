@@ -27,7 +27,7 @@ pub fn entries<const W: usize>(data: &mut [f64]) -> &mut [FftEntry<W>] {
     data.as_chunks_mut().0.as_chunks_mut().0
 }
 
-/// What an array of slices holds until they are cut.
+/// An empty slice, to initialise an array of slices with.
 pub const fn nothing<'a, T>() -> &'a mut [T] {
     &mut []
 }

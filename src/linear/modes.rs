@@ -99,7 +99,7 @@ impl WallPass {
 }
 
 /// The transform along the first periodic direction.
-struct HalvingPass {
+struct RealPass {
     fft: RealFft,
     forward: LineMap<f64, Complex64, Complex64>,
     inverse: LineMap<Complex64, f64, Complex64>,
@@ -130,7 +130,7 @@ pub struct Modes {
     /// For each direction, the phase by which each of its waves advances from cell to cell.
     pub angles: [Vec<f64>; 3],
     walls: Vec<WallPass>,
-    halving: Option<HalvingPass>,
+    real: Option<RealPass>,
     further: Vec<ComplexPass>,
     normalisation: f64,
     /// The calls of [`Self::forward`] and [`Self::inverse`] so far.
@@ -139,7 +139,7 @@ pub struct Modes {
 
 impl Modes {
     pub fn new(cells: [usize; 3], ends: Ends) -> Self {
-        let (mut walls, mut halving, mut further) = (Vec::new(), None, Vec::new());
+        let (mut walls, mut real, mut further) = (Vec::new(), None, Vec::new());
         let (mut counts, mut normalisation) = (cells, 1.0);
         let mut angles = [vec![0.0], vec![0.0], vec![0.0]];
         for direction in (0..3).filter(|&direction| cells[direction] > 1) {
@@ -152,12 +152,12 @@ impl Modes {
                 normalisation *= 2.0 / n as f64;
                 continue;
             }
-            if halving.is_none() {
+            if real.is_none() {
                 counts[direction] = n / 2 + 1;
                 let fft = RealFft::new(n, n);
                 let forward = LineMap::new(lines, n / 2 + 1, fft.scratch_len());
                 let inverse = LineMap::new(lines.with_len(n / 2 + 1), n, fft.scratch_len());
-                halving = Some(HalvingPass { fft, forward, inverse });
+                real = Some(RealPass { fft, forward, inverse });
             } else {
                 further.push(ComplexPass::new(Lines::along(direction, counts)));
             }
@@ -165,7 +165,7 @@ impl Modes {
             angles[direction] = (0..counts[direction]).map(|k| TAU * frequency(k) / n as f64).collect();
             normalisation /= n as f64;
         }
-        Self { angles, walls, halving, further, normalisation, transforms: 0 }
+        Self { angles, walls, real, further, normalisation, transforms: 0 }
     }
 
     pub fn count(&self) -> usize {
@@ -174,7 +174,7 @@ impl Modes {
 
     /// Whether every amplitude is real, as it is without a periodic direction.
     pub fn are_real(&self) -> bool {
-        self.halving.is_none()
+        self.real.is_none()
     }
 
     /// For each mode in its order, which wave of each direction it is made of.
@@ -187,9 +187,9 @@ impl Modes {
     pub fn forward(&mut self, field: &mut [f64], modes: &mut [Complex64]) {
         self.transforms += 1;
         self.walls.iter_mut().for_each(|pass| pass.run(field, true));
-        match &mut self.halving {
+        match &mut self.real {
             None => modes.iter_mut().zip(&*field).for_each(|(mode, &value)| *mode = value.into()),
-            Some(HalvingPass { fft, forward, .. }) => {
+            Some(RealPass { fft, forward, .. }) => {
                 forward
                     .run(Some(field), modes, &|line, spectrum, scratch| fft.forward(line, spectrum, scratch));
             }
@@ -201,9 +201,9 @@ impl Modes {
     pub fn inverse(&mut self, modes: &mut [Complex64], field: &mut [f64]) {
         self.transforms += 1;
         self.further.iter_mut().for_each(|pass| pass.run(modes, false));
-        match &mut self.halving {
+        match &mut self.real {
             None => field.iter_mut().zip(&*modes).for_each(|(value, mode)| *value = mode.re),
-            Some(HalvingPass { fft, inverse, .. }) => {
+            Some(RealPass { fft, inverse, .. }) => {
                 inverse
                     .run(Some(modes), field, &|spectrum, line, scratch| fft.inverse(spectrum, line, scratch));
             }

@@ -80,10 +80,10 @@ fn strategy(pde: &Pde, tuned: &Discretisation, network: Network, setting: Linear
 
 /// The formulas of the implicit part, with the boundary data that it can see.
 fn implicit_formulas(graph: &Graph, pde: &Pde) -> Vec<Expr> {
-    let is_carried = pde.carried_part == Part::Implicit;
+    let is_advected = pde.advection_part == Part::Implicit;
     let mut formulas: Vec<Expr> = pde.species.iter().map(|one| one.implicit).collect();
-    formulas.extend(pde.species.iter().filter(|_| is_carried).flat_map(|one| one.carried.iter().copied()));
-    if is_carried || formulas.iter().any(|&expr| graph.has_derivative(expr)) {
+    formulas.extend(pde.species.iter().filter(|_| is_advected).flat_map(|one| one.advective.iter().copied()));
+    if is_advected || formulas.iter().any(|&expr| graph.has_derivative(expr)) {
         formulas.extend(pde.species.iter().flat_map(|one| one.sides().filter_map(|side| side.2.data())));
     }
     formulas
@@ -172,8 +172,9 @@ impl FormulaModel {
             || self.whole.diffusion.iter().any(|term| term.is_layered(&times))
     }
 
-    /// Whether a plain sparse solve would lose digits of the mean in one long step.
-    pub fn needs_grounding(&self) -> bool {
+    /// Whether a plain sparse solve would lose digits of the mean in one long step, which the
+    /// conserving solver keeps.
+    pub fn needs_conserving_solver(&self) -> bool {
         /// From this `T D / h^2` on, the loss would exceed a tight reference's error.
         const STIFFNESS: f64 = 1e8;
         let Pde { grid, times: [start, end], species, .. } = &self.pde;

@@ -17,7 +17,7 @@ pub enum Stencil {
 }
 
 impl Stencil {
-    /// Also the number of points that a boundary closure uses.
+    /// The order of accuracy, which is also the number of points in a boundary closure.
     pub fn order(self) -> usize {
         match self {
             Stencil::Upwind3 => 3,

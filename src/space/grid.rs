@@ -89,7 +89,7 @@ impl Grid {
 
     /// Where the unknowns are.
     pub fn centres(&self) -> Points {
-        Points { points: self.axes.map(|axis| axis.points()), dimensions: self.dimensions }
+        Points { per_axis: self.axes.map(|axis| axis.points()), dimensions: self.dimensions }
     }
 
     /// The faces that cross a direction.
@@ -115,19 +115,19 @@ impl Grid {
 /// The points that have one of the given values in each coordinate, with x running fastest.
 #[derive(Debug, Clone, PartialEq)]
 pub struct Points {
-    pub points: [Vec<f64>; 3],
+    pub per_axis: [Vec<f64>; 3],
     dimensions: usize,
 }
 
 impl Points {
     /// The same, with other values of one coordinate.
     pub fn with(mut self, direction: usize, points: Vec<f64>) -> Self {
-        self.points[direction] = points;
+        self.per_axis[direction] = points;
         self
     }
 
     pub fn counts(&self) -> [usize; 3] {
-        self.points.each_ref().map(Vec::len)
+        self.per_axis.each_ref().map(Vec::len)
     }
 
     pub fn size(&self) -> usize {
@@ -135,7 +135,7 @@ impl Points {
     }
 
     pub fn point(&self, index: usize) -> [f64; 3] {
-        let [xs, ys, zs] = &self.points;
+        let [xs, ys, zs] = &self.per_axis;
         [xs[index % xs.len()], ys[index / xs.len() % ys.len()], zs[index / (xs.len() * ys.len())]]
     }
 

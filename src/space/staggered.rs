@@ -8,7 +8,7 @@ use super::ghosts::{Datum, Fit};
 use super::stencil::{Continuation, InteriorWeights, LineStencil, StencilRow};
 use crate::linear::lines::Lines;
 
-/// What a face gets from the cells around it.
+/// The quantity on a face that a stencil forms from the cells around it.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum ToFaces {
     Value,
@@ -46,9 +46,9 @@ pub fn numerical_flux(faces: Lines, periodic: bool) -> LineStencil {
     LineStencil::new(faces, 1.0, faces.len, weights, beyond_faces(faces, periodic))
 }
 
-/// What crosses an outer face.
+/// The flux through an outer face.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Crossing {
+pub enum OuterFlux {
     /// The flux that was computed there.
     Computed,
     /// The datum, which flows into the domain, as the numerical flux.
@@ -58,15 +58,15 @@ pub enum Crossing {
 }
 
 /// The derivative at the cells from a numerical flux on the faces; `None` for a periodic line.
-pub fn difference(faces: Lines, width: f64, ends: Option<[Crossing; 2]>) -> LineStencil {
+pub fn difference(faces: Lines, width: f64, ends: Option<[OuterFlux; 2]>) -> LineStencil {
     let (cells, weights) = (faces.len - 1, InteriorWeights::new(0, &[-1.0, 1.0], width));
     let mut stencil = LineStencil::new(faces, width, cells, weights, beyond_faces(faces, ends.is_none()));
-    for (side, crossing) in ends.into_iter().flatten().enumerate() {
+    for (side, outer_flux) in ends.into_iter().flatten().enumerate() {
         // From f = F + (2 F0 - 5 F1 + 4 F2 - F3)/24 at the outer face, solved for F0.
-        let (inner_faces, datum): (&[f64], f64) = match crossing {
-            Crossing::Computed => continue,
-            Crossing::Prescribed => (&[1.0], 1.0),
-            Crossing::PrescribedToFourthOrder => (&[21.0 / 26.0, 4.0 / 26.0, -1.0 / 26.0], 24.0 / 26.0),
+        let (inner_faces, datum): (&[f64], f64) = match outer_flux {
+            OuterFlux::Computed => continue,
+            OuterFlux::Prescribed => (&[1.0], 1.0),
+            OuterFlux::PrescribedToFourthOrder => (&[21.0 / 26.0, 4.0 / 26.0, -1.0 / 26.0], 24.0 / 26.0),
         };
         let term = |(depth, weight): (usize, &f64)| match side {
             0 => (1 + depth, weight / width),

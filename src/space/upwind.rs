@@ -23,7 +23,7 @@ pub struct Upwind {
 
 /// Whole fields: `f` and `u` on the padded lines, and the speed on the faces.
 #[derive(Clone, Copy)]
-pub struct Carried<'a> {
+pub struct UpwindInputs<'a> {
     pub flux: &'a [f64],
     pub state: &'a [f64],
     pub speed: &'a [f64],
@@ -46,23 +46,23 @@ impl Upwind {
         face + (face / self.faces().slab() * (WINDOW - 1) + k) * self.padded.stride
     }
 
-    pub fn apply(&self, carried: Carried, out: &mut [f64]) {
+    pub fn apply(&self, inputs: UpwindInputs, out: &mut [f64]) {
         let of = |stencil: Stencil| Reconstruction { stencil, ..self.reconstruction };
         vectorized!(_ => match self.reconstruction.stencil {
-            Stencil::Upwind3 => self.sweep(of(Stencil::Upwind3), carried, out),
-            Stencil::Central4 => self.sweep(of(Stencil::Central4), carried, out),
-            Stencil::Weno5 => self.sweep(of(Stencil::Weno5), carried, out),
+            Stencil::Upwind3 => self.sweep(of(Stencil::Upwind3), inputs, out),
+            Stencil::Central4 => self.sweep(of(Stencil::Central4), inputs, out),
+            Stencil::Weno5 => self.sweep(of(Stencil::Weno5), inputs, out),
         })
     }
 
     #[inline(always)]
-    fn sweep(&self, reconstruction: Reconstruction, carried: Carried, out: &mut [f64]) {
+    fn sweep(&self, reconstruction: Reconstruction, inputs: UpwindInputs, out: &mut [f64]) {
         let len = self.faces().slab();
         for (slab, out) in out.chunks_exact_mut(len).enumerate() {
             let starts: [usize; WINDOW] = std::array::from_fn(|k| self.cell(slab * len, k));
-            let f = starts.map(|start| &carried.flux[start..][..len]);
-            let u = starts.map(|start| &carried.state[start..][..len]);
-            let speed = &carried.speed[slab * len..][..len];
+            let f = starts.map(|start| &inputs.flux[start..][..len]);
+            let u = starts.map(|start| &inputs.state[start..][..len]);
+            let speed = &inputs.speed[slab * len..][..len];
             for i in 0..len {
                 let f = [f[0][i], f[1][i], f[2][i], f[3][i], f[4][i], f[5][i]];
                 let a = speed[i];
@@ -74,9 +74,9 @@ impl Upwind {
         }
     }
 
-    pub fn slopes(&self, carried: Carried, face: usize) -> FaceSlopes {
+    pub fn slopes(&self, inputs: UpwindInputs, face: usize) -> FaceSlopes {
         let window = |field: &[f64]| std::array::from_fn(|k| field[self.cell(face, k)]);
-        let (f, u, speed) = (window(carried.flux), window(carried.state), carried.speed[face]);
+        let (f, u, speed) = (window(inputs.flux), window(inputs.state), inputs.speed[face]);
         let both = |window| [true, false].map(|rightwards| self.reconstruction.slopes(window, rightwards));
         let (of_flux, of_state) = (both(f), both(u.map(|value| speed * value)));
         let spread: [f64; WINDOW] = std::array::from_fn(|k| 0.5 * (of_state[0][k] - of_state[1][k]));

@@ -81,7 +81,7 @@ impl Lowering<'_> {
                 data[side] = self.datum(formula, direction, side);
             }
         }
-        let ends = (!self.own().is_periodic(direction)).then_some(walls.crossings);
+        let ends = (!self.own().is_periodic(direction)).then_some(walls.outer_fluxes);
         let stencil = staggered::difference(self.face_lines(direction), self.width(direction), ends);
         let field = self.network.stencil(direction, stencil, Waves::Any, flux, data);
         Ok(self.symbol(field))

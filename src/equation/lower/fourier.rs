@@ -26,21 +26,21 @@ impl Lowering<'_> {
     }
 
     /// The faces or the finer grid, with each point once.
-    pub(super) fn periodic_lattice(&self, place: Location) -> Points {
-        let mut lattice = self.pde.grid.centres();
+    pub(super) fn periodic_points(&self, place: Location) -> Points {
+        let mut points = self.pde.grid.centres();
         for (direction, axis) in self.pde.grid.axes().enumerate() {
             match place {
                 Location::Faces(across) if across == direction => {
-                    lattice = lattice.with(direction, Axis { offset: 0.0, ..axis }.points());
+                    points = points.with(direction, Axis { offset: 0.0, ..axis }.points());
                 }
                 Location::Fine => {
-                    lattice =
-                        lattice.with(direction, Axis { cells: (3 * axis.cells).div_ceil(2), ..axis }.points())
+                    points =
+                        points.with(direction, Axis { cells: (3 * axis.cells).div_ceil(2), ..axis }.points())
                 }
                 _ => {}
             }
         }
-        lattice
+        points
     }
 
     /// A field, or a derivative of it, taken from one place to another.
@@ -50,7 +50,7 @@ impl Lowering<'_> {
         places: [Location; 2],
         derivatives: Option<Derivatives>,
     ) -> FieldId {
-        let [from, to] = places.map(|place| self.lattice(place).points);
+        let [from, to] = places.map(|place| self.points(place).per_axis);
         for (direction, axis) in self.pde.grid.axes().enumerate() {
             let count =
                 derivatives.filter(|wanted| wanted.direction == direction).map_or(0, |wanted| wanted.count);

@@ -1,11 +1,11 @@
 //! Lowers expressions with derivatives to the steps of a network.
 //!
-//! An expression can be had at several places of the grid. There it is a pointwise formula of
+//! An expression can be evaluated at several places of the grid. There it is a pointwise formula of
 //! fields, which stand for its species, its coordinates and its derivatives. `dx(f)` at the cells
 //! is the difference of `f` on the faces, where a derivative within `f` is again a difference of
 //! cells. So every `dx(...)` conserves mass, and `dx(D*dx(u))` has the narrowest stencil.
 
-mod carried;
+mod advection;
 mod differences;
 mod edges;
 mod fourier;
@@ -16,7 +16,7 @@ use super::sorted::{SortedEquation, terms_of};
 use super::system::{Pde, Species, sees_state, species_in};
 use crate::formula::{self, Binary, Expr, FIRST_SPECIES, Graph};
 use crate::space::grid::{AXIS_NAMES, Points};
-use crate::space::staggered::Crossing;
+use crate::space::staggered::OuterFlux;
 use std::collections::HashMap;
 
 /// The error says why the expression cannot be discretised.
@@ -25,7 +25,7 @@ pub type Lowered<T> = Result<T, String>;
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Location {
     Cells,
-    /// Those that cross a direction.
+    /// The faces that are normal to a direction.
     Faces(usize),
     /// The outer faces of a direction, at its low (0) or high (1) side.
     Edge(usize, usize),
@@ -36,16 +36,16 @@ pub enum Location {
 /// The outer faces at which a boundary condition takes the place of the computed flux.
 #[derive(Debug, Clone, Copy)]
 pub struct Walls {
-    pub crossings: [Crossing; 2],
+    pub outer_fluxes: [OuterFlux; 2],
     /// The flux into the domain that is added here.
     pub inflows: [Option<Expr>; 2],
 }
 
 impl Walls {
-    pub const NONE: Self = Self { crossings: [Crossing::Computed; 2], inflows: [None; 2] };
+    pub const NONE: Self = Self { outer_fluxes: [OuterFlux::Computed; 2], inflows: [None; 2] };
 
     fn closes(&self, side: usize) -> bool {
-        self.crossings[side] != Crossing::Computed
+        self.outer_fluxes[side] != OuterFlux::Computed
     }
 }
 
@@ -76,13 +76,13 @@ impl<'a> Lowering<'a> {
         &self.pde.species[self.own]
     }
 
-    fn lattice(&self, place: Location) -> Points {
+    fn points(&self, place: Location) -> Points {
         let grid = &self.pde.grid;
         match place {
             Location::Cells => grid.centres(),
             Location::Edge(direction, side) => grid.edge(direction, side),
             Location::Faces(direction) if !self.pde.space.is_fourier() => grid.faces(direction),
-            Location::Faces(_) | Location::Fine => self.periodic_lattice(place),
+            Location::Faces(_) | Location::Fine => self.periodic_points(place),
         }
     }
 
@@ -93,7 +93,7 @@ impl<'a> Lowering<'a> {
 
     /// The field of a formula of fields.
     pub fn store(&mut self, formula: Expr, place: Location) -> FieldId {
-        let counts = self.lattice(place).counts();
+        let counts = self.points(place).counts();
         self.network.formula(self.graph, formula, counts)
     }
 
@@ -128,7 +128,7 @@ impl<'a> Lowering<'a> {
         let variable = self.graph.as_variable(leaf).unwrap_or(formula::T);
         let field = match (variable.checked_sub(FIRST_SPECIES), place) {
             _ if variable == formula::T => return Ok(leaf),
-            (None, _) => self.network.coordinate(self.lattice(place), variable - formula::X),
+            (None, _) => self.network.coordinate(self.points(place), variable - formula::X),
             (Some(species), Location::Cells) => species,
             (Some(species), Location::Edge(direction, side)) => {
                 return self.edge_value(species, direction, side);

@@ -64,13 +64,13 @@ impl Network {
     }
 
     /// Whether a variable is time, or a given field that changes with it.
-    fn is_moving(&self, variable: usize) -> bool {
+    fn depends_on_time(&self, variable: usize) -> bool {
         field_of(variable).is_none_or(|field| self.fields[field].changes == Changes::WithTime)
     }
 
-    pub fn coordinate(&mut self, lattice: Points, direction: usize) -> FieldId {
-        let counts = lattice.counts();
-        self.push(FieldRule::Coordinate(lattice, direction), Vec::new(), counts, false)
+    pub fn coordinate(&mut self, points: Points, direction: usize) -> FieldId {
+        let counts = points.counts();
+        self.push(FieldRule::Coordinate(points, direction), Vec::new(), counts, false)
     }
 
     /// The field of a formula in time and in other fields of the same shape.
@@ -99,7 +99,7 @@ impl Network {
             has_uniform_slopes: slopes.iter().all(|&slope| !graph.uses(slope, |variable| variable != T)),
             has_steady_slopes: slopes
                 .iter()
-                .all(|&slope| !graph.uses(slope, |variable| self.is_moving(variable))),
+                .all(|&slope| !graph.uses(slope, |variable| self.depends_on_time(variable))),
             unknowns: unknowns.iter().copied().filter_map(field_of).collect(),
         };
         let inputs = variables.iter().filter_map(|&variable| field_of(variable)).map(Some).collect();
@@ -154,12 +154,12 @@ impl Network {
         self.push(step, vec![Some(input)], counts, false)
     }
 
-    /// `carried` holds the padded flux, the padded state and the speed.
-    pub fn upwind(&mut self, direction: usize, scheme: Upwind, carried: [FieldId; 3]) -> FieldId {
+    /// `inputs` holds the padded flux, the padded state and the speed.
+    pub fn upwind(&mut self, direction: usize, scheme: Upwind, inputs: [FieldId; 3]) -> FieldId {
         self.push(
             FieldRule::Upwind { direction, scheme },
-            carried.map(Some).into(),
-            self.counts(carried[2]),
+            inputs.map(Some).into(),
+            self.counts(inputs[2]),
             false,
         )
     }

@@ -17,12 +17,12 @@ use crate::linear::modes::Ends;
 use crate::space::grid::{Grid, Points};
 use crate::space::spectral::Spectral;
 use crate::space::stencil::LineStencil;
-use crate::space::upwind::{Carried, Upwind};
+use crate::space::upwind::{Upwind, UpwindInputs};
 
 /// The position of a field in its network.
 pub type FieldId = usize;
 
-/// What a field has to be computed again for.
+/// When a field has to be computed again.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 enum Changes {
     Never,
@@ -30,12 +30,12 @@ enum Changes {
     WithState,
 }
 
-/// The waves that pass through a stencil and only change their amplitude and phase.
+/// The eigenfunctions of a stencil: the sines, cosines or exponentials that it only multiplies.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum Waves {
-    /// Those that fit these ends.
+    /// Those that satisfy these boundary conditions.
     Between([End; 2]),
-    /// Those that reach it.
+    /// Those of its input, whichever they are.
     Any,
     None,
 }
@@ -70,7 +70,7 @@ enum FieldRule {
         direction: usize,
         operator: Box<Spectral>,
     },
-    /// Its inputs are the parts of a [`Carried`].
+    /// Its inputs are the parts of a [`UpwindInputs`].
     Upwind {
         direction: usize,
         scheme: Upwind,
@@ -130,9 +130,9 @@ struct SparseSum {
 struct WavePlan {
     /// The spectral steps whose results stay spectra, with their weights.
     spectra: Vec<(Output, f64)>,
-    /// The outputs that are formed on the grid,
+    /// The outputs that are formed on the grid.
     values: Vec<Output>,
-    /// and all fields that are.
+    /// For each field, whether it is formed on the grid.
     is_formed: Vec<bool>,
 }
 
@@ -152,14 +152,14 @@ pub struct Network {
 
 /// Read access to the fields that come before the one that is being computed.
 #[derive(Clone, Copy)]
-struct Earlier<'a> {
+struct FieldValues<'a> {
     state: &'a [f64],
     cells: usize,
     species: usize,
     values: &'a [Vec<f64>],
 }
 
-impl<'a> Earlier<'a> {
+impl<'a> FieldValues<'a> {
     fn get(self, field: Option<FieldId>) -> &'a [f64] {
         match field {
             None => &[],
@@ -168,8 +168,8 @@ impl<'a> Earlier<'a> {
         }
     }
 
-    fn carried(self, inputs: &[Option<FieldId>]) -> Carried<'a> {
-        Carried { flux: self.get(inputs[0]), state: self.get(inputs[1]), speed: self.get(inputs[2]) }
+    fn upwind_inputs(self, inputs: &[Option<FieldId>]) -> UpwindInputs<'a> {
+        UpwindInputs { flux: self.get(inputs[0]), state: self.get(inputs[1]), speed: self.get(inputs[2]) }
     }
 
     /// Runs a program on `size` points, and writes its outputs one after the other.
@@ -179,17 +179,15 @@ impl<'a> Earlier<'a> {
 }
 
 impl Field {
-    fn compute(&mut self, t: f64, earlier: Earlier, out: &mut [f64]) {
+    fn compute(&mut self, t: f64, earlier: FieldValues, out: &mut [f64]) {
         let input = |k: usize| earlier.get(self.inputs[k]);
         match &mut self.step {
             FieldRule::Species => {}
-            FieldRule::Coordinate(lattice, direction) => {
-                out.copy_from_slice(&lattice.coordinates(*direction))
-            }
+            FieldRule::Coordinate(points, direction) => out.copy_from_slice(&points.coordinates(*direction)),
             FieldRule::Formula(formula) => earlier.run(&mut formula.value, t, out.len(), out),
             FieldRule::Stencil { stencil, .. } => stencil.apply(input(0), [input(1), input(2)], out),
             FieldRule::Spectral { operator, .. } => operator.apply(input(0), out),
-            FieldRule::Upwind { scheme, .. } => scheme.apply(earlier.carried(&self.inputs), out),
+            FieldRule::Upwind { scheme, .. } => scheme.apply(earlier.upwind_inputs(&self.inputs), out),
             FieldRule::Layers(layers) => layers.find(t, out),
             FieldRule::Stretch(start) => out.copy_from_slice(&input(0)[*start..][..out.len()]),
         }
@@ -243,7 +241,7 @@ impl Network {
             .any(|field| matches!(&field.step, FieldRule::Layers(layers) if layers.clone().are_found(times)))
     }
 
-    /// Those of its spectral steps so far.
+    /// The number of transforms that its spectral steps have done.
     pub fn transforms(&self) -> u64 {
         let of = |field: &Field| {
             if let FieldRule::Spectral { operator, .. } = &field.step { operator.transforms } else { 0 }
@@ -255,7 +253,7 @@ impl Network {
         self.species * self.grid.cells()
     }
 
-    /// The numbers that its fields hold.
+    /// How many values its fields hold.
     pub fn size(&self) -> usize {
         self.fields[self.species..].iter().map(Field::size).sum()
     }
@@ -269,7 +267,7 @@ impl Network {
         &mut self,
         t: f64,
         state: &[f64],
-        compute: impl Fn(FieldId, &mut Field, Earlier, &mut [f64]),
+        compute: impl Fn(FieldId, &mut Field, FieldValues, &mut [f64]),
     ) {
         let stale = match self.time.replace(t) {
             None => Changes::Never,
@@ -281,7 +279,7 @@ impl Network {
             let (values, rest) = self.values.split_at_mut(index);
             if field.changes >= stale {
                 rest[0].resize(field.size(), 0.0);
-                let earlier = Earlier { state, cells: self.grid.cells(), species: self.species, values };
+                let earlier = FieldValues { state, cells: self.grid.cells(), species: self.species, values };
                 compute(index, field, earlier, &mut rest[0]);
             }
         }
@@ -300,7 +298,7 @@ impl Network {
 
     fn add_outputs(&self, state: &[f64], values: &[Vec<f64>], out: &mut [f64]) {
         let cells = self.grid.cells();
-        let fields = Earlier { state, cells, species: self.species, values };
+        let fields = FieldValues { state, cells, species: self.species, values };
         for output in &self.outputs {
             add_scaled(&mut out[output.species * cells..][..cells], 1.0, fields.get(Some(output.field)));
         }

@@ -3,7 +3,7 @@
 //! Products with a vector go forwards through the fields; the entries of a row are found
 //! backwards from its output (Griewank and Walther, Evaluating Derivatives, 2008, chapter 3).
 
-use super::{Changes, Earlier, Field, FieldId, FieldRule, Linearization, Network, SparseSum};
+use super::{Changes, Field, FieldId, FieldRule, FieldValues, Linearization, Network, SparseSum};
 use crate::base::simd::vectorized;
 use crate::linear::sparse::Triplets;
 use crate::space::upwind::WINDOW;
@@ -28,7 +28,7 @@ impl SparseSum {
 }
 
 impl Field {
-    /// Reports what one value depends on, as `(field, index, slope)`. Spectral steps have no short list.
+    /// Reports what one value depends on, as `(field, index, slope)`. Spectral steps report nothing.
     fn dependence(&self, slopes: &[f64], index: usize, mut term: impl FnMut(Option<FieldId>, usize, f64)) {
         let slope = |k: usize| slopes[k * self.size() + index];
         match &self.step {
@@ -52,7 +52,7 @@ impl Field {
     }
 
     /// `changes` holds the changes of the earlier fields; those that cannot change are empty.
-    pub(super) fn propagate(&mut self, slopes: &[f64], changes: Earlier, out: &mut [f64]) {
+    pub(super) fn propagate(&mut self, slopes: &[f64], changes: FieldValues, out: &mut [f64]) {
         match &self.step {
             FieldRule::Formula(formula) => {
                 out.fill(0.0);
@@ -84,7 +84,8 @@ impl Network {
     /// Keeps the slopes of every step at this state.
     pub fn linearize(&mut self, t: f64, state: &[f64]) {
         self.compute(t, state);
-        let fields = Earlier { state, cells: self.grid.cells(), species: self.species, values: &self.values };
+        let fields =
+            FieldValues { state, cells: self.grid.cells(), species: self.species, values: &self.values };
         self.linearization.slopes.resize(self.fields.len(), Vec::new());
         for (field, slopes) in self.fields.iter_mut().zip(&mut self.linearization.slopes) {
             let size = field.size();
@@ -96,7 +97,7 @@ impl Network {
                 FieldRule::Upwind { scheme, .. } => {
                     slopes.resize(UPWIND_SLOPES * size, 0.0);
                     for face in 0..size {
-                        let found = scheme.slopes(fields.carried(&field.inputs), face);
+                        let found = scheme.slopes(fields.upwind_inputs(&field.inputs), face);
                         let all = found.by_flux.into_iter().chain(found.by_state).chain([found.by_speed]);
                         all.enumerate().for_each(|(k, slope)| slopes[k * size + face] = slope);
                     }
@@ -116,7 +117,8 @@ impl Network {
             let (values, rest) = tangents.split_at_mut(index);
             if field.changes == Changes::WithState {
                 rest[0].resize(field.size(), 0.0);
-                let changes = Earlier { state: v, cells: self.grid.cells(), species: self.species, values };
+                let changes =
+                    FieldValues { state: v, cells: self.grid.cells(), species: self.species, values };
                 field.propagate(&slopes[index], changes, &mut rest[0]);
             }
         }

@@ -1,4 +1,4 @@
-//! What a network does to a single wave.
+//! The Fourier symbol of a network: the factor by which it multiplies a single wave.
 //!
 //! Each step multiplies a wave by a number, if its coefficients are the same everywhere. Where
 //! they are not, their means give the nearest such operator, which serves as a preconditioner.

@@ -1,14 +1,14 @@
 //! The exact derivative of a network by time at a fixed state, by the chain rule through its steps.
 
-use super::{Earlier, FieldId, FieldRule, Network};
+use super::{FieldId, FieldRule, FieldValues, Network};
 use crate::base::error::StageError;
 use crate::formula::{FIRST_SPECIES, Graph, Program, T};
 use crate::operator::{Operator, TimeDependence};
 
 /// A field that changes with time at a fixed state.
-struct Moving {
+struct TimeDependentField {
     field: FieldId,
-    /// Those of its inputs that do.
+    /// Its inputs that change with time.
     inputs: Vec<FieldId>,
     /// For a formula: its derivative by time, and then by each of those inputs.
     partials: Option<Program>,
@@ -16,7 +16,7 @@ struct Moving {
 
 struct TimeSlopes {
     network: Network,
-    moving: Vec<Moving>,
+    moving: Vec<TimeDependentField>,
     /// The derivative of each field; empty if it does not move.
     rates: Vec<Vec<f64>>,
     zero_state: Vec<f64>,
@@ -25,7 +25,7 @@ struct TimeSlopes {
 
 impl Network {
     pub fn time_dependence(self, graph: &mut Graph) -> TimeDependence {
-        let mut moving: Vec<Moving> = Vec::new();
+        let mut moving: Vec<TimeDependentField> = Vec::new();
         for (index, field) in self.fields.iter().enumerate() {
             let moves = |input: &FieldId| moving.iter().any(|earlier| earlier.field == *input);
             let inputs: Vec<FieldId> = field.inputs.iter().flatten().copied().filter(moves).collect();
@@ -40,7 +40,7 @@ impl Network {
                 _ if inputs.is_empty() => continue,
                 _ => None,
             };
-            moving.push(Moving { field: index, inputs, partials });
+            moving.push(TimeDependentField { field: index, inputs, partials });
         }
         if moving.is_empty() {
             return TimeDependence::None;
@@ -67,10 +67,10 @@ impl Operator for TimeSlopes {
             network.compute(t, u);
         }
         let (cells, species) = (network.grid.cells(), network.species);
-        for Moving { field, inputs, partials } in &mut self.moving {
+        for TimeDependentField { field, inputs, partials } in &mut self.moving {
             let (earlier, rest) = self.rates.split_at_mut(*field);
             let (rate, changes) =
-                (&mut rest[0], Earlier { state: &self.zero_state, cells, species, values: earlier });
+                (&mut rest[0], FieldValues { state: &self.zero_state, cells, species, values: earlier });
             let Some(program) = partials else {
                 let slopes = network.linearization.slopes.get(*field).map_or(&[][..], Vec::as_slice);
                 network.fields[*field].propagate(slopes, changes, rate);
@@ -78,7 +78,7 @@ impl Operator for TimeSlopes {
             };
             let size = rate.len();
             self.partials.resize((1 + inputs.len()) * size, 0.0);
-            Earlier { state: u, cells, species, values: &network.values }.run(
+            FieldValues { state: u, cells, species, values: &network.values }.run(
                 program,
                 t,
                 size,

@@ -3,7 +3,7 @@
 //! A Fourier derivative of a species then needs no forward transform, and one that ends the
 //! network needs no inverse one (Kassam and Trefethen, SIAM J. Sci. Comput. 26, 2005).
 
-use super::{Changes, Earlier, FieldId, FieldRule, Network, Output, WavePlan};
+use super::{Changes, FieldId, FieldRule, FieldValues, Network, Output, WavePlan};
 use crate::linear::combine::add_scaled;
 use crate::space::spectral::LineData;
 use num_complex::Complex64;
@@ -62,7 +62,7 @@ impl Network {
             }
             _ => field.compute(t, earlier, out),
         });
-        let computed = Earlier { state: u, cells, species, values: &self.values };
+        let computed = FieldValues { state: u, cells, species, values: &self.values };
         for &(output, weight) in &plan.spectra {
             let field = &mut self.fields[output.field];
             let input = spectrum(field.inputs[0]).unwrap_or(LineData::Values(computed.get(field.inputs[0])));

@@ -107,8 +107,8 @@ fn sampling(entry: &TomlValue, grid: &Grid, scope: &Names) -> Result<Sampling> {
         let count = count.ok_or_else(|| field.error("expected at least the two ends"))?;
         let all = (count as u64).saturating_pow(grid.dimensions() as u32);
         limits::check("number of nodes of a published value", all, MOST_NODES)?;
-        let with_nodes = |lattice: Points, (direction, axis): (usize, Axis)| {
-            lattice.with(direction, Axis { cells: count - 1, ..axis }.faces())
+        let with_nodes = |points: Points, (direction, axis): (usize, Axis)| {
+            points.with(direction, Axis { cells: count - 1, ..axis }.faces())
         };
         let nodes = grid.axes().enumerate().fold(grid.centres(), with_nodes);
         let measures = [("rms", Measure::RootMeanSquare), ("max", Measure::Largest)];

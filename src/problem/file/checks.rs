@@ -1,6 +1,6 @@
 //! Samples a problem's formulas, to refuse what would otherwise show as a diverged run.
 
-use super::species::Typed;
+use super::species::SpeciesKeys;
 use super::table::TomlValue;
 use crate::base::error::Result;
 use crate::base::limits;
@@ -14,18 +14,18 @@ use crate::space::grid::Points;
 const MOST_WAVES: u64 = 4_000_000;
 
 /// The values that one key of a species takes at some time.
-fn check(table: &TomlValue, key: &str, lattice: &Points, t: f64, values: &[f64]) -> Result<()> {
+fn check(table: &TomlValue, key: &str, points: &Points, t: f64, values: &[f64]) -> Result<()> {
     let is_bad = |value: &f64| !value.is_finite() || (key == "diffusion" && *value < 0.0);
     let Some(bad) = values.iter().position(is_bad) else { return Ok(()) };
     let fault = if values[bad].is_finite() { "negative" } else { "not finite" };
-    let reason = format!("it is {fault} ({}) at {}", values[bad], lattice.describe(bad, t));
+    let reason = format!("it is {fault} ({}) at {}", values[bad], points.describe(bad, t));
     Err(table.get(key)?.unwrap_or(table.clone()).error(reason))
 }
 
 pub fn before_discretising(
     graph: &mut Graph,
     pde: &Pde,
-    typed: &[Typed],
+    typed: &[SpeciesKeys],
     fields: &[(&str, TomlValue)],
 ) -> Result<()> {
     let (grid, times, [start, end]) = (&pde.grid, pde.sample_times(), pde.times);
@@ -41,13 +41,13 @@ pub fn before_discretising(
         check(table, "initial", &grid.centres(), start, &pde.initial_field(graph, index))?;
     }
     for (index, (species, (_, table))) in typed.iter().zip(fields).enumerate() {
-        let mut sample = |key: &str, expr: Expr, lattice: Points, times: &[f64]| {
+        let mut sample = |key: &str, expr: Expr, points: Points, times: &[f64]| {
             if let Some(value) = graph.value(expr) {
-                return check(table, key, &lattice, start, &[value]);
+                return check(table, key, &points, start, &[value]);
             }
             if !(sees_state(graph, expr) || graph.has_derivative(expr)) {
-                let mut history = Sampler::new(graph, expr, lattice.clone()).history(times);
-                return history.try_for_each(|(t, values)| check(table, key, &lattice, t, &values));
+                let mut history = Sampler::new(graph, expr, points.clone()).history(times);
+                return history.try_for_each(|(t, values)| check(table, key, &points, t, &values));
             }
             let is_checked = key == "diffusion" && !graph.has_derivative(expr);
             let Some(known) = pde.initially(graph, expr).filter(|_| is_checked) else {

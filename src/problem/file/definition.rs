@@ -4,7 +4,7 @@
 
 use super::reader::FormulaReader;
 use super::scheme::{Scheme, TERMS};
-use super::species::{SIDES, Typed};
+use super::species::{SIDES, SpeciesKeys};
 use super::table::TomlValue;
 use crate::base::error::Result;
 use crate::base::sha256;
@@ -16,7 +16,7 @@ use serde_json::{Map, Value, json};
 
 pub fn of_equations(
     reader: &FormulaReader,
-    species: &[Typed],
+    species: &[SpeciesKeys],
     fields: &[(&str, TomlValue)],
     scheme: &Scheme,
 ) -> Result<Value> {
@@ -42,7 +42,7 @@ pub fn of_equations(
     Ok(definition)
 }
 
-fn of_species(reader: &FormulaReader, species: &Typed, is_general: bool) -> Option<Value> {
+fn of_species(reader: &FormulaReader, species: &SpeciesKeys, is_general: bool) -> Option<Value> {
     let print = |expr: Expr| reader.graph.print(expr, &reader.everything);
     let print_all = |all: &[Expr]| all.iter().map(|&expr| print(expr)).collect::<Option<Vec<_>>>();
     let mut boundary = Map::new();
@@ -77,7 +77,7 @@ fn of_species(reader: &FormulaReader, species: &Typed, is_general: bool) -> Opti
 }
 
 /// Stored initial data, and those choices of the discretiser that only some data call for.
-pub fn add_what_the_data_decide(definition: &mut Value, model: &FormulaModel) {
+pub fn add_data_dependent_choices(definition: &mut Value, model: &FormulaModel) {
     for (species, &unit) in model.pde.species.iter().zip(&model.pde.flux_units) {
         let described = &mut definition["species"][&species.name];
         if let Initial::Stored(values) = &species.initial {
@@ -92,7 +92,7 @@ pub fn add_what_the_data_decide(definition: &mut Value, model: &FormulaModel) {
     if model.is_layered() {
         definition["jumps_in_diffusivity"] = json!("mean of the layers");
     }
-    if model.needs_grounding() {
+    if model.needs_conserving_solver() {
         definition["mean_in_long_steps"] = json!("kept");
     }
 }

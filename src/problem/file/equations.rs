@@ -2,7 +2,7 @@
 
 use super::reader::FormulaReader;
 use super::scheme::{Scheme, SchemeTerm};
-use super::species::Typed;
+use super::species::SpeciesKeys;
 use super::stored::stored_field;
 use super::table::TomlValue;
 use super::{Equations, about, checks, definition};
@@ -32,7 +32,7 @@ pub fn read(
     limits::check("number of species", fields.len() as u64, limits::SPECIES)?;
     let scheme = Scheme::read(root.get("scheme")?)?;
     let mut reader = FormulaReader::new(root, constants, &fields, intervals.len())?;
-    let typed: Vec<Typed> =
+    let typed: Vec<SpeciesKeys> =
         fields.iter().map(|entry| reader.species(&entry.1, &scheme)).collect::<Result<_>>()?;
     let min_cells = typed.iter().map(|one| one.min_cells(&reader.graph, &scheme)).max().unwrap_or(1);
     let grid = match &domain {
@@ -59,7 +59,7 @@ pub fn read(
         species,
         space: scheme.space,
         stencil: scheme.stencil.unwrap_or_default(),
-        carried_part: scheme.part_of(SchemeTerm::Advection),
+        advection_part: scheme.part_of(SchemeTerm::Advection),
         flux_units: Vec::new(),
     };
     checks::before_discretising(&mut graph, &pde, &typed, &fields)?;
@@ -67,7 +67,7 @@ pub fn read(
     let model = FormulaModel::new(graph, pde, options.linear_solver)
         .map_err(|Refusal { species, reason }| fields[species].1.key_error(reason))?;
     checks::at_the_initial_state(&model, &fields)?;
-    definition::add_what_the_data_decide(&mut described, &model);
+    definition::add_data_dependent_choices(&mut described, &model);
     let names = fields.iter().map(|entry| entry.0.to_string()).collect();
     Ok(Equations { grid, species: names, definition: described, model: Arc::new(model), published })
 }
@@ -88,7 +88,7 @@ fn intervals(domain: &TomlValue, scope: &Names) -> Result<Vec<[f64; 2]>> {
 /// `diffusion`, `reaction`, `velocity` and `flux` become terms of the part that the scheme names.
 fn lower(
     graph: &mut Graph,
-    typed: &Typed,
+    typed: &SpeciesKeys,
     index: usize,
     (name, table): &(&str, TomlValue),
     scheme: &Scheme,
@@ -96,19 +96,19 @@ fn lower(
 ) -> Result<Species> {
     let own = graph.variable(FIRST_SPECIES + index);
     let mut terms = vec![(Part::Explicit, typed.explicit), (Part::Implicit, typed.implicit)];
-    let mut carried = Vec::new();
+    let mut advective = Vec::new();
     for direction in 0..grid.dimensions() {
         let slope = graph.along(direction, own);
         let diffusive = graph.multiply(typed.diffusivity(direction), slope);
         terms.push((scheme.part_of(SchemeTerm::Diffusion), graph.along(direction, diffusive)));
-        let advective = graph.multiply(typed.velocity[direction], own);
-        let flux = graph.add(advective, typed.flux[direction]);
+        let transported = graph.multiply(typed.velocity[direction], own);
+        let flux = graph.add(transported, typed.flux[direction]);
         if scheme.is_upwinded() {
-            carried.push(flux);
+            advective.push(flux);
         } else {
             let divergence = graph.along(direction, flux);
             terms.push((scheme.part_of(SchemeTerm::Advection), graph.scaled(-1.0, divergence)));
-            carried.push(graph.number(0.0));
+            advective.push(graph.number(0.0));
         }
     }
     terms.push((scheme.part_of(SchemeTerm::Reaction), typed.reaction));
@@ -121,7 +121,7 @@ fn lower(
         },
         explicit: sum(Part::Explicit),
         implicit: sum(Part::Implicit),
-        carried,
+        advective,
         boundary: typed.boundary.clone(),
         exact: typed.exact,
     })

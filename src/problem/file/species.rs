@@ -26,7 +26,7 @@ const KEYS: [&str; 11] = [
 const CONDITIONS: [&str; 3] = ["value", "flux", "gradient"];
 
 /// A species as the file gives it. What it leaves out is zero.
-pub struct Typed {
+pub struct SpeciesKeys {
     /// `None` if it is in a file.
     pub initial: Option<Expr>,
     pub explicit: Expr,
@@ -40,12 +40,12 @@ pub struct Typed {
     pub exact: Option<Expr>,
 }
 
-impl Typed {
+impl SpeciesKeys {
     pub fn diffusivity(&self, direction: usize) -> Expr {
         *self.diffusion.get(direction).unwrap_or(&self.diffusion[0])
     }
 
-    fn is_carried(&self, graph: &Graph) -> bool {
+    fn is_advected(&self, graph: &Graph) -> bool {
         self.velocity.iter().chain(&self.flux).any(|&expr| !graph.is_zero(expr))
     }
 
@@ -70,13 +70,13 @@ impl Typed {
             Space::Central4 => 5,
             _ => 2 + usize::from(self.has_general_transport(graph)),
         };
-        let is_upwinded = scheme.is_upwinded() && self.is_carried(graph);
+        let is_upwinded = scheme.is_upwinded() && self.is_advected(graph);
         central.max(if is_upwinded { scheme.stencil.unwrap_or_default().order() } else { 0 })
     }
 }
 
 impl FormulaReader {
-    pub fn species(&mut self, table: &TomlValue, scheme: &Scheme) -> Result<Typed> {
+    pub fn species(&mut self, table: &TomlValue, scheme: &Scheme) -> Result<SpeciesKeys> {
         table.allow(&KEYS)?;
         for key in ["diffusion", "velocity", "flux", "boundary"].into_iter().filter(|_| self.dimensions == 0)
         {
@@ -98,11 +98,20 @@ impl FormulaReader {
         };
         let (velocity, flux) =
             (self.components(table.get("velocity")?)?, self.components(table.get("flux")?)?);
-        let mut typed =
-            Typed { initial, explicit, implicit, diffusion, velocity, flux, reaction, boundary: None, exact };
+        let mut typed = SpeciesKeys {
+            initial,
+            explicit,
+            implicit,
+            diffusion,
+            velocity,
+            flux,
+            reaction,
+            boundary: None,
+            exact,
+        };
         let diffuses = typed.diffusion.iter().any(|&expr| !self.graph.is_zero(expr));
         if diffuses
-            || typed.is_carried(&self.graph)
+            || typed.is_advected(&self.graph)
             || typed.has_derivatives(&self.graph)
             || table.get("boundary")?.is_some()
         {

@@ -1,4 +1,4 @@
-//! Typed access to a TOML document, with errors that name the line, column and field.
+//! SpeciesKeys access to a TOML document, with errors that name the line, column and field.
 
 use crate::base::error::{Error, Result};
 use crate::base::{names, text};

@@ -13,8 +13,8 @@ use crate::space::weno::GHOSTS;
 
 impl Lowering<'_> {
     /// `-dx(f)` at the cells, for the flux `f` that carries the species along a direction.
-    pub fn carried(&mut self, direction: usize, walls: Walls) -> Lowered<Expr> {
-        let (flux, own) = (self.own().carried[direction], self.symbol(self.own));
+    pub fn advection(&mut self, direction: usize, walls: Walls) -> Lowered<Expr> {
+        let (flux, own) = (self.own().advective[direction], self.symbol(self.own));
         self.check_periods(flux, direction)?;
         self.check_order(flux, direction, 1)?;
         let speeds = WaveSpeeds::new(self.graph, self.pde, self.own, direction);
@@ -45,7 +45,7 @@ impl Lowering<'_> {
     fn outer_state(&mut self, speeds: &WaveSpeeds, direction: usize, side: usize) -> Lowered<Substitutions> {
         let (place, conditions) = (Location::Edge(direction, side), self.pde.stencil.order());
         let leave = speeds.all_leave(self.graph, side);
-        let mut species = species_in(self.graph, self.own().carried[direction]);
+        let mut species = species_in(self.graph, self.own().advective[direction]);
         species.extend(species_in(self.graph, leave).into_iter().chain([self.own]));
         let (mut inside, mut given) = (Substitutions::new(), Substitutions::new());
         for &one in &species {
