@@ -30,14 +30,17 @@ fn assert_reference(sandbox: &Sandbox, expected: &[(&str, f64)], allowed: f64) {
 }
 
 fn errors(results: &Value) -> Vec<f64> {
-    items(&results["runs"]).iter().filter_map(|run| run["error"].as_f64()).collect()
+    items(&results["runs"]).iter().map(|run| number(&run["error"])).collect()
 }
 
 #[test]
 fn an_oscillation_that_long_steps_damp_away_is_resolved() {
     let sandbox = with_case("wave");
     let results = sandbox.json("convergence p.toml --methods bdf2,peer3,ark4 --steps 100,200,400");
-    assert!(errors(&results).iter().all(|&error| error > 0.1));
+    // Every run ends at the centre of the unit circle on which the solution moves.
+    let errors = errors(&results);
+    assert_eq!(errors.len(), 9);
+    assert!(errors.iter().all(|error| (error - 1.0).abs() < 1e-4), "{errors:?}");
     assert_reference(&sandbox, &[("u", 1.0 + 1e4f64.cos()), ("v", -1e4f64.sin())], 1e-5);
 }
 
@@ -81,10 +84,19 @@ fn every_norm_is_vouched_for() {
 
 #[test]
 fn no_order_is_fitted_across_a_jump() {
-    let results = with_case("foodweb").json("convergence p.toml --methods ark3,peer3,bdf3");
-    let orders = items(&results["methods"]).iter().map(|method| &method["fitted_order"]);
-    let slopes = items(&results["runs"]).iter().map(|run| &run["order"]);
-    assert!(orders.chain(slopes).all(|order| order.as_f64() <= Some(6.0)));
+    // Euler's method leaves u undamped with 50 steps. With more, only the first-order error of v remains.
+    let sandbox = Sandbox::new();
+    let species = "species.u = { initial = 1, explicit = '-100*u' }
+                   species.v = { initial = 1, explicit = '-v' }";
+    sandbox.write("p.toml", format!("name = 'p'\nt_end = 1\n{species}"));
+    let results = sandbox.json("convergence p.toml --methods ars111 --steps 50,100,200");
+    let errors = errors(&results);
+    let [jump, slope] = [0, 1].map(|k| (errors[k] / errors[k + 1]).log2());
+    assert!(jump > 8.0 && (slope - 1.0).abs() < 0.01, "{errors:?}");
+    assert_eq!(results["runs"][1].get("order"), Some(&Value::Null));
+    for order in [&results["runs"][2]["order"], &results["methods"][0]["fitted_order"]] {
+        assert!((number(order) - slope).abs() < 1e-9, "{order} for {slope}");
+    }
 }
 
 #[test]
@@ -108,6 +120,7 @@ fn chaos_is_refused_and_every_output_of_a_study_says_so() {
     assert!(files.iter().chain([&table]).all(|text| text.contains("uncertified")));
     let results: Value = serde_json::from_str(&sandbox.read("results/results.json")).unwrap();
     assert_eq!(results["reference"]["certified"], false);
+    assert_eq!(items(&results["runs"]).len(), 2);
     assert!(items(&results["runs"]).iter().all(|run| run["near_reference"] == true));
     sandbox.expect(0, "solve p.toml --method ark4 --steps 8000 --output s.h5");
     assert!(sandbox.expect(0, "score p.toml s.h5").stdout.contains("uncertified"));
@@ -126,7 +139,8 @@ fn a_better_reference_keeps_finished_runs_and_joins_shards() {
     let first = sandbox.json(&format!("{study} --shard 0/2"));
     sandbox.json(&format!("{problem} --methods bdf4 --steps 3200 --out finer"));
     let second = sandbox.json(&format!("{study} --shard 1/2"));
-    assert_ne!(first["reference"]["state_checksum"], second["reference"]["state_checksum"]);
+    let checksums = [&first, &second].map(|shard| shard["reference"]["state_checksum"].as_str().unwrap());
+    assert_ne!(checksums[0], checksums[1]);
     assert_eq!(untimed_runs(&sandbox.json("merge results")).len(), 4);
     assert_eq!(sandbox.json(&study)["reused_runs"], 4);
 }
@@ -136,7 +150,9 @@ fn the_classic_stiff_problems_match_their_published_values_to_nine_digits() {
     for name in ["rober", "hires", "orego", "vdpol", "pollu"] {
         let sandbox = Sandbox::new();
         sandbox.expect(0, &format!("reference {name} --output r.h5"));
-        for (species, published) in crate::classic_problems::published(name) {
+        let values = crate::classic_problems::published(name);
+        assert!(!values.is_empty(), "{name} has no published values");
+        for (species, published) in values {
             let found = stored(&sandbox, "r.h5", &species)[0];
             assert!((found / published - 1.0).abs() < 1e-9, "{name}, {species}: {found} for {published}");
         }

@@ -3,6 +3,7 @@
 
 use crate::sandbox::{Sandbox, in_repository, items, number};
 use imexbench::{Method, Problem, RunOptions, solve};
+use serde_json::Value;
 
 /// Studies in the asymptotic range of their methods.
 #[rustfmt::skip]
@@ -26,11 +27,7 @@ const ORDERS: &[(&str, &str)] = &[
     ("schnakenberg --grid 16 --steps 800,1600", "peer4s"),
     ("schnakenberg --grid 16 --set t_end=0.1 --steps 640,1280", "tvb55"),
     ("schnakenberg --grid 16 --set t_end=0.1 --steps 2560,5120", "dimsim3"),
-];
-
-/// The other methods, each on one of those problems.
-#[rustfmt::skip]
-const FURTHER_ORDERS: &[(&str, &str)] = &[
+    // The other methods, each on one problem.
     ("advection-reaction --grid 50 --steps 250,500,1000", "ars233 ars343 bpr353 dbm453 ssp222 ssp2-332 ssp433 sdc3 etdrk2 krogstad4 rkc2"),
     ("advection-reaction --grid 50 --steps 125,250,500", "ros3p ros34pw2 rodas3 rodas4 rodas5p trbdf2 sdirk4 esdirk4 esdirk5 radau5"),
     ("advection-reaction --grid 50 --steps 30,45,60", "radau9"),
@@ -39,37 +36,65 @@ const FURTHER_ORDERS: &[(&str, &str)] = &[
     ("advection-reaction --grid 50 --set k1=10 --set k2=20 --steps 100,150,225", "sdc4 sdc6"),
 ];
 
-/// Errors that this program gave, to catch a change.
-#[rustfmt::skip]
-const PINNED: &[(&str, &[(&str, f64)])] = &[
-    ("advection-reaction --grid 50 --steps 500", &[("dimsim5z", 7.660e-08)]),
-    ("adsorption-desorption --grid 50 --steps 1000", &[("peer4", 7.001e-07), ("peer4-opt", 5.580e-06), ("peer4s", 2.107e-06), ("peer4sv", 9.565e-08), ("peer4sve", 3.572e-06), ("bdf4", 5.598e-07), ("bdf5", 4.835e-07), ("dimsim4-e", 1.202e-04), ("dimsim4z", 3.484e-05), ("dimsim5z", 2.326e-05), ("ark4", 1.300e-08), ("ark4b", 9.940e-09), ("ark5", 3.695e-09), ("tvb55", 1.656e-05)]),
-    ("schnakenberg --grid 16 --steps 1600", &[("peer4sv", 1.868e-07), ("bdf5", 6.532e-09), ("dimsim3b", 3.592e-06), ("dimsim5z", 6.505e-08), ("ark5", 2.201e-08)]),
-];
+const PROBLEMS: [&str; 3] = ["advection-reaction", "adsorption-desorption", "schnakenberg"];
 
-fn require_orders(sandbox: &Sandbox, (study, methods): (&str, &str)) {
-    sandbox.expect(0, &format!("convergence {study} --check --methods {}", methods.replace(' ', ",")));
+/// These families, and these further methods, have a case on every problem.
+const FAMILIES_ON_EVERY_PROBLEM: &[&str] = &["peer", "bdf", "dimsim", "dimsim-extrapolated", "multistep"];
+const METHODS_ON_EVERY_PROBLEM: &[&str] = &["ars222", "ark3", "ark4", "ark4b", "ark5"];
+
+fn order_studies(problem: &str) -> Vec<(&'static str, &'static str)> {
+    ORDERS.iter().copied().filter(|(study, _)| study.split(' ').next() == Some(problem)).collect()
+}
+
+/// The grid, steps and errors that `scripts/independent_errors.py` gives where no order can be observed.
+fn independent_study(problem: &str) -> Value {
+    let studies: Value = serde_json::from_str(include_str!("../fixtures/unobservable-orders.json")).unwrap();
+    studies[problem].clone()
+}
+
+fn methods_of(study: &Value) -> Vec<&str> {
+    study["errors"].as_object().unwrap().keys().map(String::as_str).collect()
+}
+
+fn has_case(problem: &str, method: &str) -> bool {
+    order_studies(problem).iter().any(|(_, methods)| methods.split(' ').any(|name| name == method))
+        || methods_of(&independent_study(problem)).contains(&method)
 }
 
 fn check(problem: &str) {
     let sandbox = Sandbox::new();
-    let mut covered: Vec<&str> = Vec::new();
-    for &entry in ORDERS.iter().chain(FURTHER_ORDERS).filter(|entry| entry.0.starts_with(problem)) {
-        require_orders(&sandbox, entry);
+    for (study, methods) in order_studies(problem) {
+        sandbox.expect(0, &format!("convergence {study} --check --methods {}", methods.replace(' ', ",")));
     }
-    let on_this_problem = ORDERS.iter().filter(|entry| entry.0.starts_with(problem));
-    covered.extend(on_this_problem.chain(FURTHER_ORDERS).flat_map(|entry| entry.1.split(' ')));
-    for (study, pinned) in PINNED.iter().filter(|entry| entry.0.starts_with(problem)) {
-        let methods: Vec<&str> = pinned.iter().map(|entry| entry.0).collect();
-        let results = sandbox.json(&format!("convergence {study} --methods {}", methods.join(",")));
-        for (run, (_, error)) in items(&results["runs"]).iter().zip(*pinned) {
-            let allowed = 0.01 * error + number(&results["reference"]["error_estimate"]);
-            assert!((number(&run["error"]) - error).abs() <= allowed, "{run} against {error:e}");
+    let study = independent_study(problem);
+    let methods = methods_of(&study);
+    let options = format!("--grid {} --steps {}", study["grid"], study["steps"]);
+    let results = sandbox.json(&format!("convergence {problem} {options} --methods {}", methods.join(",")));
+    assert_eq!(results["reference"]["certified"], true);
+    for method in methods {
+        let run = items(&results["runs"]).iter().find(|run| run["method"] == method).expect(method);
+        let expected = number(&study["errors"][method]);
+        let allowed = 0.01 * expected + number(&results["reference"]["error_estimate"]);
+        assert!((number(&run["error"]) - expected).abs() <= allowed, "{run} against {expected:e}");
+    }
+}
+
+#[test]
+fn every_method_has_a_case_on_one_problem_and_the_main_ones_on_all() {
+    let listing = Sandbox::new().json("methods");
+    for method in items(&listing["methods"]) {
+        let [name, family] = ["name", "family"].map(|key| method[key].as_str().unwrap());
+        let missing: Vec<&str> = PROBLEMS.into_iter().filter(|problem| !has_case(problem, name)).collect();
+        assert!(missing.len() < PROBLEMS.len(), "{name} has no case on any problem");
+        if FAMILIES_ON_EVERY_PROBLEM.contains(&family) || METHODS_ON_EVERY_PROBLEM.contains(&name) {
+            assert!(missing.is_empty(), "{name} has no case on {missing:?}");
         }
-        covered.extend(methods);
     }
-    for method in items(&sandbox.json("methods")["methods"]) {
-        assert!(covered.contains(&method["name"].as_str().unwrap()), "{} has no case", method["name"]);
+    // A name that matches nothing would ask for nothing.
+    for (key, names) in [("family", FAMILIES_ON_EVERY_PROBLEM), ("name", METHODS_ON_EVERY_PROBLEM)] {
+        for &name in names {
+            assert!(items(&listing["methods"]).iter().any(|method| method[key] == name), "{name} is unknown");
+        }
     }
 }
 
