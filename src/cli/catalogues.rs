@@ -1,13 +1,12 @@
 //! `methods` and `methods check`.
 
-use super::Passed;
-use super::console::Console;
+use super::console::{Console, Passed};
 use super::options::{CoefficientTolerance, number};
 use crate::base::error::Result;
 use crate::method::Method;
 use crate::method::check::MethodCheck;
-use crate::report::escape::plain;
-use crate::report::table::{Cell, Table};
+use crate::report::escape::plain_lines;
+use crate::report::table::{Cell, Column, Table};
 use crate::stability::alpha_of;
 use clap::{Args, Subcommand};
 use rayon::prelude::*;
@@ -55,7 +54,10 @@ fn short_source(source: &str) -> String {
 impl Methods {
     pub fn run(self, console: &Console) -> Result<Passed> {
         if let Some(Action::Check { method, tolerance }) = self.action {
-            return check(&method, tolerance.value, console);
+            let check = MethodCheck::load(&method, tolerance.value)?;
+            return console
+                .answer(&check.document(), &plain_lines(check.lines()))
+                .map(|()| check.outcome().is_ok());
         }
         let mut methods = Method::group(&self.family)?;
         methods.retain(|method| {
@@ -66,21 +68,17 @@ impl Methods {
             .map(|method| (method, alpha_of(method)))
             .filter(|entry| entry.1 >= self.min_angle)
             .collect();
-        let row = |&(method, alpha): &(&Method, Option<f64>)| {
-            let counts = [
-                method.order(),
-                method.verification.stage_order,
-                method.needs.stages,
-                method.solves_per_step(),
-            ]
-            .map(Cell::count);
-            let rest = [
-                Cell::fixed(alpha, 1),
-                Cell::text(if method.is_adaptive() { "yes" } else { "no" }),
-                Cell::Text(short_source(&method.definition.source)),
-            ];
-            [&[method.name(), method.family()].map(Cell::text)[..], &counts, &rest].concat()
-        };
+        let columns: [Column<(&Method, Option<f64>)>; _] = [
+            ("name", |(method, _)| Cell::text(method.name())),
+            ("family", |(method, _)| Cell::text(method.family())),
+            ("order", |(method, _)| Cell::count(method.order())),
+            ("stage order", |(method, _)| Cell::count(method.verification.stage_order)),
+            ("stages", |(method, _)| Cell::count(method.needs.stages)),
+            ("solves", |(method, _)| Cell::count(method.solves_per_step())),
+            ("alpha", |(_, alpha)| Cell::fixed(*alpha, 1)),
+            ("adaptive", |(method, _)| Cell::text(if method.is_adaptive() { "yes" } else { "no" })),
+            ("source", |(method, _)| Cell::Text(short_source(&method.definition.source))),
+        ];
         let entry = |&(method, alpha): &(&Method, Option<f64>)| {
             json!({
                 "name": method.name(), "family": method.family(), "order": method.order(), "stage_order": method.verification.stage_order,
@@ -88,18 +86,7 @@ impl Methods {
                 "source": method.definition.source, "provenance": method.definition.provenance, "definition": method.definition.document,
             })
         };
-        let table = Table::new(
-            &["name", "family", "order", "stage order", "stages", "solves", "alpha", "adaptive", "source"],
-            listed.iter().map(row),
-        );
-        console
-            .answer(&json!({ "methods": Vec::from_iter(listed.iter().map(entry)) }), &table.terminal())
-            .map(|()| true)
+        let answer = json!({ "methods": Vec::from_iter(listed.iter().map(entry)) });
+        console.answer(&answer, &Table::of(&listed, &columns).terminal()).map(|()| true)
     }
-}
-
-fn check(name_or_path: &str, tolerance: f64, console: &Console) -> Result<Passed> {
-    let check = MethodCheck::load(name_or_path, tolerance)?;
-    let text = String::from_iter(check.lines().iter().map(|line| plain(line) + "\n"));
-    console.answer(&check.document(), &text).map(|()| check.outcome().is_ok())
 }

@@ -10,7 +10,10 @@ use indicatif::{ProgressBar, ProgressStyle};
 use serde::Serialize;
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
-use std::sync::Mutex;
+use std::sync::{Mutex, MutexGuard, PoisonError};
+
+/// Whether a command that ran to its end found what it should.
+pub type Passed = bool;
 
 const TICKS: f64 = 1e9;
 
@@ -19,16 +22,16 @@ pub struct Console {
     pub out: PathBuf,
     /// Drawn only when standard error is a terminal, and never in colour.
     bar: Mutex<ProgressBar>,
-    written: Mutex<Vec<PathBuf>>,
+    written: Mutex<Vec<String>>,
+}
+
+fn locked<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
 impl Console {
     pub fn new(json: bool, out: PathBuf) -> Self {
         Self { json, out, bar: Mutex::new(ProgressBar::hidden()), written: Mutex::default() }
-    }
-
-    fn bar(&self) -> std::sync::MutexGuard<'_, ProgressBar> {
-        self.bar.lock().unwrap_or_else(std::sync::PoisonError::into_inner)
     }
 
     /// Finds an unwritable output folder before the work starts.
@@ -47,10 +50,15 @@ impl Console {
         self.out.join(names::file_stem(name) + suffix)
     }
 
-    pub fn wrote(&self, path: impl Into<PathBuf>) {
-        if let Ok(mut written) = self.written.lock() {
-            written.push(path.into());
-        }
+    /// Finds out before the work whether the data and the figure at `stem` can be written.
+    pub fn check_outputs(&self, stem: &Path) -> Result<()> {
+        ["json", "csv", "svg", "png"]
+            .iter()
+            .try_for_each(|end| atomic::check_file(&stem.with_added_extension(end)))
+    }
+
+    pub fn wrote(&self, path: impl AsRef<Path>) {
+        locked(&self.written).push(path.as_ref().display().to_string());
     }
 
     pub fn write(&self, path: PathBuf, contents: impl AsRef<[u8]>) -> Result<()> {
@@ -70,31 +78,25 @@ impl Console {
 
     /// The command's one answer on standard output: `content` with `--json`, else `text`.
     pub fn answer(&self, content: &impl Serialize, text: &str) -> Result<()> {
-        self.bar().finish_and_clear();
+        locked(&self.bar).finish_and_clear();
         let answer = if self.json { format!("{:#}\n", sealed::seal(content)) } else { text.into() };
         let mut stdout = io::stdout().lock();
-        match stdout.write_all(answer.as_bytes()).and_then(|()| stdout.flush()) {
-            Err(error) if error.kind() != io::ErrorKind::BrokenPipe => {
-                return Err(Error::io("write", Path::new("standard output"))(error));
-            }
-            _ => {}
+        if let Err(error) = stdout.write_all(answer.as_bytes()).and_then(|()| stdout.flush())
+            && error.kind() != io::ErrorKind::BrokenPipe
+        {
+            return Err(Error::io("write", Path::new("standard output"))(error));
         }
-        let written = self
-            .written
-            .lock()
-            .map(|written| written.iter().map(|path| path.display().to_string()).collect::<Vec<_>>());
-        match written.unwrap_or_default() {
-            paths if paths.is_empty() => {}
-            paths if paths.len() <= 6 => self.note(&format!("Wrote {}", paths.join(", "))),
-            paths => {
-                self.note(&format!("Wrote {} and {} more files", paths[..3].join(", "), paths.len() - 3))
-            }
+        let paths = locked(&self.written);
+        match paths.len() {
+            0 => {}
+            1..=6 => self.note(&format!("Wrote {}", paths.join(", "))),
+            _ => self.note(&format!("Wrote {} files", names::listed(&paths, 3))),
         }
         Ok(())
     }
 
     pub fn fail(&self, error: &Error) {
-        self.bar().finish_and_clear();
+        locked(&self.bar).finish_and_clear();
         self.note(&format!("error: {}", super::flags::error_in_flags(error)));
     }
 }
@@ -102,13 +104,13 @@ impl Console {
 impl Observer for Console {
     fn note(&self, message: &str) {
         // With standard error closed there is nobody left to tell.
-        self.bar().suspend(|| io::stderr().write_all((escape::plain(message) + "\n").as_bytes()).ok());
+        locked(&self.bar).suspend(|| io::stderr().write_all((escape::plain(message) + "\n").as_bytes()).ok());
     }
 
     fn begin(&self, task: &str) {
         let style = ProgressStyle::with_template("{msg} [{bar:32}] {percent}%, {eta} left")
             .unwrap_or_else(|_| ProgressStyle::default_bar());
-        let mut bar = self.bar();
+        let mut bar = locked(&self.bar);
         bar.finish_and_clear();
         *bar = ProgressBar::new(TICKS as u64)
             .with_style(style.progress_chars("=> "))
@@ -116,6 +118,6 @@ impl Observer for Console {
     }
 
     fn advance(&self, fraction: f64) {
-        self.bar().inc((fraction * TICKS) as u64);
+        locked(&self.bar).inc((fraction * TICKS) as u64);
     }
 }

@@ -1,8 +1,7 @@
 //! `convergence`, `merge` and `compare`.
 
-use super::Passed;
 use super::budget::Budget;
-use super::console::Console;
+use super::console::{Console, Passed};
 use super::options::{StudyArguments, number};
 use super::{rank, vary};
 use crate::base::error::{Error, Result};
@@ -52,12 +51,8 @@ impl Convergence {
         study.reference_budget = self.budget.seconds;
         study.request()?;
         (study.runs_folder, study.fresh) = (Some(console.runs_folder()?), self.fresh);
-        let stem = console.stem(&study.problem.name, "");
-        let outputs = ["json", "csv", "svg", "png"].map(|extension| stem.with_added_extension(extension));
-        outputs
-            .iter()
-            .chain([&console.out.join("results.json")])
-            .try_for_each(|path| atomic::check_file(path))?;
+        console.check_outputs(&console.stem(&study.problem.name, ""))?;
+        atomic::check_file(&console.out.join("results.json"))?;
         let results = study.run_observed(console)?;
         let Some(shard) = &results.shard else { return publish(&results, self.check, console) };
         console.write(console.out.join(merge::file_name(&results.problem.name, shard)), results.to_json())?;

@@ -23,12 +23,9 @@ use crate::base::spelling::Spelling;
 use crate::base::{inputs, limits, log};
 use arguments::{Cli, Command};
 use clap::{CommandFactory, Parser};
-use console::Console;
+use console::{Console, Passed};
 use std::ffi::OsString;
 use std::process::ExitCode;
-
-/// Whether a command that ran to its end found what it should.
-type Passed = bool;
 
 /// Runs the program.
 pub fn main() -> ExitCode {

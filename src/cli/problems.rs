@@ -1,10 +1,10 @@
 //! `problems`.
 
-use super::Passed;
-use super::console::Console;
+use super::console::{Console, Passed};
 use crate::base::error::Result;
 use crate::base::names;
 use crate::problem::{Problem, catalogue};
+use crate::report::escape::plain_lines;
 use crate::report::table::{Cell, Table};
 use crate::report::view::of_problem;
 use clap::Args;
@@ -35,10 +35,8 @@ impl Problems {
     pub fn run(self, console: &Console) -> Result<Passed> {
         if let Some(name) = &self.name {
             let (problem, text) = (Problem::load(name)?, catalogue::find(name)?.1);
-            let lines = text.lines().map(|line| crate::report::escape::plain(line) + "\n");
-            return console
-                .answer(&json!({ "problems": [of_problem(&problem)] }), &String::from_iter(lines))
-                .map(|()| true);
+            let answer = json!({ "problems": [of_problem(&problem)] });
+            return console.answer(&answer, &plain_lines(text.lines())).map(|()| true);
         }
         let all: Vec<Problem> = catalogue::names().into_iter().map(Problem::load).collect::<Result<_>>()?;
         let known = Vec::from_iter(BTreeSet::from_iter(

@@ -1,8 +1,7 @@
 //! `rank`.
 
-use super::Passed;
 use super::budget::Budget;
-use super::console::Console;
+use super::console::{Console, Passed};
 use super::options::{Cells, CoefficientTolerance, assignment, cells};
 use crate::base::error::Result;
 use crate::method::catalogue;

@@ -1,7 +1,6 @@
 //! `reproduce`.
 
-use super::Passed;
-use super::console::Console;
+use super::console::{Console, Passed};
 use crate::base::error::Result;
 use crate::report::paper::{Claim, QUICK_NOTICE, Reproduction, claims_table};
 use clap::Args;

@@ -1,7 +1,6 @@
 //! `solve`.
 
-use super::Passed;
-use super::console::Console;
+use super::console::{Console, Passed};
 use super::options::{CoefficientTolerance, ProblemArguments, count, number, steps_of};
 use super::step_limits::StepLimits;
 use crate::base::error::Result;

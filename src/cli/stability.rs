@@ -1,15 +1,14 @@
 //! `stability` and `optimize`.
 
-use super::Passed;
-use super::console::Console;
+use super::console::{Console, Passed};
 use super::options::{CoefficientTolerance, MethodList, count, number};
 use crate::base::error::{Error, Result};
 use crate::base::{limits, names};
 use crate::method::Method;
-use crate::report::stability as report;
+use crate::report::stability::{self as report, Titles};
 use crate::report::table::{Cell, Table};
+use crate::stability::check_angle;
 use crate::stability::optimize::{Objective, ObjectiveValue};
-use crate::stability::{self, PAPER_ANGLES};
 use crate::store::atomic;
 use crate::study::Observer;
 use clap::Args;
@@ -29,30 +28,20 @@ pub struct StabilityCommand {
 impl StabilityCommand {
     pub fn run(self, console: &Console) -> Result<Passed> {
         let methods = self.methods.load_or("paper")?;
-        self.angles.iter().try_for_each(|&angle| stability::check_angle(angle))?;
+        self.angles.iter().try_for_each(|&angle| check_angle(angle))?;
         console.check_out()?;
-        let angles = if self.angles.is_empty() { &PAPER_ANGLES[..] } else { &self.angles };
-        let analyses: Vec<_> =
-            methods.par_iter().map(|method| stability::Stability::with_angles(method, angles)).collect();
-        let (table, joint) = (report::table(&analyses), report::joint_table(&analyses));
+        let analyses = report::analyse(&methods, &self.angles);
         let (stem, answer) = (console.out.join("stability"), json!({ "methods": analyses }));
-        console.write_data(&stem, &answer, &table)?;
-        console.write(stem.with_extension("tex"), table.latex(&report::LATEX_HEADER))?;
-        console.write(console.out.join("stability-angles.csv"), joint.csv())?;
-        let properties = report::properties_table(&analyses);
+        console.write_data(&stem, &answer, &report::table(&analyses, Titles::Csv))?;
+        console.write(stem.with_extension("tex"), report::table(&analyses, Titles::Latex).latex())?;
+        console.write(console.out.join("stability-angles.csv"), report::joint_table(&analyses).csv())?;
+        let properties = report::properties_table(&analyses, Titles::Csv);
         console.write(console.out.join("stability-properties.csv"), properties.csv())?;
-        let figures = [
-            ("stability-regions", report::regions_figure(&analyses)),
-            ("stability-sizes", report::sizes_figure(&analyses)),
-            ("stability-hevi", report::hevi_figure(&analyses)),
-        ];
-        figures
+        report::figures(&analyses)
             .par_iter()
             .filter(|(_, figure)| !figure.panels.is_empty())
-            .try_for_each(|(name, figure)| console.write_figure(&console.out.join(name), figure))?;
-        let summary = report::summary(&analyses);
-        let summary = if self.angles.is_empty() { summary } else { summary.table(joint) };
-        console.answer(&answer, &summary.text()).map(|()| true)
+            .try_for_each(|(name, figure)| console.write_figure(&console.stem("stability-", name), figure))?;
+        console.answer(&answer, &report::summary(&analyses, &self.angles).text()).map(|()| true)
     }
 }
 

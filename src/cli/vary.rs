@@ -1,13 +1,11 @@
 //! `convergence --vary`.
 
-use super::Passed;
 use super::budget::Budget;
-use super::console::Console;
+use super::console::{Console, Passed};
 use super::options::{StudyArguments, number};
 use crate::base::error::{Error, Result};
 use crate::base::{limits, names};
 use crate::report::variation::Variation;
-use crate::store::atomic;
 use crate::study::{Observer, Study};
 
 const MOST_VALUES: u64 = 1000;
@@ -58,9 +56,7 @@ pub fn run(
     arguments.note_shortening(&studies[0].problem, console);
     let stem = console.stem(&studies[0].problem.name, &format!("-vary-{}", names::file_stem(&name)));
     let runs_folder = console.runs_folder()?;
-    ["json", "csv", "svg", "png"]
-        .iter()
-        .try_for_each(|extension| atomic::check_file(&stem.with_added_extension(extension)))?;
+    console.check_outputs(&stem)?;
     let run = |(study, value): (&mut Study, &f64)| {
         (study.runs_folder, study.fresh) = (Some(runs_folder.clone()), fresh);
         study

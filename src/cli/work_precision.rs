@@ -1,8 +1,7 @@
 //! `work-precision`.
 
-use super::Passed;
 use super::budget::Budget;
-use super::console::Console;
+use super::console::{Console, Passed};
 use super::options::{StudyArguments, count, number};
 use super::step_limits::StepLimits;
 use crate::base::error::{Error, Result};

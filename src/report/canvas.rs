@@ -4,6 +4,7 @@ use super::escape;
 use super::style::{BLACK, Style};
 use resvg::{tiny_skia, usvg};
 use std::f64::consts::TAU;
+use std::io;
 
 pub type Point = (f64, f64);
 
@@ -168,16 +169,15 @@ impl Canvas {
 }
 
 /// Renders with a built-in font, so that no system font is needed.
-pub fn rasterize(svg: &str) -> Result<Vec<u8>, String> {
+pub fn rasterize(svg: &str) -> io::Result<Vec<u8>> {
     let mut fonts = usvg::fontdb::Database::new();
     fonts.load_font_data(dejavu::sans::regular().to_vec());
     let resolvers = usvg::Resolvers { font: &usvg::FontdbResolver::new(|| fonts), ..Default::default() };
-    let tree = usvg::Tree::from_str(svg, &usvg::Options::default(), &resolvers)
-        .map_err(|error| error.to_string())?;
+    let tree = usvg::Tree::from_str(svg, &usvg::Options::default(), &resolvers).map_err(io::Error::other)?;
     let (width, height) = (tree.size().width(), tree.size().height());
     let scale = (2400.0 / (width * height).sqrt()).min(2.0);
     let mut pixels = tiny_skia::Pixmap::new((scale * width) as u32, (scale * height) as u32)
-        .ok_or("the figure is too large")?;
+        .ok_or_else(|| io::Error::other("the figure is too large"))?;
     resvg::render(&tree, tiny_skia::Transform::from_scale(scale, scale), &mut pixels.as_mut());
-    pixels.encode_png().map_err(|error| error.to_string())
+    pixels.encode_png().map_err(io::Error::other)
 }

@@ -55,17 +55,34 @@ fn shortened(text: &str, limit: usize) -> String {
     }
 }
 
-fn legend_entry(canvas: &mut Canvas, (x, y): Point, (label, style): &(String, Style)) -> f64 {
-    let label = shortened(label, LONGEST_LABEL);
+fn legend_width((label, _): &(String, Style)) -> f64 {
+    48.0 + text_width(&shortened(label, LONGEST_LABEL), SMALL)
+}
+
+fn draw_legend_entry(canvas: &mut Canvas, (x, y): Point, (label, style): &(String, Style)) {
     canvas.line(&[(x, y), (x + 34.0, y)], style);
     canvas.marker((x + 17.0, y), style);
-    canvas.text((x + 40.0, y + 4.0), &label, SMALL, Anchor::Start);
-    48.0 + text_width(&label, SMALL)
+    canvas.text((x + 40.0, y + 4.0), &shortened(label, LONGEST_LABEL), SMALL, Anchor::Start);
 }
 
 impl Panel {
     pub fn new(title: impl Into<String>, x: PlotAxis, y: PlotAxis, size: Point) -> Self {
         Self { title: title.into(), x, y, size, items: Vec::new(), legend: Vec::new(), scale: None }
+    }
+
+    pub fn add_line(&mut self, points: impl IntoIterator<Item = Point>, style: Style) {
+        self.items.push(ChartItem::Series(points.into_iter().collect(), style));
+    }
+
+    /// Draws `(x, y, is_doubtful)` as a line with a gap at each missing y, and a hollow marker at each doubtful one.
+    pub fn add_curve(&mut self, marks: impl IntoIterator<Item = (f64, Option<f64>, bool)>, style: Style) {
+        let marks = Vec::from_iter(marks.into_iter().map(|(x, y, is_doubtful)| Some(((x, y?), is_doubtful))));
+        for piece in marks.split(Option::is_none) {
+            self.add_line(piece.iter().flatten().map(|mark| mark.0), style);
+        }
+        for &(point, _) in marks.iter().flatten().filter(|mark| mark.1) {
+            self.add_line([point], Style { hollow: true, ..style });
+        }
     }
 
     fn y_ticks(&self, axis: &PlotAxis) -> Vec<(f64, Option<String>)> {
@@ -75,18 +92,14 @@ impl Panel {
     fn tick_width(&self, axis: &PlotAxis) -> f64 {
         self.y_ticks(axis)
             .iter()
-            .filter_map(|tick| tick.1.as_ref())
+            .flat_map(|tick| &tick.1)
             .map(|label| text_width(label, SMALL))
             .fold(0.0, f64::max)
     }
 
     /// The room needed left of, right of and above the plotting area.
     fn margins(&self) -> [f64; 3] {
-        let legend = self
-            .legend
-            .iter()
-            .map(|entry| legend_entry(&mut Canvas::default(), (0.0, 0.0), entry))
-            .fold(0.0, f64::max);
+        let legend = self.legend.iter().map(legend_width).fold(0.0, f64::max);
         let scale = self.scale.as_ref().map_or(0.0, |scale| 26.0 + self.tick_width(&scale.1));
         let label = if self.y.label.is_empty() { 12.0 } else { 36.0 };
         [
@@ -152,7 +165,7 @@ impl Panel {
         canvas.text((middle.0, bottom + 38.0), &self.x.label, 12.5, Anchor::Middle);
         canvas.text((left - self.tick_width(&self.y) - 17.0, middle.1), &self.y.label, 12.5, Anchor::Upright);
         for (row, entry) in self.legend.iter().enumerate() {
-            legend_entry(canvas, (right + 12.0, top + 8.0 + LEGEND_ROW * row as f64), entry);
+            draw_legend_entry(canvas, (right + 12.0, top + 8.0 + LEGEND_ROW * row as f64), entry);
         }
         if let Some((png, axis)) = &self.scale {
             canvas.image((right + 10.0, top), (12.0, self.size.1), png);
@@ -215,10 +228,11 @@ impl Figure {
         }
         let mut x = f64::INFINITY;
         for entry in &self.legend {
-            if x + legend_entry(&mut Canvas::default(), (0.0, 0.0), entry) > width {
+            if x + legend_width(entry) > width {
                 (x, top) = (left, top + LEGEND_ROW);
             }
-            x += 6.0 + legend_entry(&mut canvas, (x, top - 8.0), entry);
+            draw_legend_entry(&mut canvas, (x, top - 8.0), entry);
+            x += 6.0 + legend_width(entry);
         }
         canvas.finish((width, top + 6.0), &self.title)
     }
@@ -226,8 +240,7 @@ impl Figure {
     /// Writes `<stem>.svg` and `<stem>.png`, and returns their paths.
     pub fn save(&self, stem: &Path) -> Result<[PathBuf; 2]> {
         let (svg, paths) = (self.svg(), ["svg", "png"].map(|extension| stem.with_added_extension(extension)));
-        let png = canvas::rasterize(&svg)
-            .map_err(|reason| Error::io("draw", &paths[1])(std::io::Error::other(reason)))?;
+        let png = canvas::rasterize(&svg).map_err(Error::io("draw", &paths[1]))?;
         atomic::write(&paths[0], svg)?;
         atomic::write(&paths[1], png)?;
         Ok(paths)

@@ -77,3 +77,8 @@ pub fn spreadsheet(text: &str) -> String {
 pub fn plain(text: &str) -> String {
     text.replace(char::is_control, " ")
 }
+
+/// Each line made safe to print, and ended with a newline.
+pub fn plain_lines(lines: impl IntoIterator<Item = impl AsRef<str>>) -> String {
+    lines.into_iter().map(|line| plain(line.as_ref()) + "\n").collect()
+}

@@ -2,7 +2,7 @@
 //! maps in 2D, and slices in 3D.
 
 use super::axis::PlotAxis;
-use super::chart::{ChartItem, Figure, Panel};
+use super::chart::{Figure, Panel};
 use super::colour_map::colour_map;
 use super::history;
 use super::style::{CYCLE, Style};
@@ -73,7 +73,7 @@ fn profiles(problem: &Problem, species: usize, states: &[Timed]) -> Panel {
     for ((time, field), colour) in fields.iter().zip(CYCLE) {
         let points =
             axis.points().into_iter().zip(field.iter().copied()).step_by(axis.cells.div_ceil(MOST_POINTS));
-        panel.items.push(ChartItem::Series(points.collect(), Style::line(colour, 1.5)));
+        panel.add_line(points, Style::line(colour, 1.5));
         panel.legend.push((format!("t = {time}"), Style::line(colour, 1.5)));
     }
     panel

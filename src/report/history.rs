@@ -1,7 +1,7 @@
 //! Pictures over time: curves for a system of ODEs, and space-time maps on a line.
 
 use super::axis::PlotAxis;
-use super::chart::{ChartItem, Panel};
+use super::chart::Panel;
 use super::colour_map::colour_map;
 use super::style::{BLUE, Style};
 use crate::integrate::Trace;
@@ -57,9 +57,7 @@ pub fn curves(problem: &Problem, trace: &Trace, most: usize) -> Vec<Panel> {
     let panel = |(species, name): (usize, &String)| {
         let values = history(trace, species);
         let mut panel = Panel::new("", time_axis.clone(), value_axis(name, &values), size);
-        panel
-            .items
-            .push(ChartItem::Series(times.iter().copied().zip(values).collect(), Style::line(BLUE, 1.5)));
+        panel.add_line(times.iter().copied().zip(values), Style::line(BLUE, 1.5));
         panel
     };
     problem.species.iter().enumerate().take(most).map(panel).collect()

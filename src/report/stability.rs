@@ -5,11 +5,13 @@ use super::canvas::{Point, SUB};
 use super::chart::{ChartItem, Figure, Panel};
 use super::style::{self, BLACK, BLUE, GREEN, GREY, RED, Style};
 use super::summary::Summary;
-use super::table::{Cell, Table};
-use crate::stability::Stability;
+use super::table::{Cell, Column, Table};
+use crate::method::Method;
 use crate::stability::region::Region;
 use crate::stability::unsplit::UnsplitRegion;
+use crate::stability::{PAPER_ANGLES, Stability};
 use num_complex::Complex64;
+use rayon::prelude::*;
 
 const EXPLICIT: Style = Style::line(GREY, 0.7);
 const JOINT: Style = Style::line(BLUE, 0.8);
@@ -20,123 +22,97 @@ const UNSPLIT_FILL: &str = "#d5efe6";
 const EXPLICIT_FILL: &str = "#efefef";
 const WIDEST_FILL: &str = "#cfe4f3";
 
-pub const SHORT_HEADER: [&str; 11] =
-    ["method", "alpha", "damping", "|S_alpha|", "+-", "x_max", "|S_E|", "+-", "x_max", "c_im", "c_ex"];
+/// Which title of each column a table gets.
+#[derive(Clone, Copy)]
+pub enum Titles {
+    Csv,
+    Short,
+    Latex,
+}
 
-pub const LATEX_HEADER: [&str; 11] = [
-    "Method",
-    r"$\alpha$ ($^\circ$)",
-    r"$\rho(\infty)$",
-    r"$|S_\alpha|$",
-    r"$\pm$",
-    r"$x_{\max}$",
-    "$|S_E|$",
-    r"$\pm$",
-    r"$x_{\max}$",
-    "$c_{im}$",
-    "$c_{ex}$",
-];
+/// A column with one title for each kind of [`Titles`].
+type TitledColumn<const N: usize> = ([&'static str; N], fn(&Stability) -> Cell);
+
+fn titled<const N: usize>(methods: &[Stability], columns: &[TitledColumn<N>], titles: Titles) -> Table {
+    let columns = columns.iter().map(|&(all, cell)| (all[titles as usize], cell));
+    Table::of(methods, &columns.collect::<Vec<Column<_>>>())
+}
 
 /// The paper's Table 2, with the damping and the areas' errors.
-pub fn table(methods: &[Stability]) -> Table {
-    let row = |method: &Stability| {
-        vec![
-            Cell::text(&method.name),
-            Cell::fixed(method.alpha_deg, 2),
-            Cell::fixed(method.damping_at_infinity, 3),
-            Cell::fixed(method.area_alpha, 3),
-            Cell::scientific(method.area_alpha_error, 0),
-            Cell::fixed(method.x_max_alpha, 3),
-            Cell::fixed(method.explicit.as_ref().map(|region| region.area), 3),
-            Cell::scientific(method.explicit.as_ref().map(|region| region.area_error), 0),
-            Cell::fixed(method.explicit.as_ref().map(|region| region.x_max), 3),
-            Cell::scientific(method.c_im, 2),
-            Cell::scientific(method.c_ex, 2),
-        ]
-    };
-    let header = [
-        "name",
-        "alpha_deg",
-        "damping",
-        "area_alpha",
-        "area_alpha_error",
-        "x_max_alpha",
-        "area_explicit",
-        "area_explicit_error",
-        "x_max_explicit",
-        "c_im",
-        "c_ex",
+pub fn table(methods: &[Stability], titles: Titles) -> Table {
+    let columns: [TitledColumn<3>; _] = [
+        (["name", "method", "Method"], |it| Cell::text(&it.name)),
+        (["alpha_deg", "alpha", r"$\alpha$ ($^\circ$)"], |it| Cell::fixed(it.alpha_deg, 2)),
+        (["damping", "damping", r"$\rho(\infty)$"], |it| Cell::fixed(it.damping_at_infinity, 3)),
+        (["area_alpha", "|S_alpha|", r"$|S_\alpha|$"], |it| Cell::fixed(it.area_alpha, 3)),
+        (["area_alpha_error", "+-", r"$\pm$"], |it| Cell::scientific(it.area_alpha_error, 0)),
+        (["x_max_alpha", "x_max", r"$x_{\max}$"], |it| Cell::fixed(it.x_max_alpha, 3)),
+        (["area_explicit", "|S_E|", "$|S_E|$"], |it| Cell::fixed(it.explicit.as_ref().map(|s| s.area), 3)),
+        (["area_explicit_error", "+-", r"$\pm$"], |it| {
+            Cell::scientific(it.explicit.as_ref().map(|s| s.area_error), 0)
+        }),
+        (["x_max_explicit", "x_max", r"$x_{\max}$"], |it| {
+            Cell::fixed(it.explicit.as_ref().map(|s| s.x_max), 3)
+        }),
+        (["c_im", "c_im", "$c_{im}$"], |it| Cell::scientific(it.c_im, 2)),
+        (["c_ex", "c_ex", "$c_{ex}$"], |it| Cell::scientific(it.c_ex, 2)),
     ];
-    Table::new(&header, methods.iter().map(row))
+    titled(methods, &columns, titles)
 }
-
-pub const PROPERTIES_HEADER: [&str; 10] = [
-    "method",
-    "imaginary",
-    "HEVI",
-    "to 1%",
-    "stiff limit",
-    "stiffly accurate",
-    "SSP",
-    "principal error",
-    "explicit",
-    "implicit",
-];
 
 /// The second table: imaginary and HEVI limits, stiff accuracy, SSP coefficients and principal errors.
-pub fn properties_table(methods: &[Stability]) -> Table {
-    let row = |method: &Stability| {
-        let accuracy = match (method.stiffly_accurate, method.globally_stiffly_accurate) {
-            (None, _) => Cell::Empty,
-            (_, Some(true)) => Cell::text("globally"),
-            (Some(is_accurate), _) => Cell::text(if is_accurate { "yes" } else { "no" }),
-        };
-        vec![
-            Cell::text(&method.name),
-            Cell::fixed(method.imaginary_limit, 3),
-            Cell::fixed(method.hevi_limit, 3),
-            Cell::fixed(method.hevi_limit_mild, 3),
-            Cell::fixed(method.stiff_limit, 3),
-            accuracy,
-            Cell::fixed(method.ssp_coefficient, 3),
-            Cell::scientific(method.principal_error, 2),
-            Cell::scientific(method.principal_error_explicit, 2),
-            Cell::scientific(method.principal_error_implicit, 2),
-        ]
+/// It has no titles for LaTeX.
+pub fn properties_table(methods: &[Stability], titles: Titles) -> Table {
+    let accuracy = |it: &Stability| match (it.stiffly_accurate, it.globally_stiffly_accurate) {
+        (None, _) => Cell::Empty,
+        (_, Some(true)) => Cell::text("globally"),
+        (Some(is_accurate), _) => Cell::text(if is_accurate { "yes" } else { "no" }),
     };
-    let header = [
-        "name",
-        "imaginary_limit",
-        "hevi_limit",
-        "hevi_limit_mild",
-        "stiff_limit",
-        "stiffly_accurate",
-        "ssp_coefficient",
-        "principal_error",
-        "principal_error_explicit",
-        "principal_error_implicit",
+    let columns: [TitledColumn<2>; _] = [
+        (["name", "method"], |it| Cell::text(&it.name)),
+        (["imaginary_limit", "imaginary"], |it| Cell::fixed(it.imaginary_limit, 3)),
+        (["hevi_limit", "HEVI"], |it| Cell::fixed(it.hevi_limit, 3)),
+        (["hevi_limit_mild", "to 1%"], |it| Cell::fixed(it.hevi_limit_mild, 3)),
+        (["stiff_limit", "stiff limit"], |it| Cell::fixed(it.stiff_limit, 3)),
+        (["stiffly_accurate", "stiffly accurate"], accuracy),
+        (["ssp_coefficient", "SSP"], |it| Cell::fixed(it.ssp_coefficient, 3)),
+        (["principal_error", "principal error"], |it| Cell::scientific(it.principal_error, 2)),
+        (["principal_error_explicit", "explicit"], |it| Cell::scientific(it.principal_error_explicit, 2)),
+        (["principal_error_implicit", "implicit"], |it| Cell::scientific(it.principal_error_implicit, 2)),
     ];
-    Table::new(&header, methods.iter().map(row))
+    titled(methods, &columns, titles)
 }
 
-/// The regions and the other properties, under short titles.
-pub fn summary(methods: &[Stability]) -> Summary {
-    Summary::default()
-        .table(table(methods).titled(&SHORT_HEADER))
-        .table(properties_table(methods).titled(&PROPERTIES_HEADER))
+/// Analyses each method, with the joint regions at the paper's angles unless others are given.
+pub fn analyse(methods: &[Method], angles: &[f64]) -> Vec<Stability> {
+    let angles = if angles.is_empty() { &PAPER_ANGLES } else { angles };
+    methods.par_iter().map(|method| Stability::with_angles(method, angles)).collect()
+}
+
+/// The regions and the other properties, and the joint regions if any angles were asked for.
+pub fn summary(methods: &[Stability], angles: &[f64]) -> Summary {
+    let summary = Summary::default()
+        .table(table(methods, Titles::Short))
+        .table(properties_table(methods, Titles::Short));
+    if angles.is_empty() { summary } else { summary.table(joint_table(methods)) }
+}
+
+/// The figures by name. One that applies to none of the methods has no panels.
+pub fn figures(methods: &[Stability]) -> [(&'static str, Figure); 3] {
+    [("regions", regions_figure(methods)), ("sizes", sizes_figure(methods)), ("hevi", hevi_figure(methods))]
 }
 
 /// The joint regions at the requested angles.
 pub fn joint_table(methods: &[Stability]) -> Table {
     let rows = methods.iter().flat_map(|method| {
         method.joint.iter().map(|region| {
-            let numbers = [
+            vec![
+                Cell::text(&method.name),
                 Cell::fixed(region.beta_deg, 2),
                 Cell::fixed(region.area, 3),
                 Cell::scientific(region.area_error, 0),
                 Cell::fixed(region.x_max, 3),
-            ];
-            [&[Cell::text(&method.name)], &numbers[..]].concat()
+            ]
         })
     });
     Table::new(&["name", "beta_deg", "area", "area_error", "x_max"], rows)
@@ -148,10 +124,6 @@ fn outline(boundary: &[Vec<Complex64>], fill: &'static str, style: Style) -> Cha
         fill,
         style,
     )
-}
-
-fn shape(region: &Region, fill: &'static str, style: Style) -> ChartItem {
-    outline(&region.boundary, fill, style)
 }
 
 fn columns_for(panels: usize) -> usize {
@@ -168,7 +140,7 @@ fn unsplit_panel(title: String, region: &UnsplitRegion) -> Panel {
     let (x, y) = (PlotAxis::exact("Re z", around(region.centre)), PlotAxis::exact("Im z", around(0.0)));
     let mut panel = Panel::new(title, x, y, (250.0, 250.0));
     panel.items.push(outline(&region.boundary, UNSPLIT_FILL, UNSPLIT));
-    panel.items.push(ChartItem::Series(vec![(0.0, -region.side), (0.0, region.side)], EXPLICIT));
+    panel.add_line([(0.0, -region.side), (0.0, region.side)], EXPLICIT);
     panel
 }
 
@@ -196,42 +168,35 @@ pub fn regions_figure(methods: &[Stability]) -> Figure {
             return Some(unsplit_panel(title, method.unsplit.as_ref()?));
         };
         let mut panel = plane(title, explicit.boundary.iter().flatten());
-        panel.items.push(shape(explicit, EXPLICIT_FILL, EXPLICIT));
-        panel.items.extend(method.alpha.iter().map(|region| shape(region, WIDEST_FILL, WIDEST)));
+        panel.items.push(outline(&explicit.boundary, EXPLICIT_FILL, EXPLICIT));
+        panel.items.extend(method.alpha.iter().map(|region| outline(&region.boundary, WIDEST_FILL, WIDEST)));
         let style = |region: &Region| if region.beta_deg == Some(0.0) { REAL_AXIS } else { JOINT };
-        panel.items.extend(within_alpha(method).map(|region| shape(region, "none", style(region))));
-        panel.items.extend(method.alpha.iter().map(|region| shape(region, "none", WIDEST)));
+        panel
+            .items
+            .extend(within_alpha(method).map(|region| outline(&region.boundary, "none", style(region))));
+        panel.items.extend(method.alpha.iter().map(|region| outline(&region.boundary, "none", WIDEST)));
         Some(panel)
     };
     let columns = columns_for(methods.len());
     let subtitle = if methods.len() > 1 { "each panel has its own scale" } else { "" };
     let mut figure =
         Figure::new("Stability regions", subtitle, columns, methods.iter().filter_map(panel).collect());
-    let angles: Vec<f64> = methods
-        .iter()
-        .find(|method| method.explicit.is_some())
-        .into_iter()
-        .flat_map(|method| &method.joint)
-        .filter_map(|region| region.beta_deg)
-        .collect();
-    let listed: Vec<String> =
-        angles.iter().filter(|&&beta| beta > 0.0).map(|beta| format!("{beta}°")).collect();
-    if methods.iter().any(|method| method.explicit.is_some()) {
-        figure.legend = vec![(format!("S{SUB}E"), Style::line("#cccccc", 7.0)), (format!("S{SUB}α"), WIDEST)];
+    let legend = &mut figure.legend;
+    if let Some(method) = methods.iter().find(|method| method.explicit.is_some()) {
+        let angles: Vec<f64> = method.joint.iter().filter_map(|region| region.beta_deg).collect();
+        let listed = Vec::from_iter(angles.iter().filter(|&&beta| beta > 0.0).map(|beta| format!("{beta}°")));
+        legend.extend([(format!("S{SUB}E"), Style::line("#cccccc", 7.0)), (format!("S{SUB}α"), WIDEST)]);
+        legend.extend(angles.contains(&0.0).then(|| (format!("S{SUB}0"), REAL_AXIS)));
+        legend.extend((!listed.is_empty()).then(|| (format!("S{SUB}β{SUB}: {}", listed.join(", ")), JOINT)));
     }
-    figure.legend.extend(angles.contains(&0.0).then(|| (format!("S{SUB}0"), REAL_AXIS)));
-    figure
-        .legend
-        .extend((!listed.is_empty()).then(|| (format!("S{SUB}β{SUB}: {}", listed.join(", ")), JOINT)));
-    let has_unsplit = methods.iter().any(|method| method.unsplit.is_some());
-    figure
-        .legend
-        .extend(has_unsplit.then(|| ("stable, with z = z₀ + z₁".into(), Style::line(UNSPLIT_FILL, 7.0))));
+    if methods.iter().any(|method| method.unsplit.is_some()) {
+        legend.push(("stable, with z = z₀ + z₁".into(), Style::line(UNSPLIT_FILL, 7.0)));
+    }
     figure
 }
 
 /// For each method that splits, the imaginary `z0` and `z1` that are stable together.
-pub fn hevi_figure(methods: &[Stability]) -> Figure {
+fn hevi_figure(methods: &[Stability]) -> Figure {
     let panel = |method: &Stability| {
         let diagram = method.hevi.as_ref()?;
         let x = PlotAxis::exact("explicit |Im z₀|", (0.0, diagram.width));
@@ -255,19 +220,12 @@ pub fn hevi_figure(methods: &[Stability]) -> Figure {
 
 /// Area and real extent against the angle.
 pub fn sizes_figure(methods: &[Stability]) -> Figure {
-    let methods: Vec<Stability> =
-        methods.iter().filter(|method| method.explicit.is_some()).cloned().collect();
-    let looks = style::for_methods(&Vec::from_iter(
-        methods.iter().map(|method| (method.family.as_str(), method.order)),
-    ));
+    let methods = methods.iter().filter(|method| method.explicit.is_some());
+    let looks = style::for_methods(methods.clone().map(|method| (method.family.as_str(), method.order)));
     let area: fn(&Region) -> f64 = |region| region.area;
     let mut panels = Vec::new();
-    for title in indexmap::IndexSet::<_>::from_iter(looks.iter().map(|look| &look.heading)) {
-        let members = methods
-            .iter()
-            .zip(&looks)
-            .filter(|entry| entry.1.heading == *title)
-            .map(|(method, look)| (method, &look.style));
+    for title in style::headings(&looks) {
+        let members = methods.clone().zip(&looks).filter(|entry| entry.1.heading == title);
         for (label, measure) in [
             (format!("area of S{SUB}β"), area),
             (format!("|x{SUB}max{SUB}| of S{SUB}β"), |region| -region.x_max),
@@ -286,11 +244,9 @@ pub fn sizes_figure(methods: &[Stability]) -> Figure {
             };
             let values = members.clone().flat_map(|entry| points(entry.0)).map(|point| point.1).chain([0.0]);
             let mut panel = Panel::new(title, x, PlotAxis::linear(label, values), (340.0, 300.0));
-            panel
-                .items
-                .extend(members.clone().map(|(method, &style)| ChartItem::Series(points(method), style)));
-            if panels.len() % 2 == 1 {
-                panel.legend.extend(members.clone().map(|(method, &style)| (method.name.clone(), style)));
+            for (method, look) in members.clone() {
+                panel.add_line(points(method), look.style);
+                panel.legend.extend((panels.len() % 2 == 1).then(|| (method.name.clone(), look.style)));
             }
             panels.push(panel);
         }
@@ -308,7 +264,7 @@ pub fn explicit_figure(title: &str, regions: &[(String, Region)]) -> Figure {
     let panel = |(label, region): &(String, Region)| {
         let mut panel = plane(label.clone(), regions.iter().flat_map(|entry| &entry.1.boundary).flatten());
         panel.size = (320.0, 320.0);
-        panel.items.push(shape(region, WIDEST_FILL, WIDEST));
+        panel.items.push(outline(&region.boundary, WIDEST_FILL, WIDEST));
         panel
     };
     Figure::new(title, "", regions.len(), regions.iter().map(panel).collect())

@@ -39,10 +39,6 @@ impl Style {
     pub const fn line(colour: &'static str, width: f64) -> Self {
         Self { colour, width, dashes: "", marker: None, hollow: false }
     }
-
-    pub fn dashed(self) -> Self {
-        Self { dashes: "4 4", ..self }
-    }
 }
 
 /// A family's heading in a figure, and its colour. Anything else is a user's own solver.
@@ -63,16 +59,17 @@ fn family(name: &str) -> (&'static str, &'static str) {
     }
 }
 
-pub struct Look {
+pub struct MethodStyle {
     /// The title of the line's panel; empty if all lines share one.
     pub heading: String,
     pub style: Style,
 }
 
 /// Chooses a panel and a style for each (family, order). Similar lines in one panel get different dashes.
-pub fn for_methods(methods: &[(&str, usize)]) -> Vec<Look> {
-    let mut looks: Vec<Look> = Vec::new();
-    for &(name, order) in methods {
+pub fn for_methods<'a>(methods: impl IntoIterator<Item = (&'a str, usize)>) -> Vec<MethodStyle> {
+    let methods = Vec::from_iter(methods);
+    let mut looks: Vec<MethodStyle> = Vec::new();
+    for &(name, order) in &methods {
         let (title, own_colour) = family(name);
         let relatives = methods.iter().filter(|other| family(other.0).0 == title).count();
         let heading = match () {
@@ -88,10 +85,17 @@ pub fn for_methods(methods: &[(&str, usize)]) -> Vec<Look> {
         let is_alike =
             |other: &Style| other.colour == colour && (other.marker == Some(order) || !heading.is_empty());
         let dashes = DASHES[neighbours.filter(is_alike).count() % DASHES.len()];
-        looks
-            .push(Look { heading, style: Style { marker: Some(order), dashes, ..Style::line(colour, 1.5) } });
+        looks.push(MethodStyle {
+            heading,
+            style: Style { marker: Some(order), dashes, ..Style::line(colour, 1.5) },
+        });
     }
     looks
+}
+
+/// The titles of the panels, each once.
+pub fn headings(styles: &[MethodStyle]) -> indexmap::IndexSet<&str> {
+    styles.iter().map(|style| &style.heading[..]).collect()
 }
 
 #[cfg(test)]
@@ -99,9 +103,7 @@ mod tests {
     #[test]
     fn no_two_bundled_methods_look_alike_in_one_panel() {
         let methods = crate::testing::all_methods();
-        let looks = super::for_methods(&Vec::from_iter(
-            methods.iter().map(|method| (method.family(), method.order())),
-        ));
+        let looks = super::for_methods(methods.iter().map(|method| (method.family(), method.order())));
         for look in &looks {
             let panel = looks.iter().filter(|other| other.heading == look.heading);
             assert!(panel.clone().count() <= super::CROWDED_FAMILY, "{}", look.heading);

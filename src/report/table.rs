@@ -36,7 +36,10 @@ impl Cell {
     }
 }
 
-#[derive(Debug, Clone, Default)]
+/// A column's title, and the cell that an item has in it.
+pub type Column<'a, T> = (&'a str, fn(&T) -> Cell);
+
+#[derive(Debug, Clone)]
 pub struct Table {
     header: Vec<String>,
     rows: Vec<Vec<Cell>>,
@@ -50,13 +53,25 @@ impl Table {
         }
     }
 
+    /// A row for each item.
+    pub fn of<'a, T: 'a>(items: impl IntoIterator<Item = &'a T>, columns: &[Column<T>]) -> Self {
+        let row = |item| columns.iter().map(|(_, cell)| cell(item)).collect();
+        Self::new(&Vec::from_iter(columns.iter().map(|column| column.0)), items.into_iter().map(row))
+    }
+
+    /// Adds a column on the right. There must be a cell for each row.
+    pub fn add_column(&mut self, title: &str, cells: impl IntoIterator<Item = Cell>) {
+        self.header.push(title.into());
+        self.rows.iter_mut().zip(cells).for_each(|(row, cell)| row.push(cell));
+    }
+
     fn is_numeric(&self, column: usize) -> bool {
         self.rows.iter().any(|row| matches!(row[column], Cell::Number(..)))
     }
 
     /// The same rows under other titles.
-    pub fn titled(&self, titles: &[&str]) -> Self {
-        Self::new(titles, self.rows.clone())
+    pub fn titled(self, titles: &[&str]) -> Self {
+        Self::new(titles, self.rows)
     }
 
     /// Only the named columns.
@@ -98,8 +113,8 @@ impl Table {
         writer.into_inner().unwrap_or_default()
     }
 
-    /// The table as LaTeX. `header` must be valid LaTeX, since it is not escaped.
-    pub fn latex(&self, header: &[&str]) -> String {
+    /// The table as LaTeX. The titles must be valid LaTeX, since they are not escaped.
+    pub fn latex(&self) -> String {
         let cell = |cell: &Cell| match cell {
             Cell::Empty => "--".into(),
             Cell::Text(text) => escape::latex(text),
@@ -109,7 +124,7 @@ impl Table {
             },
         };
         let alignment: String =
-            (0..header.len()).map(|column| if self.is_numeric(column) { 'r' } else { 'l' }).collect();
+            (0..self.header.len()).map(|column| if self.is_numeric(column) { 'r' } else { 'l' }).collect();
         let rows: String = self
             .rows
             .iter()
@@ -117,7 +132,7 @@ impl Table {
             .collect();
         format!(
             "\\begin{{tabular}}{{{alignment}}}\n\\hline\n{} \\\\\n\\hline\n{rows}\\hline\n\\end{{tabular}}\n",
-            header.join(" & ")
+            self.header.join(" & ")
         )
     }
 
@@ -151,7 +166,7 @@ mod tests {
         assert_eq!(String::from_utf8(table.csv()).unwrap(), "name,x\n\"'=<b>&_\\,\"\" \",-0.0125\n");
         assert!(
             table
-                .latex(&["a", "b"])
+                .latex()
                 .contains(r#"=\textless{}b\textgreater{}\&\_\textbackslash{},"  & $-1.3 \cdot 10^{-2}$"#)
         );
         assert!(!table.html(|_| "").contains("<b>"));

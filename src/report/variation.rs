@@ -1,11 +1,11 @@
 //! The error and the observed order of each method against a parameter.
 
 use super::axis::PlotAxis;
-use super::chart::{ChartItem, Figure, Panel};
-use super::convergence::skipped_lines;
+use super::chart::{Figure, Panel};
+use super::convergence::{label_with_failures, skipped_lines};
 use super::escape::plain;
-use super::style::{self, Look, Style};
-use super::table::{Cell, Table};
+use super::style;
+use super::table::{Cell, Column, Table};
 use crate::study::record::{MethodInfo, Results, Status};
 use indexmap::{IndexMap, IndexSet};
 use serde::Serialize;
@@ -30,12 +30,12 @@ pub struct VariationPoint {
 }
 
 impl VariationPoint {
-    fn has_doubtful_error(&self) -> bool {
-        self.near_reference || !self.certified
+    fn error_mark(&self, sign: f64) -> (f64, Option<f64>, bool) {
+        (sign * self.value, self.error, self.near_reference || !self.certified)
     }
 
-    fn has_doubtful_order(&self) -> bool {
-        self.order_settled == Some(false) || !self.certified
+    fn order_mark(&self, sign: f64) -> (f64, Option<f64>, bool) {
+        (sign * self.value, self.fitted_order, self.order_settled == Some(false) || !self.certified)
     }
 
     /// The table cell: the error, with `*` if near the reference's, and the order, with `~` if not settled.
@@ -63,19 +63,18 @@ impl Variation {
         let mut points = Vec::new();
         for (&value, study) in values.iter().zip(&studies) {
             for info in &study.methods {
-                points.extend(study.runs_of(&info.name).max_by_key(|run| run.steps).map(|run| {
-                    VariationPoint {
-                        method: info.name.clone(),
-                        value,
-                        steps: run.steps,
-                        status: run.status,
-                        error: run.error,
-                        near_reference: run.near_reference,
-                        fitted_order: info.fitted_order,
-                        order_settled: info.order_settled,
-                        certified: study.reference.certified,
-                    }
-                }));
+                let Some(run) = study.runs_of(&info.name).max_by_key(|run| run.steps) else { continue };
+                points.push(VariationPoint {
+                    method: info.name.clone(),
+                    value,
+                    steps: run.steps,
+                    status: run.status,
+                    error: run.error,
+                    near_reference: run.near_reference,
+                    fitted_order: info.fitted_order,
+                    order_settled: info.order_settled,
+                    certified: study.reference.certified,
+                });
             }
         }
         Self { parameter, values, points, studies }
@@ -92,31 +91,18 @@ impl Variation {
     }
 
     pub fn full_table(&self) -> Table {
-        let row = |point: &VariationPoint| {
-            vec![
-                Cell::text(&point.method),
-                Cell::scientific(point.value, 3),
-                Cell::count(point.steps),
-                Cell::text(point.status),
-                Cell::scientific(point.error, 3),
-                Cell::text(point.near_reference),
-                Cell::fixed(point.fitted_order, 2),
-                Cell::text(point.order_settled.map_or(String::new(), |settled| settled.to_string())),
-                Cell::text(point.certified),
-            ]
-        };
-        let header = [
-            "method",
-            "value",
-            "steps",
-            "status",
-            "error",
-            "near_reference",
-            "fitted_order",
-            "order_settled",
-            "certified",
+        let columns: [Column<VariationPoint>; _] = [
+            ("method", |point| Cell::text(&point.method)),
+            ("value", |point| Cell::scientific(point.value, 3)),
+            ("steps", |point| Cell::count(point.steps)),
+            ("status", |point| Cell::text(point.status)),
+            ("error", |point| Cell::scientific(point.error, 3)),
+            ("near_reference", |point| Cell::text(point.near_reference)),
+            ("fitted_order", |point| Cell::fixed(point.fitted_order, 2)),
+            ("order_settled", |point| point.order_settled.map_or(Cell::text(""), Cell::text)),
+            ("certified", |point| Cell::text(point.certified)),
         ];
-        Table::new(&header, self.points.iter().map(row))
+        Table::of(&self.points, &columns)
     }
 
     /// A table with a row for each method and a column for each value of the parameter.
@@ -124,20 +110,18 @@ impl Variation {
         let first = &self.studies[0];
         let titles: Vec<String> =
             self.values.iter().map(|value| format!("{} = {value:?}", self.parameter)).collect();
-        let header: Vec<&str> = ["method"].into_iter().chain(titles.iter().map(String::as_str)).collect();
-        let row = |info: &MethodInfo| {
-            let entry = |&value: &f64| {
-                let point = self.points_of(&info.name).find(|point| point.value == value);
-                Cell::Text(point.map_or("skipped".into(), VariationPoint::entry))
-            };
-            [Cell::text(&info.name)].into_iter().chain(self.values.iter().map(entry)).collect()
-        };
+        let mut table = Table::of(self.methods(), &[("method", |info| Cell::text(&info.name))]);
+        for (title, &value) in titles.iter().zip(&self.values) {
+            let point = |info: &MethodInfo| self.points_of(&info.name).find(|point| point.value == value);
+            let entry = |info| Cell::Text(point(info).map_or("skipped".into(), VariationPoint::entry));
+            table.add_column(title, self.methods().into_iter().map(entry));
+        }
         let mut text = format!(
             "{}: error in the {} norm with {} steps, and the fitted order in brackets\n\n{}",
             plain(&first.problem.name),
             first.problem.norm,
             first.steps.iter().max().unwrap_or(&0),
-            Table::new(&header, self.methods().into_iter().map(row)).terminal()
+            table.terminal()
         );
         if self.points.iter().any(|point| point.near_reference) {
             text += "* near the reference's own error; the order comes from coarser steps\n";
@@ -179,36 +163,23 @@ impl Variation {
         let declared = methods.iter().map(|info| info.order as f64);
         let orders = self.points.iter().filter_map(|point| point.fitted_order).chain(declared).chain([0.0]);
         let orders = PlotAxis::linear("order", orders);
-        let looks = style::for_methods(&Vec::from_iter(
-            methods.iter().map(|info| (info.family.as_str(), info.order)),
-        ));
-        let headings = IndexSet::<&str>::from_iter(looks.iter().map(|look| &look.heading[..]));
-        let pair = |heading: &&str| {
-            let title = if heading.is_empty() { "observed order" } else { heading };
-            [
-                Panel::new(format!("error with {steps} steps"), x.clone(), errors.clone(), (380.0, 330.0)),
-                Panel::new(title, x.clone(), orders.clone(), (380.0, 330.0)),
-            ]
-        };
-        let mut pairs: Vec<[Panel; 2]> = headings.iter().map(pair).collect();
-        let mut legend = Vec::new();
-        for (info, &Look { ref heading, style }) in methods.iter().zip(&looks) {
-            let panels = &mut pairs[headings.get_index_of(&heading[..]).unwrap_or(0)];
-            let mut points: Vec<&VariationPoint> = self.points_of(&info.name).collect();
-            points.sort_by(|a, b| a.value.total_cmp(&b.value));
-            let errors = points.iter().map(|point| (point.error, point.has_doubtful_error()));
-            let orders = points.iter().map(|point| (point.fitted_order, point.has_doubtful_order()));
-            let places = || points.iter().map(|point| sign * point.value);
-            panels[0].items.extend(curve(places().zip(errors), style));
-            panels[1].items.extend(curve(places().zip(orders), style));
-            let failed = points.iter().filter(|point| point.status != Status::Ok).count();
-            let legend = if heading.is_empty() { &mut legend } else { &mut panels[1].legend };
-            legend.push((
-                info.name.clone() + &if failed > 0 { format!(" ({failed} failed)") } else { String::new() },
-                style,
-            ));
+        let looks = style::for_methods(methods.iter().map(|info| (info.family.as_str(), info.order)));
+        let (mut panels, mut legend) = (Vec::new(), Vec::new());
+        for heading in style::headings(&looks) {
+            let panel = |title: &str, y: &PlotAxis| Panel::new(title, x.clone(), y.clone(), (380.0, 330.0));
+            let mut left = panel(&format!("error with {steps} steps"), &errors);
+            let mut right = panel(if heading.is_empty() { "observed order" } else { heading }, &orders);
+            for (info, look) in methods.iter().zip(&looks).filter(|entry| entry.1.heading == heading) {
+                let mut points: Vec<&VariationPoint> = self.points_of(&info.name).collect();
+                points.sort_by(|a, b| a.value.total_cmp(&b.value));
+                left.add_curve(points.iter().map(|point| point.error_mark(sign)), look.style);
+                right.add_curve(points.iter().map(|point| point.order_mark(sign)), look.style);
+                let label = label_with_failures(&info.name, points.iter().map(|point| point.status));
+                let legend = if heading.is_empty() { &mut legend } else { &mut right.legend };
+                legend.push((label, look.style));
+            }
+            panels.extend([left, right]);
         }
-        let panels = pairs.concat();
         let meanings = [
             (self.points.iter().any(|point| point.near_reference), "an error near the reference's"),
             (self.points.iter().any(|point| point.order_settled == Some(false)), "an unsettled order"),
@@ -225,18 +196,4 @@ impl Variation {
             ..Figure::new(format!("{} against {}", first.problem.name, self.parameter), subtitle, 2, panels)
         }
     }
-}
-
-/// A line with a gap at each missing y value, and a hollow marker at each doubtful one.
-fn curve(marks: impl Iterator<Item = (f64, (Option<f64>, bool))>, style: Style) -> Vec<ChartItem> {
-    let (mut pieces, mut hollow) = (vec![Vec::new()], Vec::new());
-    for (x, (height, is_doubtful)) in marks {
-        match (height, pieces.last_mut()) {
-            (Some(y), Some(piece)) => piece.push((x, y)),
-            _ => pieces.push(Vec::new()),
-        }
-        let doubtful = height.filter(|_| is_doubtful);
-        hollow.extend(doubtful.map(|y| ChartItem::Series(vec![(x, y)], Style { hollow: true, ..style })));
-    }
-    pieces.into_iter().map(|piece| ChartItem::Series(piece, style)).chain(hollow).collect()
 }

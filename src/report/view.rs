@@ -9,11 +9,9 @@ use crate::method::Method;
 use crate::method::check::MethodCheck;
 use crate::problem::Problem;
 use crate::rank::ranking::Ranking;
-use crate::stability::{PAPER_ANGLES, Stability};
 use crate::store::atomic;
 use crate::study::record::{ProblemInfo, Results};
 use crate::study::work_precision::cheapest;
-use rayon::prelude::*;
 use serde_json::{Value, json};
 use std::path::Path;
 
@@ -23,7 +21,7 @@ fn drawings<'a>(figures: impl IntoIterator<Item = (&'a str, Figure)>) -> Value {
     shown.map(|(name, figure)| (name, json!({ "svg": figure.svg(), "scene": figure }))).collect()
 }
 
-fn account(summary: &Summary, figures: Value) -> Value {
+fn with_figures(summary: &Summary, figures: Value) -> Value {
     json!({ "text": summary.text(), "html": summary.html(), "figures": figures })
 }
 
@@ -36,33 +34,26 @@ fn with_runs(mut view: Value, results: &Results) -> Value {
 /// A convergence study.
 pub fn of_convergence(results: &Results) -> Value {
     let figures = drawings([("convergence", convergence::figure(results))]);
-    with_runs(account(&convergence::summary(results), figures), results)
+    with_runs(with_figures(&convergence::summary(results), figures), results)
 }
 
 /// A work-precision study.
 pub fn of_work_precision(results: &Results) -> Value {
-    let mut view = account(&work_precision::summary(results), drawings(work_precision::figures(results)));
+    let mut view =
+        with_figures(&work_precision::summary(results), drawings(work_precision::figures(results)));
     view["cheapest"] = json!(cheapest(results));
     with_runs(view, results)
 }
 
 /// The tables and figures of a stability analysis, with the paper's angles unless others are given.
 pub fn of_stability(methods: &[Method], angles: &[f64]) -> Value {
-    let drawn = if angles.is_empty() { &PAPER_ANGLES } else { angles };
-    let analyses: Vec<_> = methods.par_iter().map(|method| Stability::with_angles(method, drawn)).collect();
-    let figures = [
-        ("regions", stability::regions_figure(&analyses)),
-        ("sizes", stability::sizes_figure(&analyses)),
-        ("hevi", stability::hevi_figure(&analyses)),
-    ];
-    let summary = stability::summary(&analyses);
-    let summary = if angles.is_empty() { summary } else { summary.table(stability::joint_table(&analyses)) };
-    account(&summary, drawings(figures))
+    let analyses = stability::analyse(methods, angles);
+    with_figures(&stability::summary(&analyses, angles), drawings(stability::figures(&analyses)))
 }
 
 /// A ranking, with the contents of its output files keyed by extension.
 pub fn of_ranking(ranking: &Ranking) -> Value {
-    let mut view = account(&rank::summary(ranking), drawings([("profiles", rank::profiles(ranking))]));
+    let mut view = with_figures(&rank::summary(ranking), drawings([("profiles", rank::profiles(ranking))]));
     view["files"] = json!({
         ".html": ranking.to_html(),
         ".json": ranking.to_json(),
@@ -74,8 +65,7 @@ pub fn of_ranking(ranking: &Ranking) -> Value {
 
 /// The findings of a method check, as data and as text.
 pub fn of_check(check: &MethodCheck) -> Value {
-    let text = String::from_iter(check.lines().iter().map(|line| escape::plain(line) + "\n"));
-    json!({ "findings": check.document(), "text": text })
+    json!({ "findings": check.document(), "text": escape::plain_lines(check.lines()) })
 }
 
 /// A problem's fields in `results.json`, with its description and the other metadata of its file.
@@ -116,6 +106,6 @@ pub fn save(path: &Path, text: &str) -> Result<()> {
     if path.extension().is_none_or(|extension| !extension.eq_ignore_ascii_case("png")) {
         return atomic::write(path, text);
     }
-    let png = canvas::rasterize(text).map_err(std::io::Error::other).map_err(Error::io("draw", path))?;
+    let png = canvas::rasterize(text).map_err(Error::io("draw", path))?;
     atomic::write(path, png)
 }

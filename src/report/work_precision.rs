@@ -1,7 +1,7 @@
 //! The figures and the summary of a work-precision study.
 
 use super::chart::Figure;
-use super::convergence::{curves, error_figure, error_panels, full_table, reference_lines, skipped_lines};
+use super::convergence::{error_figure, full_table, reference_lines, skipped_lines};
 use super::summary::Summary;
 use super::table::{Cell, Table};
 use crate::study::record::{Results, RunRecord};
@@ -9,16 +9,12 @@ use crate::study::work_precision::{Cheapest, cheapest, total_evaluations, total_
 
 /// The figures of error against time, implicit solves and evaluations, each with its file name's suffix.
 pub fn figures(results: &Results) -> [(&'static str, Figure); 3] {
-    let against = |label: &str, cost: fn(&RunRecord) -> f64| {
-        error_figure(results, error_panels(results, &curves(results), label, cost))
-    };
+    let solves = |run: &RunRecord| total_solves(run) as f64;
+    let evaluations = |run: &RunRecord| total_evaluations(run) as f64;
     [
-        ("time", against("seconds", |run| run.seconds)),
-        ("solves", against("implicit solves, the start included", |run| total_solves(run) as f64)),
-        (
-            "evaluations",
-            against("evaluations of F0, the start included", |run| total_evaluations(run) as f64),
-        ),
+        ("time", error_figure(results, "seconds", |run| run.seconds)),
+        ("solves", error_figure(results, "implicit solves, the start included", solves)),
+        ("evaluations", error_figure(results, "evaluations of F0, the start included", evaluations)),
     ]
 }
 
@@ -49,11 +45,11 @@ pub fn summary(results: &Results) -> Summary {
         [] => {
             summary.lines("No run reached the final time, or an accuracy that the reference can vouch for.\n")
         }
-        winners => summary.table(answer(winners)),
+        winners => summary.table(cheapest_table(winners)),
     }
 }
 
-fn answer(cheapest: &[Cheapest]) -> Table {
+fn cheapest_table(cheapest: &[Cheapest]) -> Table {
     let setting = |run: &RunRecord| match run.rtol {
         Some(rtol) => Cell::Text(format!("{}, rtol {rtol:e}", run.method)),
         None => Cell::Text(format!("{}, {} steps", run.method, run.steps)),

@@ -1,7 +1,7 @@
 //! A statement of the paper beside what we compute.
 
 use super::causes;
-use crate::report::table::{Cell, Table};
+use crate::report::table::{Cell, Column, Table};
 use serde::Serialize;
 
 #[derive(Debug, Clone, Serialize)]
@@ -71,17 +71,20 @@ fn printed_decimals(printed: &str) -> usize {
     printed.split_once('.').map_or(0, |parts| parts.1.chars().take_while(char::is_ascii_digit).count())
 }
 
-const COLUMNS: [&str; 6] = ["Subject", "Paper", "Computed", "Criterion", "Verdict", "Cause"];
+const COLUMNS: [Column<Claim>; 6] = [
+    ("Subject", |claim| Cell::text(&claim.subject)),
+    ("Paper", |claim| Cell::text(&claim.paper)),
+    ("Computed", |claim| Cell::text(&claim.computed)),
+    ("Criterion", |claim| Cell::text(&claim.criterion)),
+    ("Verdict", |claim| Cell::text(if claim.agrees { "agrees" } else { "differs" })),
+    ("Cause", |claim| Cell::text(claim.cause.as_deref().unwrap_or(""))),
+];
 
 pub fn table<'a>(claims: impl IntoIterator<Item = &'a Claim>) -> Table {
-    let row = |Claim { subject, paper, computed, criterion, agrees, cause }: &Claim| {
-        let verdict = if *agrees { "agrees" } else { "differs" };
-        [subject, paper, computed, criterion, verdict, cause.as_deref().unwrap_or("")].map(Cell::text).into()
-    };
-    Table::new(&COLUMNS, claims.into_iter().map(row))
+    Table::of(claims, &COLUMNS)
 }
 
 /// The table without the causes, which are too long for a column of a page.
 pub fn verdicts(claims: &[Claim]) -> Table {
-    table(claims).select(&COLUMNS[..5])
+    Table::of(claims, &COLUMNS[..5])
 }

@@ -13,10 +13,10 @@ impl Experiment<'_> {
     }
 
     fn last_order(&self, method: &str) -> f64 {
-        self.runs(method)
-            .iter()
-            .rev()
-            .find(|run| !run.near_reference)
+        self.0
+            .runs_of(method)
+            .filter(|run| !run.near_reference)
+            .last()
             .and_then(|run| run.order)
             .unwrap_or(f64::NAN)
     }
@@ -104,15 +104,9 @@ impl Experiment<'_> {
     }
 
     fn erratic(&self, methods: &[&str]) -> Claim {
-        let slopes = |method| {
-            let runs = self.runs(method);
-            runs.windows(2)
-                .filter_map(|pair| {
-                    Some((pair[0].error? / pair[1].error?).ln() / (pair[0].dt / pair[1].dt).ln())
-                })
-                .collect::<Vec<_>>()
-        };
-        let all: Vec<f64> = methods.iter().flat_map(|method| slopes(method)).collect();
+        let slope = |[a, b]: &[&RunRecord; 2]| Some((a.error? / b.error?).ln() / (a.dt / b.dt).ln());
+        let mut all = Vec::new();
+        methods.iter().for_each(|method| all.extend(self.runs(method).array_windows().filter_map(slope)));
         let (low, high) =
             (all.iter().copied().fold(f64::INFINITY, f64::min), all.iter().copied().fold(0.0, f64::max));
         Claim::new(

@@ -121,24 +121,20 @@ pub fn construction(optimum: &peer2::Optimum) -> Result<Vec<Claim>> {
         let constant = Claim::digits(&format!("s = {s}: c0"), c0, objective.c0);
         claims.push(if s == 3 { constant.because(causes::c0(&objective)) } else { constant });
         let (order, stage_order) = (method.order(), method.verification.stage_order);
-        claims.push(Claim::new(
-            &format!("peer{s}: order"),
-            &s.to_string(),
-            order.to_string(),
-            "equal",
-            order == s,
-        ));
+        let equal = |what: &str, note: &str, found: usize| {
+            Claim::new(
+                &format!("peer{s}: {what}"),
+                &format!("{s}{note}"),
+                found.to_string(),
+                "equal",
+                found == s,
+            )
+        };
+        claims.push(equal("order", "", order));
         let block = method.definition.block().expect("a Peer method is a block method");
         let d_s = euclidean_norm(&defect(&block.recurrence, DefectPart::Implicit, s, 1.0));
         claims.push(
-            Claim::new(
-                &format!("peer{s}: stage order"),
-                &format!("{s}, assumed in Section 2"),
-                stage_order.to_string(),
-                "equal",
-                stage_order == s,
-            )
-            .because(causes::stage_order(s, d_s)),
+            equal("stage order", ", assumed in Section 2", stage_order).because(causes::stage_order(s, d_s)),
         );
         let rival = bundled(&format!("peer{s}-opt"));
         let better = Objective::new(&rival, None, None)?.given;
@@ -165,42 +161,34 @@ pub fn comparison(methods: &[Stability]) -> Vec<Claim> {
             measure(find(methods, &format!("{top}{s}"))) / measure(find(methods, &format!("{bottom}{s}")))
         })
     };
-    let shown = |ratios: [f64; 3]| {
-        format!("ratios {:.2}, {:.2}, {:.2} for s = 2, 3, 4", ratios[0], ratios[1], ratios[2])
+    let claim = |subject: &str, paper: &str, [two, three, four]: [f64; 3], criterion: &str, agrees| {
+        let computed = format!("ratios {two:.2}, {three:.2}, {four:.2} for s = 2, 3, 4");
+        Claim::new(subject, paper, computed, criterion, agrees)
     };
     let constants = ratios("peer", "bdf", |it| it.c_ex.unwrap_or(f64::NAN));
     let areas = ratios("peer", "bdf", |it| it.area_alpha.unwrap_or(f64::NAN));
     let intervals = ratios("peer", "bdf", |it| it.x_max_explicit);
     let dimsims = ratios("dimsim", "peer", |it| it.area_alpha.unwrap_or(f64::NAN));
-    let close = |ratios: [f64; 3]| ratios.iter().all(|ratio| (0.5..=2.0).contains(ratio));
+    let close = |subject, paper, ratios: [f64; 3]| {
+        let agrees = ratios.iter().all(|ratio| (0.5..=2.0).contains(ratio));
+        claim(subject, paper, ratios, "within a factor 2", agrees)
+    };
     let longer = intervals.iter().all(|&ratio| ratio > 1.0) && intervals[0] > 1.8;
     let small = dimsims[0] > 0.5 && dimsims[1].max(dimsims[2]) < 0.25;
     vec![
-        Claim::new(
-            "c_ex, Peer over BDF",
-            "comparable",
-            shown(constants),
-            "within a factor 2",
-            close(constants),
-        ),
-        Claim::new(
-            "|S_alpha|, Peer over BDF",
-            "moderately different",
-            shown(areas),
-            "within a factor 2",
-            close(areas),
-        ),
-        Claim::new(
+        close("c_ex, Peer over BDF", "comparable", constants),
+        close("|S_alpha|, Peer over BDF", "moderately different", areas),
+        claim(
             "real interval, Peer over BDF",
             "longer; nearly twice for s = 2",
-            shown(intervals),
+            intervals,
             "above 1; above 1.8 for s = 2",
             longer,
         ),
-        Claim::new(
+        claim(
             "|S_alpha|, DIMSIM over Peer",
             "competitive for s = 2, small beyond",
-            shown(dimsims),
+            dimsims,
             "above 1/2; then below 1/4",
             small,
         ),

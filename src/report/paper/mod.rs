@@ -15,10 +15,9 @@ use crate::base::error::Result;
 use crate::method::catalogue::{self, bundled};
 use crate::problem::norm::Norm;
 use crate::problem::{Problem, ProblemOptions};
-use crate::stability::{PAPER_ANGLES, Stability, peer2};
+use crate::stability::peer2;
 use crate::study::record::{Environment, Results};
 use crate::study::{Observer, Study, spatial};
-use rayon::prelude::*;
 use serde::Serialize;
 use std::path::Path;
 
@@ -83,7 +82,7 @@ const EXPERIMENTS: [PaperSetup; 3] = [
     },
 ];
 
-#[derive(Serialize)]
+#[derive(Default, Serialize)]
 pub struct Section {
     pub title: String,
     pub claims: Vec<Claim>,
@@ -115,7 +114,7 @@ pub struct Reproduction {
 
 impl Section {
     fn new(title: &str, claims: Vec<Claim>) -> Self {
-        Self { title: title.into(), claims, notes: Vec::new(), table: None, figures: Vec::new() }
+        Self { title: title.into(), claims, ..Self::default() }
     }
 
     fn with_figure(mut self, stem: &str, caption: &str, figure: Figure) -> Self {
@@ -125,16 +124,13 @@ impl Section {
 }
 
 fn method_sections() -> Result<Vec<Section>> {
-    let methods: Vec<Stability> = catalogue::PAPER
-        .par_iter()
-        .map(|name| Stability::with_angles(&bundled(name), &PAPER_ANGLES))
-        .collect();
+    let methods = stability::analyse(&catalogue::PAPER.map(bundled), &[]);
     let optimum = peer2::optimum();
     let regions = [("μ = μ*", optimum.mu), ("μ = μ* + 1/10", optimum.mu + 0.1)]
         .map(|(label, mu)| (label.to_string(), peer2::explicit_region(mu)));
     let pinched = stability::explicit_figure("Explicit regions of the two-stage family", &regions);
     let table_2 = Section {
-        table: Some(stability::table(&methods).titled(&stability::SHORT_HEADER)),
+        table: Some(stability::table(&methods, stability::Titles::Short)),
         ..Section::new("Table 2: regions and error constants", method_claims::table_2(&methods)?)
     };
     Ok(vec![
@@ -251,18 +247,15 @@ impl Reproduction {
 
     /// The claims that disagree with the paper. A claim about an experiment is prefixed with its problem.
     pub fn differences(&self) -> Vec<Claim> {
-        let differing = |section: &Section| {
-            let prefix = if EXPERIMENTS.iter().any(|setup| setup.problem == section.title) {
-                format!("{}: ", section.title)
-            } else {
-                String::new()
-            };
-            let claims = section.claims.iter().filter(|claim| !claim.agrees);
-            claims
-                .map(|claim| Claim { subject: format!("{prefix}{}", claim.subject), ..claim.clone() })
-                .collect::<Vec<_>>()
-        };
-        self.sections.iter().flat_map(differing).collect()
+        let mut differences = Vec::new();
+        for Section { title, claims, .. } in &self.sections {
+            let is_experiment = EXPERIMENTS.iter().any(|setup| setup.problem == title);
+            let prefix = if is_experiment { format!("{title}: ") } else { String::new() };
+            for claim in claims.iter().filter(|claim| !claim.agrees) {
+                differences.push(Claim { subject: format!("{prefix}{}", claim.subject), ..claim.clone() });
+            }
+        }
+        differences
     }
 
     pub fn tally(&self) -> String {

@@ -1,6 +1,7 @@
 //! Builds `rank.html`: the summary as text, and the data from which `page.js` draws the table and diagrams.
 
-use super::{heading, profiles, summary, table};
+use super::tables::{heading, table};
+use super::{profile::profiles, summary};
 use crate::rank::ranking::{RankedProblem, Ranking, TaskOutcome};
 use crate::report::html::Page;
 use serde_json::{Value, json};

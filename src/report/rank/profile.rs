@@ -1,12 +1,12 @@
 //! Performance profiles (Dolan and Moré, Mathematical Programming 91, 2002): the share of its tasks that a
 //! method solves within a factor of the best cost.
 
-use super::{classes, heading};
+use super::tables::{classes, heading};
 use crate::rank::ranking::{Ranking, TaskStatus};
 use crate::rank::standing::Standing;
 use crate::report::axis::PlotAxis;
 use crate::report::canvas::Point;
-use crate::report::chart::{ChartItem, Figure, Panel};
+use crate::report::chart::{Figure, Panel};
 use crate::report::style::{BLACK, BLUE, FAINT, GREEN, ORANGE, PINK, RED, SKY, Style};
 
 const COLOURS: [&str; 6] = [BLUE, RED, GREEN, PINK, ORANGE, SKY];
@@ -53,9 +53,7 @@ pub fn profiles(ranking: &Ranking) -> Figure {
         };
         let mut panel = Panel::new(class.unwrap_or("all problems"), x, y, (290.0, 230.0));
         let lines = ranking.methods.iter().map(|method| (method, faint)).chain(highlights.iter().copied());
-        panel.items = lines
-            .map(|(method, style)| ChartItem::Series(staircase(ranking, method, &problems), style))
-            .collect();
+        lines.for_each(|(method, style)| panel.add_line(staircase(ranking, method, &problems), style));
         panel
     };
     let by_class = classes.iter().filter(|_| classes.len() > 1).map(|&class| Some(class));

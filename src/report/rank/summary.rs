@@ -1,10 +1,10 @@
 //! The summary of a ranking that the command prints.
 
-use super::{COLUMNS, heading, table_of};
+use super::tables::{COLUMNS, heading};
 use crate::base::names::listed;
-use crate::rank::ranking::{Ranking, TaskStatus};
+use crate::rank::ranking::{LeftOut, Ranking, TaskStatus};
 use crate::rank::standing::{Placing, Standing, geometric_mean};
-use crate::report::escape::plain;
+use crate::report::escape::{plain, plain_lines};
 use crate::report::summary::Summary;
 use crate::report::table::{Cell, Table};
 use indexmap::IndexSet;
@@ -22,10 +22,10 @@ pub fn summary(ranking: &Ranking) -> Summary {
     let shown = ranking.methods.iter().enumerate().filter(|entry| is_shown(entry.0)).map(|entry| entry.1);
     let mut summary = Summary::default()
         .lines(heading(ranking) + ".\n")
-        .table(table_of(ranking, shown).select(&COLUMNS))
+        .table(Table::of(shown, &COLUMNS))
         .lines(legend(ranking) + "\n");
     for method in named.iter().map(|&index| &ranking.methods[index]) {
-        let sentences: String = sentences(ranking, method).iter().map(|line| plain(line) + "\n").collect();
+        let sentences = plain_lines(sentences(ranking, method));
         summary =
             summary.lines(plain(&verdict(ranking, method)) + "\n").table(places(method)).lines(sentences);
     }
@@ -100,16 +100,15 @@ pub fn sentences(ranking: &Ranking, method: &Standing) -> Vec<String> {
 
 /// The accuracies and methods that were left out.
 pub fn caveats(ranking: &Ranking) -> Vec<String> {
-    let accuracies = ranking.problems.iter().flat_map(|problem| {
-        let name = &problem.info.name;
-        problem
-            .left_out
-            .iter()
-            .map(move |left| format!("{:e} on {name} is left out: {}.", left.accuracy, left.reason))
-    });
-    let methods = ranking.skipped.chunk_by(|a, b| a.reason == b.reason).map(|alike| {
+    let mut caveats = Vec::new();
+    for problem in &ranking.problems {
+        for LeftOut { accuracy, reason } in &problem.left_out {
+            caveats.push(format!("{accuracy:e} on {} is left out: {reason}.", problem.info.name));
+        }
+    }
+    for alike in ranking.skipped.chunk_by(|a, b| a.reason == b.reason) {
         let names: Vec<&str> = alike.iter().map(|skipped| &skipped.method[..]).collect();
-        format!("Not ranked: {}; {}.", names.join(", "), alike[0].reason)
-    });
-    accuracies.chain(methods).collect()
+        caveats.push(format!("Not ranked: {}; {}.", names.join(", "), alike[0].reason));
+    }
+    caveats
 }
