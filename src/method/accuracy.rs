@@ -24,7 +24,7 @@ impl Accuracy {
     pub fn of(family: &dyn Family, verification: &Verification) -> Self {
         let order = |aspect: Aspect| order_of(family, aspect, family.max_order(), verification.precision);
         let (order_explicit, order_implicit) = (order(Aspect::Explicit), order(Aspect::Implicit));
-        // A method that fails its conditions would show its rounding, or its typo.
+        // If the conditions fail, the error terms would only measure the rounding or the typo.
         let error = |aspect: Aspect, order: Option<usize>| {
             principal_error(family, aspect, order.filter(|_| verification.failure.is_none())?)
         };
@@ -45,7 +45,7 @@ impl Accuracy {
 /// next order (Kennedy and Carpenter, Appl. Numer. Math. 44, 2003). Else that of the error constants.
 fn principal_error(family: &dyn Family, aspect: Aspect, order: usize) -> Option<f64> {
     let terms: Vec<f64> = match family.growth() {
-        // Each number of stages has an error of its own.
+        // The error depends on the number of stages, which changes from step to step.
         Growth::Example(..) => return None,
         Growth::Roots(characteristic) if !family.is_one_step() => {
             let constant = |[z1, z0]: [f64; 2]| {

@@ -49,27 +49,20 @@ pub fn groups() -> Vec<&'static str> {
     ["paper", "all", "imex", "adaptive", "usual-adaptive"].into_iter().chain(file::family_names()).collect()
 }
 
-/// Whether a method belongs to a group. `dimsim` covers both kinds.
-pub fn is_member(method: &Method, group: &str) -> bool {
-    match group {
+/// The methods of a group. `dimsim` covers both kinds.
+pub fn group(name: &str) -> Option<Vec<Method>> {
+    let is_member = |method: &&Method| match name {
         "all" => true,
-        "paper" => PAPER.contains(&method.name()),
         "imex" => method.definition.block().is_some_and(|block| block.is_imex()),
         "adaptive" => method.is_adaptive(),
         family => method.family().starts_with(family),
-    }
-}
-
-pub fn group(name: &str) -> Option<Vec<Method>> {
+    };
+    let unnamed = |method: &Method| Method { is_named: false, ..method.clone() };
     match name {
-        "paper" => return Some(PAPER.map(bundled).into()),
-        "usual-adaptive" => return Some(USUAL_ADAPTIVE.map(bundled).into()),
-        _ => {}
+        "paper" => Some(PAPER.map(bundled).into()),
+        "usual-adaptive" => Some(USUAL_ADAPTIVE.map(bundled).into()),
+        _ => groups().contains(&name).then(|| ALL.iter().filter(is_member).map(unnamed).collect()),
     }
-    let members = ALL.iter().filter(|method| is_member(method, name));
-    groups()
-        .contains(&name)
-        .then(|| members.map(|method| Method { is_named: false, ..method.clone() }).collect())
 }
 
 pub fn find(name_or_path: &str) -> Result<Definition> {

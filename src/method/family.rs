@@ -2,6 +2,7 @@
 
 use super::condition::Condition;
 use super::json::Fields;
+use super::trees;
 use crate::base::error::{Result, RunFailure};
 use crate::step::{Run, StartMode, Started};
 use num_complex::Complex64;
@@ -76,6 +77,14 @@ impl Needs {
         }
     }
 
+    /// Amended for one solve with each of these factors of `dt F` in the stages' own equations.
+    pub fn with_solves(self, mut diagonal: Vec<f64>) -> Self {
+        let (solves, has_negative_shift) = (diagonal.len(), diagonal.iter().any(|&entry| entry < 0.0));
+        diagonal.sort_by(f64::total_cmp);
+        diagonal.dedup();
+        Self { solves, controlled_solves: solves, shifts: diagonal.len(), has_negative_shift, ..self }
+    }
+
     /// Whether the method treats `F0` and `F1` differently.
     pub fn splits(&self) -> bool {
         !self.is_unsplit && self.means != Means::Evaluations
@@ -143,7 +152,9 @@ pub trait Family: Any + Debug + Send + Sync {
     fn needs(&self) -> Needs;
 
     /// The highest order whose conditions can be checked.
-    fn max_order(&self) -> usize;
+    fn max_order(&self) -> usize {
+        trees::MAX_ORDER
+    }
 
     /// All conditions for this order; `None` if the family has no such aspect.
     fn conditions(&self, aspect: Aspect, order: usize) -> Option<Vec<Condition>>;

@@ -62,15 +62,15 @@ pub fn parse(origin: &str, text: &str) -> Result<Value> {
     })
 }
 
-/// Optimisers leave such dust where a zero is meant. On or above a diagonal it is taken as zero.
-const DUST: f64 = 1e-9;
+/// Optimisers leave such small entries where a zero is meant. On or above a diagonal they are taken as zero.
+const NEGLIGIBLE: f64 = 1e-9;
 
 /// What has been read of a file.
 #[derive(Debug, Clone, Default)]
 pub struct Numbers {
     pub all: Vec<f64>,
-    /// The sum of the dust that was taken as zero.
-    pub swept: f64,
+    /// The sum of the negligible entries that were taken as zero.
+    pub dropped: f64,
     /// The most decimals in a coefficient that is typed as a number.
     pub decimals: usize,
 }
@@ -223,12 +223,12 @@ impl<'a> Fields<'a> {
         Ok(value)
     }
 
-    /// Zero in place of dust.
-    pub fn swept(&self, value: f64) -> f64 {
-        if value.abs() >= DUST {
+    /// Takes a negligible entry as zero, and records its size.
+    pub fn zero_if_negligible(&self, value: f64) -> f64 {
+        if value.abs() >= NEGLIGIBLE {
             return value;
         }
-        self.numbers.borrow_mut().swept += value.abs();
+        self.numbers.borrow_mut().dropped += value.abs();
         0.0
     }
 
@@ -242,20 +242,17 @@ impl<'a> Fields<'a> {
             for (j, value) in
                 self.list(key, &format!("row {}: ", i + 1), row, Some(size))?.into_iter().enumerate()
             {
-                let value = if shape != Shape::Full && j >= i { self.swept(value) } else { value };
-                let fault = match shape {
-                    Shape::Lower if j > i && value != 0.0 => "the matrix must be lower triangular",
-                    Shape::StrictlyLower if j >= i && value != 0.0 => {
-                        "the matrix must be strictly lower triangular"
-                    }
-                    _ => {
-                        matrix[(i, j)] = value;
-                        continue;
-                    }
+                let value =
+                    if shape != Shape::Full && j >= i { self.zero_if_negligible(value) } else { value };
+                let (is_outside, form) = match shape {
+                    Shape::StrictlyLower => (j >= i, "strictly lower"),
+                    _ => (shape == Shape::Lower && j > i, "lower"),
                 };
-                return Err(
-                    self.error(key, format!("row {}, column {} is {value:?}, but {fault}", i + 1, j + 1))
-                );
+                if is_outside && value != 0.0 {
+                    let entry = format!("row {}, column {} is {value:?}", i + 1, j + 1);
+                    return Err(self.error(key, format!("{entry}, but the matrix must be {form} triangular")));
+                }
+                matrix[(i, j)] = value;
             }
         }
         Ok(matrix)

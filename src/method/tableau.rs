@@ -25,7 +25,7 @@ impl Tableau {
         let b = fields.leading_vector("b", limits::STAGES)?;
         let a = fields.matrix("A", b.len(), shape)?;
         let mut c = fields.optional_vector("c", b.len())?.unwrap_or_else(|| a.sum_axis(Axis(1)));
-        c[0] = fields.swept(c[0]);
+        c[0] = fields.zero_if_negligible(c[0]);
         Ok(Self { b_embedded: fields.optional_vector("b_embedded", b.len())?, a, b, c })
     }
 

@@ -33,31 +33,32 @@ impl Tree {
 pub fn forest(colours: usize, order: usize) -> Vec<Tree> {
     let mut trees: Vec<Tree> = Vec::new();
     // The sets of subtrees that a root can carry, by their number of nodes.
-    let mut crowns: Vec<Vec<Vec<usize>>> = vec![vec![Vec::new()]];
+    let mut child_sets: Vec<Vec<Vec<usize>>> = vec![vec![Vec::new()]];
     for nodes in 1..=order {
         if nodes > 1 {
-            crowns.push(larger_crowns(&crowns, &trees));
+            child_sets.push(larger_child_sets(&child_sets, &trees));
         }
-        for children in &crowns[nodes - 1] {
+        for children in &child_sets[nodes - 1] {
             for colour in 0..colours {
-                trees.push(grafted(&trees, colour, children, nodes));
+                trees.push(with_root(&trees, colour, children, nodes));
             }
         }
     }
     trees
 }
 
-/// All crowns with one node more than the largest known ones.
-fn larger_crowns(crowns: &[Vec<Vec<usize>>], trees: &[Tree]) -> Vec<Vec<usize>> {
+/// All sets of subtrees with one node more than the largest known ones.
+fn larger_child_sets(child_sets: &[Vec<Vec<usize>>], trees: &[Tree]) -> Vec<Vec<usize>> {
     let mut larger = Vec::new();
     for (index, tree) in trees.iter().enumerate() {
-        let rests = crowns[crowns.len() - tree.nodes].iter().filter(|rest| rest.last() <= Some(&index));
+        let rests =
+            child_sets[child_sets.len() - tree.nodes].iter().filter(|rest| rest.last() <= Some(&index));
         larger.extend(rests.map(|rest| [&rest[..], &[index]].concat()));
     }
     larger
 }
 
-fn grafted(trees: &[Tree], colour: usize, children: &[usize], nodes: usize) -> Tree {
+fn with_root(trees: &[Tree], colour: usize, children: &[usize], nodes: usize) -> Tree {
     let subtrees = children.iter().map(|&child| &trees[child]);
     let exchanges = children.chunk_by(|a, b| a == b).flat_map(|equal| 1..=equal.len()).product::<usize>();
     Tree {

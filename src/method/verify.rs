@@ -64,8 +64,8 @@ pub fn verify(definition: &Definition, tolerance: f64) -> Verification {
     let family = &*definition.coefficients;
     // Large coefficients cannot be stored to a fixed absolute precision.
     let scale = (max_abs(definition.numbers.all.iter().copied()) / 50.0).clamp(1.0, 1e3);
-    // The other coefficients may have made up for the dust that was swept away.
-    let strict = (STRICT_TOLERANCE + 100.0 * definition.numbers.swept) * scale;
+    // The other coefficients may have made up for the negligible entries that were taken as zero.
+    let strict = (STRICT_TOLERANCE + 100.0 * definition.numbers.dropped) * scale;
     let allowed = tolerance.max(strict);
     let conditions = |aspect: Aspect, order: usize| family.conditions(aspect, order).unwrap_or_default();
     let holds = |order: usize, bound: f64| worst(&conditions(Aspect::Whole, order)) <= bound;
@@ -132,18 +132,14 @@ fn rounding_advice(residual: f64) -> Option<String> {
 }
 
 impl Verification {
-    /// What to tell the owner of a method that fails.
-    pub fn advice(&self) -> String {
-        rounding_advice(self.residual).filter(|_| self.zero_stable).unwrap_or_else(|| {
-            format!("The coefficients give order {}; look for a typo, or lower `order`", self.order)
-        })
-    }
-
     /// What a method needs in order to run.
     pub fn require(&self, method: &str) -> Result<()> {
         let Some(Condition { name, residual, .. }) = self.failure.clone() else { return Ok(()) };
-        let hint =
-            if name.starts_with("zero-stability") { "It cannot converge".into() } else { self.advice() };
+        let hint = match rounding_advice(self.residual) {
+            _ if name.starts_with("zero-stability") => "It cannot converge".into(),
+            Some(advice) if self.zero_stable => advice,
+            _ => format!("The coefficients give order {}; look for a typo, or lower `order`", self.order),
+        };
         Err(Error::FailedCondition { method: method.into(), condition: name, residual, hint })
     }
 

@@ -1,7 +1,7 @@
 //! The classical order conditions, for a bounded `L`: each stage as a series over trees whose nodes
 //! stand for `N` or for `L` (Berland, Owren and Skaflestad, SIAM J. Numer. Anal. 43, 2005).
 
-use super::{Exponential, PhiTerm, is_slope};
+use super::coefficients::{Exponential, PhiTerm, is_slope};
 use crate::linear::dense::factorial;
 use crate::method::condition::Condition;
 use crate::method::trees::{self, Tree};

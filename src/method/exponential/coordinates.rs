@@ -19,7 +19,7 @@ struct ModalGroup {
 pub struct Coordinates {
     groups: Vec<ModalGroup>,
     /// The fields on which `L` is zero. They come first, as they are.
-    inert: Vec<usize>,
+    untransformed: Vec<usize>,
     cells: usize,
     spectrum: Vec<Complex64>,
     pub len: usize,
@@ -28,22 +28,23 @@ pub struct Coordinates {
 impl Coordinates {
     /// Without operators, the coordinates are the state itself.
     pub fn new(operators: Vec<ModalOperator>, cells: usize, fields: usize) -> Self {
-        let is_inert = |field: &usize| !operators.iter().any(|operator| operator.fields().contains(field));
-        let inert: Vec<usize> = (0..fields).filter(is_inert).collect();
-        let (mut len, mut groups) = (inert.len() * cells, Vec::new());
+        let is_untransformed =
+            |field: &usize| !operators.iter().any(|operator| operator.fields().contains(field));
+        let untransformed: Vec<usize> = (0..fields).filter(is_untransformed).collect();
+        let (mut len, mut groups) = (untransformed.len() * cells, Vec::new());
         let most_modes = operators.iter().map(|operator| operator.modes.count()).max().unwrap_or(0);
         for operator in operators {
             let (first, lanes_per_field) = (len, if operator.modes.are_real() { 1 } else { 2 });
             len += operator.fields().len() * lanes_per_field * operator.modes.count();
             groups.push(ModalGroup { operator, first, lanes_per_field });
         }
-        Self { groups, inert, cells, spectrum: vec![Complex64::ZERO; most_modes], len }
+        Self { groups, untransformed, cells, spectrum: vec![Complex64::ZERO; most_modes], len }
     }
 
     /// `state` is used up.
     pub fn forward(&mut self, state: &mut [f64], out: &mut [f64]) {
         let cells = self.cells;
-        for (field, out) in self.inert.iter().zip(out.chunks_mut(cells)) {
+        for (field, out) in self.untransformed.iter().zip(out.chunks_mut(cells)) {
             out.copy_from_slice(&state[field * cells..][..cells]);
         }
         for ModalGroup { operator, first, lanes_per_field } in &mut self.groups {
@@ -62,7 +63,7 @@ impl Coordinates {
 
     pub fn inverse(&mut self, coordinates: &[f64], state: &mut [f64]) {
         let cells = self.cells;
-        for (field, values) in self.inert.iter().zip(coordinates.chunks(cells)) {
+        for (field, values) in self.untransformed.iter().zip(coordinates.chunks(cells)) {
             state[field * cells..][..cells].copy_from_slice(values);
         }
         for ModalGroup { operator, first, lanes_per_field } in &mut self.groups {
@@ -91,7 +92,7 @@ impl Coordinates {
         let count = self.cells / 2 + 1;
         let is_line =
             |group: &ModalGroup| group.lanes_per_field == 2 && group.operator.modes.count() == count;
-        (self.inert.is_empty() && self.groups.iter().all(is_line)).then_some(count)
+        (self.untransformed.is_empty() && self.groups.iter().all(is_line)).then_some(count)
     }
 
     /// Each field, with where its lanes start.
@@ -130,8 +131,8 @@ impl Coordinates {
 
     /// `L` in these coordinates.
     pub fn blocks(&self) -> Vec<Blocks> {
-        let count = self.inert.len() * self.cells;
-        let inert =
+        let count = self.untransformed.len() * self.cells;
+        let untransformed =
             Blocks { first: 0, count, size: 1, is_complex: false, entries: vec![Complex64::ZERO; count] };
         let blocks = |group: &ModalGroup| {
             let is_complex = group.lanes_per_field == 2;
@@ -150,6 +151,6 @@ impl Coordinates {
                 entries: group.operator.symbols.iter().map(cleaned).collect(),
             }
         };
-        self.groups.iter().map(blocks).chain((count > 0).then_some(inert)).collect()
+        self.groups.iter().map(blocks).chain((count > 0).then_some(untransformed)).collect()
     }
 }

@@ -10,7 +10,7 @@
 //!
 //! converges at a rate that no stiffness of a diffusion slows (van den Eshof and Hochbruck, ibid. 27, 2006).
 
-use super::{Exponential, PhiTerm};
+use super::coefficients::{Exponential, PhiTerm};
 use crate::base::error::StageError;
 use crate::linear::combine::{add_combination, add_scaled, field_sizes};
 use crate::linear::dense::factorial;
@@ -26,7 +26,7 @@ const SHIFT: f64 = 0.1;
 /// The iteration ends when two more vectors change the result by less than this share,
 const TOLERANCE: f64 = 1e-13;
 /// or by the round-off in a stiff exponential, up to this.
-const LOUDEST_NOISE: f64 = 1e-10;
+const LARGEST_ROUND_OFF: f64 = 1e-10;
 /// An interval that needs too long a basis, as one with many oscillations does, is cut into at most so many pieces.
 const MOST_PIECES: usize = 1 << 14;
 /// The unknowns `z_k`.
@@ -146,23 +146,24 @@ impl RationalKrylov {
     /// Takes `state` over one piece.
     fn advance(&mut self, run: &mut Run, tau: f64, shift: f64) -> Result<bool, StageError> {
         let norm = dot(&self.state, &self.state).sqrt();
-        // What has overflowed stays so, for the stepper to report.
+        // A state that has overflowed is left as it is, so that the stepper reports the divergence.
         if !norm.is_finite() {
             return Ok(true);
         }
         self.basis[0].iter_mut().zip(&self.state).for_each(|(first, value)| *first = value / norm);
-        // The small exponential costs more than an iteration, so it waits until there is hope.
-        let first_look = self.last_length.saturating_sub(4).max(2);
+        // The small exponential costs more than an iteration, so it is first formed near the length that
+        // sufficed last time.
+        let first_check = self.last_length.saturating_sub(4).max(2);
         let mut earlier: Option<Vec<f64>> = None;
         for length in 1..=LONGEST_BASIS {
             let is_invariant = self.extend_basis(run, tau, shift, length)?;
-            if !is_invariant && (length < first_look || length % 2 == 1) {
+            if !is_invariant && (length < first_check || length % 2 == 1) {
                 continue;
             }
             let inverse = self.hessenberg.submatrix(0, 0, length, length).partial_piv_lu().inverse();
             let projected = (Mat::<f64>::identity(length, length) - inverse) * Scale(1.0 / SHIFT);
             let amplitudes = matrix_phis(&projected, 1)[0].col_as_slice(0).to_vec();
-            let allowed = TOLERANCE + (f64::EPSILON * one_norm(&projected)).min(LOUDEST_NOISE);
+            let allowed = TOLERANCE + (f64::EPSILON * one_norm(&projected)).min(LARGEST_ROUND_OFF);
             let is_settled = |mut change: Vec<f64>| {
                 change.resize(length, 0.0);
                 add_scaled(&mut change, -1.0, &amplitudes);
@@ -180,7 +181,7 @@ impl RationalKrylov {
         Ok(false)
     }
 
-    /// One step of Arnoldi's process. Returns whether nothing new is left, so that the basis is exact.
+    /// One step of Arnoldi's process. Returns whether the basis spans an invariant subspace, and so is exact.
     fn extend_basis(
         &mut self,
         run: &mut Run,
@@ -188,7 +189,7 @@ impl RationalKrylov {
         shift: f64,
         length: usize,
     ) -> Result<bool, StageError> {
-        const NOTHING_LEFT: f64 = 1e-15;
+        const BREAKDOWN: f64 = 1e-15;
         let (size, power_unit) = (self.inputs[0].len(), self.power_unit());
         let (known, rest) = self.basis.split_at_mut(length);
         let next = &mut rest[0];
@@ -211,7 +212,7 @@ impl RationalKrylov {
         let left = dot(next, next).sqrt();
         next.iter_mut().for_each(|value| *value /= left);
         column[length] = left;
-        Ok(left <= NOTHING_LEFT * dot(column, column).sqrt() || length == size + POWERS)
+        Ok(left <= BREAKDOWN * dot(column, column).sqrt() || length == size + POWERS)
     }
 }
 

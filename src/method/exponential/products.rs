@@ -1,6 +1,6 @@
 //! A method's coefficient functions, formed once for an `L` that consists of small blocks.
 
-use super::{Exponential, PhiTerm, VectorIndex};
+use super::coefficients::{Exponential, PhiTerm, VectorIndex};
 use crate::base::simd::vectorized;
 use crate::base::threads::each_stretch;
 use crate::linear::phi::{PHIS, matrix_phis, phis};

@@ -1,7 +1,7 @@
-//! Constant steps of an exponential method. Where a transform applies, the stages stay among the
-//! waves, and only `N` is formed on the grid; on a line, only its products are.
+//! Constant steps of an exponential method. Where a transform applies, the stages are kept as spectra,
+//! and only `N` is formed on the grid. On a periodic line, only the products in `N` are.
 
-use super::Exponential;
+use super::coefficients::Exponential;
 use super::coordinates::Coordinates;
 use super::krylov::RationalKrylov;
 use super::products::{Blocks, Matrices, Products};
@@ -15,8 +15,8 @@ use num_complex::Complex64;
 
 /// Up to so many unknowns, the functions of a general `L` are formed as matrices.
 const DENSE_LIMIT: usize = 128;
-/// Some modes of a real field are tied to others. The round-off that parts them is invisible to `N`,
-/// which therefore cannot limit its growth; so the modes are taken anew after so many steps.
+/// Some modes of a real field are conjugates of others, and round-off breaks that symmetry. `N` does not see
+/// the difference, so it cannot limit its growth. The modes are therefore recomputed after so many steps.
 const STEPS_TO_REFRESH: usize = 16;
 
 enum Functions {

@@ -6,7 +6,6 @@
 mod collocation;
 mod iteration;
 mod mixing;
-
 mod stepper;
 mod tableau;
 
@@ -17,7 +16,6 @@ use crate::base::error::RunFailure;
 use crate::base::max_abs;
 use crate::linear::dense::{Vector, determinant};
 use crate::step::{Run, StartMode, Started};
-
 use num_complex::Complex64;
 use std::sync::Arc;
 use stepper::RadauStepper;
@@ -62,13 +60,8 @@ impl RadauTableau {
 impl Family for RadauTableau {
     fn needs(&self) -> Needs {
         let stages = self.c.len();
-        Needs {
-            solves: stages,
-            controlled_solves: stages,
-            is_unsplit: true,
-            couples_stages: true,
-            ..Needs::one_step(Means::StageEquations, stages, 4 * stages + 90)
-        }
+        let needs = Needs::one_step(Means::StageEquations, stages, 4 * stages + 90);
+        Needs { is_unsplit: true, couples_stages: true, ..needs.with_solves(vec![self.real_shift(); stages]) }
     }
 
     fn max_order(&self) -> usize {

@@ -3,7 +3,6 @@
 use super::form::{Lag, Recurrence, SlopeWeights};
 use crate::base::error::Result;
 use crate::base::limits;
-use crate::linear::dense::Vector;
 use crate::method::condition::Condition;
 use crate::method::family::{Amplification, Aspect};
 use crate::method::json::{Fields, Shape};
@@ -62,11 +61,9 @@ impl Ark {
 
     /// `c = A e` and the trees, for a pair.
     pub fn conditions(&self, aspect: Aspect, order: usize) -> Option<Vec<Condition>> {
-        let is_embedded = aspect == Aspect::Embedded;
-        let table = |part, names, b_names| table(part, names, b_names, is_embedded);
         let both = [
-            table(&self.explicit, ["A_E", "c_E"], ["b_E", "b_embedded_E"]),
-            table(&self.implicit, ["A_I", "c_I"], ["b_I", "b_embedded_I"]),
+            table(&self.explicit, ["A_E", "c_E", "b_E", "b_embedded_E"], aspect),
+            table(&self.implicit, ["A_I", "c_I", "b_I", "b_embedded_I"], aspect),
         ];
         Some(match aspect {
             Aspect::Whole => {
@@ -84,7 +81,7 @@ impl Ark {
 
     /// The same for the implicit table alone.
     pub fn dirk_conditions(&self, aspect: Aspect, order: usize) -> Option<Vec<Condition>> {
-        let table = table(&self.implicit, ["A", "c"], ["b", "b_embedded"], aspect == Aspect::Embedded);
+        let table = table(&self.implicit, ["A", "c", "b", "b_embedded"], aspect);
         let trees = || trees::conditions(&[table], order, |_| true);
         match aspect {
             Aspect::Whole => {
@@ -189,12 +186,8 @@ impl Ark {
     }
 }
 
-fn table<'a>(
-    part: &'a Tableau,
-    names: [&'a str; 2],
-    b_names: [&'a str; 2],
-    is_embedded: bool,
-) -> TreeTable<'a> {
-    let b: &Vector = if is_embedded { part.embedded() } else { &part.b };
-    TreeTable { a: TreeEdge { matrix: &part.a, names }, b, b_name: b_names[usize::from(is_embedded)] }
+/// `names` are those of the matrix, the nodes, the weights and the embedded weights.
+fn table<'a>(part: &'a Tableau, [a, c, b, b_embedded]: [&'a str; 4], aspect: Aspect) -> TreeTable<'a> {
+    let (b, b_name) = if aspect == Aspect::Embedded { (part.embedded(), b_embedded) } else { (&part.b, b) };
+    TreeTable { a: TreeEdge { matrix: &part.a, names: [a, c] }, b, b_name }
 }

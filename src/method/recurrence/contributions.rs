@@ -1,4 +1,4 @@
-//! A recurrence turned inside out: what each stage adds to the stages after it.
+//! A recurrence listed by source: what each stage adds to the stages after it.
 
 use super::form::Recurrence;
 use crate::method::condition::STRICT_TOLERANCE;
@@ -35,7 +35,7 @@ pub fn contributions(recurrence: &Recurrence) -> Vec<Vec<Contribution>> {
             }
             older += lag.values[entry];
         }
-        polish(recurrence, target, &mut received);
+        remove_first_order_defect(recurrence, target, &mut received);
         received.into_iter().for_each(|(stage, contribution)| by_source[stage].push(contribution));
     }
     by_source
@@ -46,7 +46,7 @@ pub fn contributions(recurrence: &Recurrence) -> Vec<Vec<Contribution>> {
 
 /// Removes the rounding error of the first-order condition for `F0`. Derived weights miss it
 /// by about 1e-14, which acts like a wrong wave speed and is the floor of advective problems.
-fn polish(recurrence: &Recurrence, target: usize, received: &mut [(usize, Contribution)]) {
+fn remove_first_order_defect(recurrence: &Recurrence, target: usize, received: &mut [(usize, Contribution)]) {
     let nodes = &recurrence.explicit_nodes;
     let gap = |stage: usize| nodes[stage] - if stage == 0 { 0.0 } else { nodes[stage - 1] };
     let terms = received.iter().flat_map(|&(stage, contribution)| {

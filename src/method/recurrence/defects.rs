@@ -35,12 +35,7 @@ pub fn stage_condition(recurrence: &Recurrence, part: DefectPart, degree: usize,
 
 /// The conditions for convergence of a given order: stage order one less, and a leading
 /// defect that the recurrence does not accumulate.
-pub fn for_order(recurrence: &Recurrence, order: usize, ratio: f64) -> Vec<Condition> {
-    for_parts(recurrence, &DefectPart::BOTH, order, ratio)
-}
-
-/// The same for some of the parts.
-pub fn for_parts(recurrence: &Recurrence, parts: &[DefectPart], order: usize, ratio: f64) -> Vec<Condition> {
+pub fn for_order(recurrence: &Recurrence, parts: &[DefectPart], order: usize, ratio: f64) -> Vec<Condition> {
     let stages = recurrence.stages();
     let degrees = (0..order + usize::from(stages == 1))
         .flat_map(|degree| parts.iter().map(move |&part| (part, degree)));

@@ -18,15 +18,6 @@ pub struct Extrapolated {
     pub beta: Matrix,
 }
 
-/// An explicit and an implicit DIMSIM that share their external values.
-#[derive(Debug, Clone)]
-pub struct Partitioned {
-    pub c: Vector,
-    pub a_explicit: Matrix,
-    pub a_implicit: Matrix,
-    pub v: Vector,
-}
-
 fn rows_of(v: &Vector) -> Matrix {
     Matrix::from_shape_fn((v.len(), v.len()), |(_, j)| v[j])
 }
@@ -55,24 +46,14 @@ impl Extrapolated {
     }
 }
 
-impl Partitioned {
-    pub fn read(fields: &Fields) -> Result<Self> {
-        let c = fields.nodes()?;
-        let s = c.len();
-        let a_explicit = fields.matrix("A_explicit", s, Shape::StrictlyLower)?;
-        let a_implicit = fields.matrix("A_implicit", s, Shape::Lower)?;
-        Ok(Self { c, a_explicit, a_implicit, v: fields.vector("v", s)? })
-    }
-
-    pub fn recurrence(&self) -> Recurrence {
-        let values = rows_of(&self.v);
-        let [explicit, implicit] =
-            [&self.a_explicit, &self.a_implicit].map(|a| derive_q(&self.c, &values, a, 1.0));
-        let current = Lag {
-            explicit: self.a_explicit.clone(),
-            implicit: self.a_implicit.clone(),
-            ..Lag::zeros(self.c.len())
-        };
-        Recurrence::two_step(&self.c, vec![current, Lag { values, explicit, implicit }])
-    }
+/// An explicit and an implicit DIMSIM that share their external values.
+pub fn read_partitioned(fields: &Fields) -> Result<Recurrence> {
+    let c = fields.nodes()?;
+    let s = c.len();
+    let explicit = fields.matrix("A_explicit", s, Shape::StrictlyLower)?;
+    let implicit = fields.matrix("A_implicit", s, Shape::Lower)?;
+    let values = rows_of(&fields.vector("v", s)?);
+    let carried = |a: &Matrix| derive_q(&c, &values, a, 1.0);
+    let previous = Lag { explicit: carried(&explicit), implicit: carried(&implicit), values };
+    Ok(Recurrence::two_step(&c, vec![Lag { explicit, implicit, ..Lag::zeros(s) }, previous]))
 }

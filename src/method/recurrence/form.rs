@@ -95,20 +95,8 @@ impl Recurrence {
         self.diagonal(stage).abs() >= SMALL_DIAGONAL
     }
 
-    fn implicit_diagonal(&self) -> Vec<f64> {
+    pub fn implicit_diagonal(&self) -> Vec<f64> {
         self.lags[0].implicit.diag().iter().copied().filter(|&entry| entry != 0.0).collect()
-    }
-
-    pub fn solves(&self) -> usize {
-        self.implicit_diagonal().len()
-    }
-
-    /// How many different stage matrices a step needs.
-    pub fn distinct_shifts(&self) -> usize {
-        let mut diagonal = self.implicit_diagonal();
-        diagonal.sort_by(f64::total_cmp);
-        diagonal.dedup();
-        diagonal.len()
     }
 
     /// `det(w^K I - sum_k w^(K-k) (values_k + z0 explicit_k + z1 implicit_k))`, with `K` the last lag.

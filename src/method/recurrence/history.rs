@@ -7,7 +7,7 @@ use super::starting_values::StartingValues;
 use crate::base::aligned::Aligned;
 use crate::base::error::RunFailure;
 use crate::linear::combine::{add_scaled, set_combination, set_from};
-use crate::step::{ErrorControl, Run, StageTime, Started, Step, Stepper, TimeGrid, hermite_weights};
+use crate::step::{ErrorControl, Run, StageTime, Started, Step, Stepper, hermite_weights};
 
 /// A one-step method's estimate says little about a step that is longer than this many times its own.
 const ONE_STEP_GROWTH: f64 = 5.0;
@@ -25,7 +25,7 @@ pub struct VariableSteps<'a> {
     pub peer: Option<&'a Peer>,
 }
 
-#[derive(Clone, Default)]
+#[derive(Clone)]
 struct StoredStage {
     value: Aligned,
     /// The value minus that of the stage before.
@@ -56,17 +56,6 @@ pub struct History<'a> {
 }
 
 impl<'a> History<'a> {
-    /// Starts constant steps.
-    pub fn constant(
-        run: &mut Run,
-        recurrence: &'a Recurrence,
-        time_grid: TimeGrid,
-        u: &[f64],
-    ) -> Result<Self, RunFailure> {
-        let start = StartingValues::compute(run, recurrence, time_grid, u)?;
-        Self::new(run, recurrence, &start, time_grid.dt())
-    }
-
     /// Starts steps of `dt` with the earliest starting stage at `t`.
     pub fn controlled(
         run: &mut Run,
@@ -84,7 +73,8 @@ impl<'a> History<'a> {
         Ok(Started { stepper: Box::new(history), t: start.times[start.times.len() - 1] })
     }
 
-    fn new(
+    /// Starts constant steps of `dt`.
+    pub fn new(
         run: &mut Run,
         recurrence: &'a Recurrence,
         start: &StartingValues,
@@ -144,7 +134,12 @@ impl<'a> History<'a> {
         let before = &finished.last().unwrap_or(&earlier[0][recurrence.stages() - 1]).value;
         let (stage, shift) = (&mut rest[0], step.dt * recurrence.diagonal(index));
         let implicit_place = at(recurrence.implicit_nodes[index]);
-        stage.compute(run, implicit_place, shift, before, &self.offset)?;
+        set_from(&mut stage.value, [before, &self.offset], |before, offset| before + offset);
+        if shift != 0.0 {
+            run.solve(implicit_place, shift, &mut stage.value, before)?;
+        }
+        run.require_bounded(&stage.value, implicit_place)?;
+        set_from(&mut stage.increment, [&stage.value, before], |value, before| value - before);
         if recurrence.recovers_implicit(index) {
             let inverse = 1.0 / shift;
             set_from(&mut stage.implicit, [&stage.increment, &self.offset], |increment, offset| {
@@ -280,24 +275,5 @@ impl ErrorControl for History<'_> {
         // Faster growth would push negative nodes before the start.
         let reach_back = peer.c.iter().fold(0.0, |most: f64, node| most.max(-node));
         (1.0 + 1.0 / reach_back.abs()).clamp(PEER_GROWTH[0], PEER_GROWTH[1])
-    }
-}
-
-impl StoredStage {
-    fn compute(
-        &mut self,
-        run: &mut Run,
-        place: StageTime,
-        shift: f64,
-        before: &[f64],
-        offset: &[f64],
-    ) -> Result<(), RunFailure> {
-        set_from(&mut self.value, [before, offset], |before, offset| before + offset);
-        if shift != 0.0 {
-            run.solve(place, shift, &mut self.value, before)?;
-        }
-        run.require_bounded(&self.value, place)?;
-        set_from(&mut self.increment, [&self.value, before], |value, before| value - before);
-        Ok(())
     }
 }

@@ -34,6 +34,7 @@ use defects::DefectPart;
 use history::{History, VariableSteps};
 use in_place::InPlace;
 use running_sums::RunningSums;
+use starting_values::StartingValues;
 use std::sync::Arc;
 use variable_bdf::VariableBdf;
 
@@ -64,7 +65,7 @@ pub const READERS: [FamilyReader; 9] = [
     FamilyReader {
         family: "dimsim",
         keys: &["c", "A_explicit", "A_implicit", "v"],
-        read: |fields| dimsim::Partitioned::read(fields).map(Coefficients::Dimsim).map(BlockMethod::shared),
+        read: |fields| dimsim::read_partitioned(fields).map(Coefficients::Dimsim).map(BlockMethod::shared),
     },
     FamilyReader {
         family: "ark",
@@ -74,9 +75,7 @@ pub const READERS: [FamilyReader; 9] = [
     FamilyReader {
         family: "multistep",
         keys: &["a", "b_explicit", "b_implicit"],
-        read: |fields| {
-            multistep::Multistep::read(fields).map(Coefficients::Multistep).map(BlockMethod::shared)
-        },
+        read: |fields| multistep::read(fields).map(Coefficients::Multistep).map(BlockMethod::shared),
     },
     FamilyReader {
         family: "sdc",
@@ -101,12 +100,12 @@ pub enum Coefficients {
     /// `s` sub-steps of the s-step formula, in Peer form.
     Bdf(peer::Peer),
     ExtrapolatedDimsim(dimsim::Extrapolated),
-    Dimsim(dimsim::Partitioned),
+    Dimsim(Recurrence),
     Ark(ark::Ark),
     Splitting(ark::Ark),
     /// Its explicit part is zero, and its implicit part takes `F0 + F1`.
     Dirk(ark::Ark),
-    Multistep(multistep::Multistep),
+    Multistep(Recurrence),
 }
 
 impl Coefficients {
@@ -114,9 +113,8 @@ impl Coefficients {
         match self {
             Self::Peer(peer) | Self::Bdf(peer) => peer.recurrence(1.0),
             Self::ExtrapolatedDimsim(dimsim) => dimsim.recurrence(),
-            Self::Dimsim(dimsim) => dimsim.recurrence(),
+            Self::Dimsim(recurrence) | Self::Multistep(recurrence) => recurrence.clone(),
             Self::Ark(ark) | Self::Splitting(ark) | Self::Dirk(ark) => ark.recurrence(),
-            Self::Multistep(multistep) => multistep.recurrence(),
         }
     }
 
@@ -201,23 +199,18 @@ impl Family for BlockMethod {
     fn needs(&self) -> Needs {
         let recurrence = &self.recurrence;
         let remembered = recurrence.stages() * recurrence.lags.len();
-        Needs {
-            means: Means::StageEquations,
-            stages: self.coefficients.as_pair().map_or(recurrence.stages(), |ark| ark.explicit.b.len()),
+        let stages = self.coefficients.as_pair().map_or(recurrence.stages(), |ark| ark.explicit.b.len());
+        let needs = Needs {
             computed_stages: recurrence.stages(),
-            solves: recurrence.solves(),
-            shifts: recurrence.distinct_shifts(),
-            has_negative_shift: (0..recurrence.stages()).any(|stage| recurrence.diagonal(stage) < 0.0),
             is_unsplit: self.is_dirk(),
-            couples_stages: false,
             start_steps: recurrence.start_steps,
-            start_span: self
-                .bdf_steps()
-                .map_or(recurrence.start_span(), |order| VariableBdf::start_span(order) as f64),
-            controlled_solves: self.bdf_steps().map_or(recurrence.solves(), |_| 1),
-            vectors: recurrence.start_stages + remembered,
+            start_span: recurrence.start_span(),
             vectors_to_repeat: recurrence.start_stages + 4 * remembered,
-        }
+            ..Needs::one_step(Means::StageEquations, stages, recurrence.start_stages + remembered)
+                .with_solves(recurrence.implicit_diagonal())
+        };
+        let Some(order) = self.bdf_steps() else { return needs };
+        Needs { start_span: VariableBdf::start_span(order) as f64, controlled_solves: 1, ..needs }
     }
 
     fn max_order(&self) -> usize {
@@ -225,7 +218,7 @@ impl Family for BlockMethod {
     }
 
     fn conditions(&self, aspect: Aspect, order: usize) -> Option<Vec<Condition>> {
-        let defects = |parts: &[DefectPart]| Some(defects::for_parts(&self.given, parts, order, 1.0));
+        let defects = |parts: &[DefectPart]| Some(defects::for_order(&self.given, parts, order, 1.0));
         match (self.coefficients.as_pair(), aspect) {
             (Some(ark), _) if self.is_dirk() => ark.dirk_conditions(aspect, order),
             (Some(ark), _) => ark.conditions(aspect, order),
@@ -313,7 +306,8 @@ impl Family for BlockMethod {
             StartMode::Constant(time_grid) => time_grid,
         };
         let stepper: Box<dyn Stepper> = if run.relinearizes() {
-            Box::new(History::constant(run, recurrence, time_grid, u)?)
+            let start = StartingValues::compute(run, recurrence, time_grid, u)?;
+            Box::new(History::new(run, recurrence, &start, time_grid.dt())?)
         } else if let Some(plan) = in_place_plan::Plan::choose(run, recurrence, time_grid) {
             Box::new(InPlace::start(run, recurrence, plan, time_grid, u)?)
         } else {

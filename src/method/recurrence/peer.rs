@@ -5,7 +5,7 @@
 //! powers of `t`, and so is a quotient of Vandermonde matrices.
 
 use super::defects;
-use super::form::{Lag, Recurrence, SlopeWeights};
+use super::form::{DefectPart, Lag, Recurrence, SlopeWeights};
 use crate::base::error::Result;
 use crate::base::limits;
 use crate::linear::dense::{Matrix, Vector, factorial, inverse, right_divide, vandermonde};
@@ -27,7 +27,7 @@ pub struct Peer {
 }
 
 /// The previous step's nodes in units of the current step, which is `ratio` times as long.
-pub fn previous_nodes(c: &Vector, ratio: f64) -> Vector {
+fn previous_nodes(c: &Vector, ratio: f64) -> Vector {
     (c - 1.0) / ratio
 }
 
@@ -38,7 +38,7 @@ fn vandermonde_slopes(nodes: &Vector) -> Matrix {
 }
 
 /// The `P` that gives stage order `s - 1`.
-pub fn derive_p(c: &Vector, q: &Matrix, r: &Matrix) -> Matrix {
+fn derive_p(c: &Vector, q: &Matrix, r: &Matrix) -> Matrix {
     let old = previous_nodes(c, 1.0);
     let known = vandermonde(c) - r.dot(&vandermonde_slopes(c)) - q.dot(&vandermonde_slopes(&old));
     right_divide(&known, &vandermonde(&old))
@@ -142,8 +142,10 @@ impl Peer {
 
     /// The steps may vary if `Q` follows the step ratio and the order survives.
     pub fn estimator_order(&self, order: usize, allowed: f64) -> Option<usize> {
-        let survives =
-            |ratio: f64| worst(&defects::for_order(&self.recurrence(ratio), order, ratio)) <= 100.0 * allowed;
+        let survives = |ratio: f64| {
+            worst(&defects::for_order(&self.recurrence(ratio), &DefectPart::BOTH, order, ratio))
+                <= 100.0 * allowed
+        };
         (self.q.is_none() && self.c.len() > 1 && survives(0.8) && survives(1.25)).then_some(self.c.len())
     }
 

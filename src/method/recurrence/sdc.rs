@@ -10,7 +10,7 @@
 use super::ark::Ark;
 use crate::base::error::Result;
 use crate::base::limits;
-use crate::linear::dense::{Matrix, Vector, right_divide, vandermonde};
+use crate::linear::dense::{Matrix, right_divide, vandermonde};
 use crate::method::json::Fields;
 use crate::method::tableau::Tableau;
 
@@ -21,58 +21,40 @@ pub fn read(fields: &Fields) -> Result<Ark> {
     }
     let sweeps = fields.count("sweeps", limits::STAGES as usize)?;
     let sweeps = sweeps.ok_or_else(|| fields.error("sweeps", "it is missing"))?;
-    let sweep = SdcSweep::new(&nodes);
-    let stages = 1 + sweeps * sweep.len();
+    // Zero, and then the nodes beyond it. A sweep computes a stage at each of those.
+    let added = usize::from(nodes[0] != 0.0);
+    let times: Vec<f64> = std::iter::repeat_n(0.0, added).chain(nodes.iter().copied()).collect();
+    let per_sweep = times.len() - 1;
+    let stages = 1 + sweeps * per_sweep;
     if stages as u64 > limits::STAGES {
         return Err(
             fields.error("sweeps", format!("they make {stages} stages; the limit is {}", limits::STAGES))
         );
     }
-    Ok(Ark { explicit: sweep.table(sweeps, 1), implicit: sweep.table(sweeps, 0) })
-}
-
-struct SdcSweep {
-    /// Zero, and then the nodes beyond it.
-    times: Vec<f64>,
-    /// The quadrature weights from zero to each time, for the values at all times.
-    integrals: Matrix,
-}
-
-impl SdcSweep {
-    fn new(nodes: &Vector) -> Self {
-        let added = usize::from(nodes[0] != 0.0);
-        let times: Vec<f64> = std::iter::repeat_n(0.0, added).chain(nodes.iter().copied()).collect();
-        let moment = |(i, power): (usize, usize)| times[i].powi(power as i32 + 1) / (power + 1) as f64;
-        let moments = Matrix::from_shape_fn((times.len(), nodes.len()), moment);
-        let mut integrals = Matrix::zeros((times.len(), times.len()));
-        integrals.slice_mut(ndarray::s![.., added..]).assign(&right_divide(&moments, &vandermonde(nodes)));
-        Self { times, integrals }
-    }
-
-    /// The stages that it computes.
-    fn len(&self) -> usize {
-        self.times.len() - 1
-    }
-
-    /// The table of the part whose Euler step takes its slope `back` nodes before its end.
-    fn table(&self, sweeps: usize, back: usize) -> Tableau {
-        let stages = 1 + sweeps * self.len();
-        let stage = |sweep: usize, node: usize| if node == 0 { 0 } else { sweep * self.len() + node };
+    // The quadrature weights from zero to each time, for the values at all times.
+    let moment = |(i, power): (usize, usize)| times[i].powi(power as i32 + 1) / (power + 1) as f64;
+    let moments = Matrix::from_shape_fn((times.len(), nodes.len()), moment);
+    let mut integrals = Matrix::zeros((times.len(), times.len()));
+    integrals.slice_mut(ndarray::s![.., added..]).assign(&right_divide(&moments, &vandermonde(&nodes)));
+    // The table of the part whose Euler step takes its slope `back` nodes before its end.
+    let table = |back: usize| {
+        let stage = |sweep: usize, node: usize| if node == 0 { 0 } else { sweep * per_sweep + node };
         let mut a = Matrix::zeros((stages, stages));
-        for (sweep, node) in (0..sweeps).flat_map(|sweep| (1..=self.len()).map(move |node| (sweep, node))) {
+        for (sweep, node) in (0..sweeps).flat_map(|sweep| (1..=per_sweep).map(move |node| (sweep, node))) {
             let mut row = a.row_mut(stage(sweep, node));
             for end in 1..=node {
-                let distance = self.times[end] - self.times[end - 1];
+                let distance = times[end] - times[end - 1];
                 row[stage(sweep, end - back)] += distance;
                 if sweep > 0 {
                     row[stage(sweep - 1, end - back)] -= distance;
                 }
             }
             if sweep > 0 {
-                (0..=self.len()).for_each(|old| row[stage(sweep - 1, old)] += self.integrals[(node, old)]);
+                (0..=per_sweep).for_each(|old| row[stage(sweep - 1, old)] += integrals[(node, old)]);
             }
         }
         let b = a.row(stages - 1).to_owned();
         Tableau::new(a, b)
-    }
+    };
+    Ok(Ark { explicit: table(1), implicit: table(0) })
 }

@@ -50,10 +50,6 @@ impl Family for Chebyshev {
         Needs::one_step(Means::Evaluations, 2, 10)
     }
 
-    fn max_order(&self) -> usize {
-        trees::MAX_ORDER
-    }
-
     fn conditions(&self, aspect: Aspect, order: usize) -> Option<Vec<Condition>> {
         let conditions = |stages: usize| {
             let (a, b) = self.table(stages);

@@ -99,21 +99,8 @@ impl Rosenbrock {
 impl Family for Rosenbrock {
     fn needs(&self) -> Needs {
         let stages = self.b.len();
-        let mut shifts = self.gamma.diag().to_vec();
-        shifts.sort_by(f64::total_cmp);
-        shifts.dedup();
-        Needs {
-            solves: stages,
-            controlled_solves: stages,
-            shifts: shifts.len(),
-            has_negative_shift: shifts[0] < 0.0,
-            is_unsplit: true,
-            ..Needs::one_step(Means::Jacobian, stages, stages + 20)
-        }
-    }
-
-    fn max_order(&self) -> usize {
-        trees::MAX_ORDER
+        let needs = Needs::one_step(Means::Jacobian, stages, stages + 20);
+        Needs { is_unsplit: true, ..needs.with_solves(self.gamma.diag().to_vec()) }
     }
 
     fn conditions(&self, aspect: Aspect, order: usize) -> Option<Vec<Condition>> {
