@@ -20,9 +20,9 @@ use crate::base::error::{Error, Result};
 use crate::linear::dense::euclidean_norm;
 use crate::method::Method;
 use crate::method::accuracy::Accuracy;
+use crate::method::recurrence::BlockMethod;
 use crate::method::recurrence::defects::{DefectPart, defect};
 use crate::method::recurrence::peer::extrapolation_error;
-use crate::method::recurrence::{BlockMethod, Coefficients};
 use num_complex::Complex64;
 use rayon::prelude::*;
 use region::Region;
@@ -114,7 +114,7 @@ pub struct Scope {
 impl Scope {
     const ALL: Self = Self { explicit: true, alpha: true, waves: true, pictures: true };
 
-    /// So much of [`Stability::at_angles`].
+    /// Like [`Stability::at_angles`], for the chosen parts only.
     pub fn analyse(self, method: &Method, angles: &[f64]) -> Result<Stability> {
         angles.iter().try_for_each(|&angle| check_angle(angle))?;
         Ok(Stability::within(self, method, angles))
@@ -161,6 +161,7 @@ impl Stability {
             || alpha_deg.filter(|_| scope.alpha).and_then(|alpha| measure(Some(alpha))),
         );
         let block = method.definition.block();
+        let extrapolation = block.and_then(|block| block.coefficients.extrapolation());
         let leading_defect = |block: &BlockMethod| {
             defect(&block.recurrence, DefectPart::Implicit, method.needs.stages + 1, 1.0)
         };
@@ -177,7 +178,7 @@ impl Stability {
             c_im: block
                 .filter(|block| block.coefficients.as_peer().is_some())
                 .map(|block| euclidean_norm(&leading_defect(block))),
-            c_ex: block.and_then(|block| extrapolation_constant(&block.coefficients)),
+            c_ex: extrapolation.map(|(c, r, s2)| euclidean_norm(&extrapolation_error(c, r, s2))),
             imaginary_limit: match response.example_stages {
                 Some(_) => None,
                 None if splits => waves::imaginary_limit(&response),
@@ -225,9 +226,4 @@ fn coupled_stiff_limit(response: &Response) -> Option<f64> {
 /// The angle of the implicit part alone, in degrees.
 pub fn alpha_of(method: &Method) -> Option<f64> {
     sector::alpha(&response_of(method))
-}
-
-fn extrapolation_constant(coefficients: &Coefficients) -> Option<f64> {
-    let (c, r, s2) = coefficients.extrapolation()?;
-    Some(euclidean_norm(&extrapolation_error(c, r, s2)))
 }

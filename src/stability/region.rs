@@ -40,26 +40,12 @@ pub struct Region {
     pub boundary: Vec<Vec<Complex64>>,
 }
 
-struct Membership<'a> {
-    response: &'a Response<'a>,
-    sector: Option<Sector>,
-}
-
-impl<'a> Membership<'a> {
-    fn new(response: &'a Response<'a>, beta_deg: Option<f64>, resolution: Resolution) -> Self {
-        Self {
-            response,
-            sector: beta_deg.map(|beta| Sector::new(response, beta, resolution.samples_per_ray)),
-        }
-    }
-
-    /// Positive inside. Only the explicit region's margin varies smoothly.
-    fn margin(&self, z0: Complex64) -> f64 {
-        let section = self.response.section(z0);
-        match &self.sector {
-            Some(sector) => f64::from(sector.is_stable(&section)),
-            None => section.margin(Complex64::ZERO),
-        }
+/// A function of `z0` that is positive inside the region. Only the explicit region's varies smoothly.
+fn margin(response: &Response, beta_deg: Option<f64>, resolution: Resolution) -> impl Fn(Complex64) -> f64 {
+    let sector = beta_deg.map(|beta| Sector::new(response, beta, resolution.samples_per_ray));
+    move |z0| match &sector {
+        Some(sector) => f64::from(sector.is_stable(&response.section(z0))),
+        None => response.section(z0).margin(Complex64::ZERO),
     }
 }
 
@@ -77,8 +63,8 @@ fn trace(
     beta_deg: Option<f64>,
     resolution: Resolution,
 ) -> (Vec<Vec<Complex64>>, (f64, f64)) {
-    let membership = Membership::new(response, beta_deg, resolution);
-    let contains = |z0: Complex64| membership.margin(z0) > 0.0;
+    let margin = margin(response, beta_deg, resolution);
+    let contains = |z0: Complex64| margin(z0) > 0.0;
     let locus = response.explicit_boundary(resolution.cells as usize);
     let within =
         |size: (f64, f64)| Tracer::new(&contains, size, resolution.cells, resolution.halvings).curves(&locus);
@@ -102,8 +88,8 @@ pub fn area_only(response: &Response, beta_deg: f64, resolution: Resolution) -> 
 /// `(x_leftmost, x_max)` within `width` of the origin.
 pub fn real_axis(response: &Response, beta_deg: Option<f64>, width: f64) -> (f64, f64) {
     const SAMPLES: usize = 500;
-    let membership = Membership::new(response, beta_deg, Resolution::FINE);
-    let margin = |x: f64| membership.margin(x.into());
+    let margin = margin(response, beta_deg, Resolution::FINE);
+    let margin = |x: f64| margin(x.into());
     let edge = |bracket: (f64, f64)| bisect(bracket, 32, |x| margin(x) > 0.0).0;
     let step = width / SAMPLES as f64;
     let samples: Vec<f64> = (1..=SAMPLES).map(|k| -step * k as f64).collect();
@@ -120,7 +106,7 @@ impl Region {
         let (boundary, (width, height)) = trace(response, beta_deg, Resolution::FINE);
         let (fine, check) = (area(&boundary), area(&trace(response, beta_deg, Resolution::CHECK).0));
         let (x_leftmost, x_max) = real_axis(response, beta_deg, width);
-        // Two lattices can agree by chance; a cell at each corner is the least that is unresolved.
+        // Two lattices can agree by chance, so add the area of two cells as the least error.
         let unresolved = 2.0 * width * height / f64::from(Resolution::FINE.cells).powi(2);
         Self {
             beta_deg,

@@ -18,7 +18,7 @@ pub struct Sector {
     /// Signed distances from the origin: negative on the lower ray.
     samples: Vec<f64>,
     /// Where the last instability was found; a neighbouring `z0` usually fails there too.
-    suspect: Cell<f64>,
+    last_unstable: Cell<f64>,
     holds_pole: bool,
 }
 
@@ -39,7 +39,7 @@ impl Sector {
         Self {
             direction,
             samples: lower.chain(mirrored).chain([0.0]).chain(ray).collect(),
-            suspect: Cell::new(0.0),
+            last_unstable: Cell::new(0.0),
             holds_pole: response.has_pole_on_axis,
         }
     }
@@ -52,10 +52,10 @@ impl Sector {
     pub fn is_stable(&self, section: &ResponseAtZ0) -> bool {
         let margin =
             |at: f64| section.margin(Complex64::new(self.direction.re * at.abs(), self.direction.im * at));
-        if self.holds_pole || margin(self.suspect.get()) <= 0.0 {
+        if self.holds_pole || margin(self.last_unstable.get()) <= 0.0 {
             return false;
         }
-        scan::first_unstable(&self.samples, margin).inspect(|found| self.suspect.set(found.1)).is_none()
+        scan::first_unstable(&self.samples, margin).inspect(|found| self.last_unstable.set(found.1)).is_none()
     }
 }
 

@@ -9,32 +9,11 @@ fn assert_close(found: f64, expected: f64, tolerance: f64) {
     assert!((found - expected).abs() <= tolerance, "{found} against {expected}");
 }
 
+/// The tests of `report/paper` compare every other cell of Table 2 with the printed one, to 1%.
 #[test]
-#[allow(clippy::approx_constant, reason = "6.28 is as printed")]
-fn table_2_agrees_within_one_percent_but_for_one_cell() {
-    for (name, printed) in [
-        ("bdf2", [90.0, 6.28, -2.67, 6.98, -2.67, 7.05e-2, 2.11e-1]),
-        ("bdf3", [86.0, 7.27, -2.86, 9.65, -2.86, 8.93e-3, 3.57e-2]),
-        ("bdf4", [73.4, 7.30, -2.84, 9.92, -2.84, 8.91e-4, 4.45e-3]),
-        ("peer2", [90.0, 7.44, -4.86, 8.53, -5.22, 7.05e-2, 2.78e-1]),
-        ("peer3", [86.1, 8.28, -3.07, 10.68, -3.07, 8.20e-3, 3.58e-2]),
-        // The paper prints 4.64 for the area; 300 values of z1 per ray in NumPy give 4.508.
-        ("peer4", [83.2, 4.508, -3.57, 9.36, -3.57, 3.43e-4, 4.27e-3]),
-    ] {
-        let it = Stability::of(&bundled(name));
-        let ours = [
-            it.alpha_deg,
-            it.area_alpha,
-            it.x_max_alpha,
-            Some(it.area_explicit),
-            Some(it.x_max_explicit),
-            it.c_im,
-            it.c_ex,
-        ];
-        ours.iter()
-            .zip(printed)
-            .for_each(|(ours, printed)| assert_close(ours.unwrap(), printed, 0.01 * f64::abs(printed)));
-    }
+fn the_one_cell_that_differs_from_table_2_agrees_with_numpy() {
+    // The paper prints 4.64 for the area; 300 values of z1 per ray in NumPy give 4.508.
+    assert_close(Stability::of(&bundled("peer4")).area_alpha.unwrap(), 4.508, 0.01 * 4.508);
 }
 
 #[test]
@@ -143,7 +122,7 @@ fn the_search_keeps_superconvergence() {
 #[test]
 fn radau_is_l_stable_and_has_no_joint_region() {
     for name in ["radau5", "radau9"] {
-        let found = Stability::of(&crate::method::catalogue::bundled(name));
+        let found = Stability::of(&bundled(name));
         assert_eq!(
             (found.alpha_deg, found.damping_at_infinity, found.area_alpha),
             (Some(90.0), Some(0.0), None)
