@@ -143,7 +143,7 @@ pub struct StudyArguments {
     steps: Vec<usize>,
     /// Step sizes, each of which must divide the final time
     #[arg(long, value_name = "X,X", value_delimiter = ',', value_parser = number, conflicts_with = "steps", allow_hyphen_values = true)]
-    dt: Vec<f64>,
+    pub dt: Vec<f64>,
     /// What the implicit part of each method is given
     #[arg(long, value_enum, default_value_t)]
     splitting: Splitting,
@@ -152,14 +152,6 @@ pub struct StudyArguments {
 impl StudyArguments {
     pub fn has_steps(&self) -> bool {
         !(self.steps.is_empty() && self.dt.is_empty())
-    }
-
-    pub fn has_step_sizes(&self) -> bool {
-        !self.dt.is_empty()
-    }
-
-    pub fn study(&self, default_group: &str) -> Result<Study> {
-        self.study_of(self.problem.load()?, default_group)
     }
 
     /// With one more parameter set, and up to the time that the file gives for constant steps.
@@ -183,7 +175,7 @@ impl StudyArguments {
         }
     }
 
-    fn study_of(&self, problem: Problem, default_group: &str) -> Result<Study> {
+    pub fn study_of(&self, problem: Problem, default_group: &str) -> Result<Study> {
         let mut steps =
             self.dt.iter().map(|&dt| steps_of(&problem, dt)).collect::<Result<Vec<_>, Error>>()?;
         steps.extend(if self.has_steps() { &self.steps } else { &problem.study.steps });

@@ -40,7 +40,7 @@ pub fn run(
     if arguments.problem.sets(&name) {
         return Err(Error::argument("--vary", format!("`{name}` is also fixed by --set")));
     }
-    if arguments.has_step_sizes() && name.eq_ignore_ascii_case("t_end") {
+    if !arguments.dt.is_empty() && name.eq_ignore_ascii_case("t_end") {
         return Err(Error::argument(
             "--vary",
             "with another final time --dt means other numbers of steps; give --steps",

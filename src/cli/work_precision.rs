@@ -33,7 +33,8 @@ pub struct WorkPrecisionCommand {
 impl WorkPrecisionCommand {
     pub fn run(self, console: &Console) -> Result<Passed> {
         let tolerances_only = !self.rtol.is_empty() && !self.study.has_steps();
-        let mut study = self.study.study(if tolerances_only { "usual-adaptive" } else { "paper" })?;
+        let group = if tolerances_only { "usual-adaptive" } else { "paper" };
+        let mut study = self.study.study_of(self.study.problem.load()?, group)?;
         study.reference_budget = self.budget.seconds;
         if tolerances_only {
             study.steps.clear();
@@ -58,15 +59,13 @@ impl WorkPrecisionCommand {
             |&rtol: &f64| self.limits.apply(RunOptions::tolerances(rtol, self.atol.unwrap_or(rtol)));
         let tolerances: Vec<RunOptions> = rtols.iter().map(controlled).collect();
         let results = study.work_precision(&tolerances, self.repeats, console)?;
-        let (winners, table) = (cheapest(&results), full_table(&results));
         let mut answer = serde_json::json!(results);
-        (answer["repeats"], answer["cheapest"]) = (self.repeats.into(), serde_json::json!(winners));
-        console.write_data(&console.stem(&results.problem.name, "-work-precision"), &answer, &table)?;
+        (answer["repeats"], answer["cheapest"]) =
+            (self.repeats.into(), serde_json::json!(cheapest(&results)));
+        let stem = |suffix: &str| console.stem(&results.problem.name, &format!("-work-precision{suffix}"));
+        console.write_data(&stem(""), &answer, &full_table(&results))?;
         for (cost, figure) in report::figures(&results).iter().filter(|entry| !entry.1.panels.is_empty()) {
-            console.write_figure(
-                &console.stem(&results.problem.name, &format!("-work-precision-{cost}")),
-                figure,
-            )?;
+            console.write_figure(&stem(&format!("-{cost}")), figure)?;
         }
         console.answer(&answer, &report::summary(&results).text()).map(|()| true)
     }

@@ -3,7 +3,8 @@
 
 use super::ladder::LadderRuns;
 use super::prices::{PriceClass, PriceList};
-use super::{ACCURACIES, ByAccuracy, PENALTY, calibrate, obstacle, rounded, search};
+use super::rules::{ACCURACIES, ByAccuracy, PENALTY, obstacle, rounded};
+use super::{calibrate, search};
 use crate::base::error::{Error, Result};
 use crate::base::{VERSION, sha256};
 use crate::method::{Method, catalogue};
@@ -136,15 +137,6 @@ impl Baseline {
         Ok(cached.baseline)
     }
 
-    pub fn trial(
-        &self,
-        referenced: &ReferencedProblem,
-        method: &Method,
-        observer: &dyn Observer,
-    ) -> LadderRuns {
-        search::trial(referenced, method, &self.prices[&PriceClass::of(method)], self.limits, observer)
-    }
-
     /// Explains to the user why an accuracy is left out of the ranking.
     pub fn reason_to_leave_out(&self, accuracy: f64) -> String {
         match MARGINS[0] * self.reference_error > accuracy {
@@ -168,9 +160,7 @@ fn cost_limits(
         let limit = stages * prices[&PriceClass::Split].typical_stage();
         let is_open = |k: usize| best[k].is_none() && MARGINS[0] * reference_error <= ACCURACIES[k];
         let limits: ByAccuracy = std::array::from_fn(|k| is_open(k).then_some(limit));
-        let run = |method: &Method| {
-            search::trial(referenced, method, &prices[&PriceClass::of(method)], limits, observer)
-        };
+        let run = |method: &Method| search::trial(referenced, method, prices, limits, observer);
         let trials: Vec<LadderRuns> = methods.par_iter().map(run).collect();
         for k in (0..ACCURACIES.len()).filter(|&k| limits[k].is_some()) {
             let reaches = trials.iter().filter_map(|trial| trial.reach(ACCURACIES[k], &prices[&trial.kind]));

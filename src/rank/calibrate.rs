@@ -5,7 +5,7 @@
 
 use super::baseline::ReferencedProblem;
 use super::prices::{ITEMS, PriceClass, PriceList, UnitCosts, Work, WorkItem};
-use super::{obstacle, rounded};
+use super::rules::{obstacle, rounded};
 use crate::base::error::FailureCause;
 use crate::base::threads;
 use crate::integrate::{Control, RunOptions};
@@ -167,11 +167,9 @@ pub fn measure(referenced: &ReferencedProblem, observer: &dyn Observer) -> Price
         Vec::from_iter(runs.iter().filter(|run| PriceClass::of(run.0.method) == kind).map(|run| run.1))
     };
     // A price class without any successful run is fitted to the runs of the split methods.
-    let prices = |kind| {
-        fit(
-            &Some(of_kind(kind)).filter(|own| !own.is_empty()).unwrap_or(of_kind(PriceClass::Split)),
-            floor(kind),
-        )
+    let prices = |kind| match of_kind(kind) {
+        own if own.is_empty() => fit(&of_kind(PriceClass::Split), floor(kind)),
+        own => fit(&own, floor(kind)),
     };
     let kinds: BTreeSet<PriceClass> = methods.iter().map(PriceClass::of).collect();
     kinds.into_iter().map(|kind| (kind, prices(kind))).collect()

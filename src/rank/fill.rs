@@ -4,8 +4,9 @@ use super::archive::{Record, ShippedLeague, method_key, target_key};
 use super::baseline::{self, Baseline, LeagueReference, ReferencedProblem};
 use super::ladder::LadderRuns;
 use super::ranking::Ranking;
+use super::rules::obstacle;
 use super::run_table::{ProblemRuns, RankedMethod, RunEntry, RunTable};
-use super::{League, calibrate, obstacle};
+use super::{League, calibrate, search};
 use crate::base::error::Result;
 use crate::base::spelling;
 use crate::base::{VERSION, names, sha256};
@@ -39,11 +40,11 @@ struct SavedTrial {
 
 /// One method on one problem.
 struct Pairing<'a> {
-    /// The indices of the problem's row and of the method in the [`RunTable`].
-    place: (usize, usize),
     referenced: &'a ReferencedProblem<'a>,
     baseline: &'a Baseline,
     method: &'a Method,
+    /// Its place in the [`RunTable`].
+    entry: &'a mut RunEntry,
 }
 
 impl League {
@@ -57,16 +58,10 @@ impl League {
             with_references.push(referenced);
             rows.push(row);
         }
-        let baselines: Vec<Baseline> = rows.iter().map(|row| row.baseline.clone()).collect();
         let mut pairs: Vec<Pairing> = Vec::new();
-        for (i, ((referenced, baseline), row)) in
-            with_references.iter().zip(&baselines).zip(&rows).enumerate()
-        {
-            let open = methods
-                .iter()
-                .enumerate()
-                .filter(|(j, _)| matches!(row.entries[*j], RunEntry::InAnotherShard));
-            pairs.extend(open.map(|(j, method)| Pairing { place: (i, j), referenced, baseline, method }));
+        for (referenced, ProblemRuns { baseline, entries, .. }) in with_references.iter().zip(&mut rows) {
+            let open = methods.iter().zip(entries).filter(|pair| matches!(pair.1, RunEntry::InAnotherShard));
+            pairs.extend(open.map(|(method, entry)| Pairing { referenced, baseline, method, entry }));
         }
         if let Some(shard) = self.shard {
             // Deal the pairs out in turn. Shards may measure different unit costs, so they could not agree on
@@ -74,31 +69,40 @@ impl League {
             let mut index = 0..;
             pairs.retain(|_| index.next().is_some_and(|index| index % shard.count == shard.index));
         }
-        let mut trials: Vec<Option<LadderRuns>> = pairs.iter().map(|pair| self.load(pair)).collect();
-        let reused = trials.iter().flatten().count();
+        let all = pairs.len();
+        pairs.retain_mut(|pair| self.load(pair).map(|trial| *pair.entry = RunEntry::Ran(trial)).is_none());
+        let (computed, reused) = (pairs.len(), all - pairs.len());
         if let Some(folder) = self.runs_folder.as_ref().filter(|_| reused > 0) {
-            let (all, folder) = (pairs.len(), folder.display());
-            observer.note(&format!(
-                "Reused {reused} of {all} results from {folder}; {} recomputes them.",
-                spelling::switch("fresh")
-            ));
+            let (folder, fresh) = (folder.display(), spelling::switch("fresh"));
+            observer
+                .note(&format!("Reused {reused} of {all} results from {folder}; {fresh} recomputes them."));
         }
-        let computed = pairs.len() - reused;
         if computed > 0 {
             observer.begin(&format!("{computed} searches"));
         }
-        let pending: Vec<_> = pairs.iter().zip(&mut trials).filter(|entry| entry.1.is_none()).collect();
         let batch =
             if workers < rayon::current_num_threads() { computed.div_ceil(workers).max(1) } else { 1 };
-        pending.into_par_iter().with_min_len(batch).with_max_len(batch).try_for_each(|(pair, trial)| {
-            *trial = Some(self.compute(pair, observer)?);
+        pairs.into_par_iter().with_min_len(batch).with_max_len(batch).try_for_each(|pair| {
+            *pair.entry = RunEntry::Ran(self.compute(&pair, observer)?);
             observer.advance(1.0 / computed as f64);
             Ok::<_, crate::Error>(())
         })?;
-        for (pair, trial) in pairs.iter().zip(trials.into_iter().flatten()) {
-            rows[pair.place.0].entries[pair.place.1] = RunEntry::Ran(trial);
-        }
-        let table = self.table(&methods, &problems, rows, [computed, reused])?;
+        let members = self.archive.problems("league", &ProblemOptions::default())?.len();
+        let is_league = rows.len() == members && rows.iter().all(|row| row.class != OTHER);
+        let method_keys =
+            methods.iter().zip(&keys).map(|(method, key)| format!("{:?}{key}", RankedMethod::of(method)));
+        let problem_keys =
+            problems.iter().map(|problem| format!("{}{:?}", problem.name, baseline::key(problem)));
+        let study = sha256(method_keys.chain(problem_keys).chain([format!("{VERSION} {}", self.fresh)]));
+        let table = RunTable {
+            league: is_league.then(|| self.archive.version()),
+            methods: methods.iter().map(RankedMethod::of).collect(),
+            rows,
+            computed,
+            reused,
+            shard: self.shard.map(|shard| ShardInfo { index: shard.index, count: shard.count, study }),
+            command: self.shard.map(|_| Environment::current().command).unwrap_or_default(),
+        };
         let targets = with_references.into_iter().map(|referenced| referenced.target).collect();
         Ok(Filled { table, methods, problems, targets })
     }
@@ -155,36 +159,12 @@ impl League {
     }
 
     fn compute(&self, pair: &Pairing, observer: &dyn Observer) -> Result<LadderRuns> {
-        let trial = pair.baseline.trial(pair.referenced, pair.method, observer);
+        let Baseline { prices, limits, .. } = pair.baseline;
+        let trial = search::trial(pair.referenced, pair.method, prices, *limits, observer);
         heed(observer)?;
         let Some((path, key)) = self.locate(pair) else { return Ok(trial) };
         let saved = SavedTrial { key, trial };
         sealed::write(&path, &saved).map(|()| saved.trial)
-    }
-
-    fn table(
-        &self,
-        methods: &[Method],
-        problems: &[Problem],
-        rows: Vec<ProblemRuns>,
-        done: [usize; 2],
-    ) -> Result<RunTable> {
-        let members = self.archive.problems("league", &ProblemOptions::default())?.len();
-        let is_league = rows.len() == members && rows.iter().all(|row| row.class != OTHER);
-        let method_keys =
-            methods.iter().map(|method| format!("{:?}{}", RankedMethod::of(method), method_key(method)));
-        let problem_keys =
-            problems.iter().map(|problem| format!("{}{:?}", problem.name, baseline::key(problem)));
-        let study = sha256(method_keys.chain(problem_keys).chain([format!("{VERSION} {}", self.fresh)]));
-        Ok(RunTable {
-            league: is_league.then(|| self.archive.version()),
-            methods: methods.iter().map(RankedMethod::of).collect(),
-            rows,
-            computed: done[0],
-            reused: done[1],
-            shard: self.shard.map(|shard| ShardInfo { index: shard.index, count: shard.count, study }),
-            command: self.shard.map(|_| Environment::current().command).unwrap_or_default(),
-        })
     }
 }
 

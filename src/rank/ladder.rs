@@ -72,7 +72,7 @@ pub struct Rung {
 impl Rung {
     /// Whether this run counts as distinct from the next coarser one. Several loose tolerances may give the
     /// same steps, and must not confirm each other. The last rungs always count, as none follow them.
-    pub fn is_news_after(&self, coarser: &Self, ladder: Ladder) -> bool {
+    pub fn is_distinct_from(&self, coarser: &Self, ladder: Ladder) -> bool {
         self.work.stages() != coarser.work.stages() || self.rung + CONFIRMATIONS > ladder.last_rung()
     }
 
@@ -85,8 +85,9 @@ impl Rung {
 /// The first run and the finer runs that are needed to confirm it, or `None` if some have not been made.
 fn window(points: &[Rung], ladder: Ladder) -> Option<&[Rung]> {
     let pairs = points.array_windows().take_while(|[coarser, finer]| coarser.rung + 1 == finer.rung);
-    let mut news = pairs.enumerate().filter(|(_, [coarser, finer])| finer.is_news_after(coarser, ladder));
-    news.nth(CONFIRMATIONS as usize - 1).map(|(index, _)| &points[..index + 2])
+    let mut distinct =
+        pairs.enumerate().filter(|(_, [coarser, finer])| finer.is_distinct_from(coarser, ladder));
+    distinct.nth(CONFIRMATIONS as usize - 1).map(|(index, _)| &points[..index + 2])
 }
 
 /// The least cost at which a method reaches an accuracy.
@@ -155,18 +156,17 @@ mod tests {
     use super::super::prices::ITEMS;
     use super::*;
 
+    fn runs_of(steps: Vec<Rung>, tolerances: Vec<Rung>) -> LadderRuns {
+        LadderRuns { kind: PriceClass::Split, order: 2, steps, tolerances }
+    }
+
     /// The cost of 1e-6 for a method of order 2 whose cost is its number of steps.
     fn cost(error: impl Fn(f64) -> f64) -> Option<f64> {
         let point = |rung| {
             let Control::Steps(steps) = Ladder::Steps.control(rung, 1.0) else { unreachable!() };
             Rung { rung, end: RunEnd::Error(error(steps as f64)), work: Work([steps as u64; ITEMS]) }
         };
-        let trial = LadderRuns {
-            kind: PriceClass::Split,
-            order: 2,
-            steps: (0..28).map(point).collect(),
-            tolerances: vec![],
-        };
+        let trial = runs_of((0..28).map(point).collect(), vec![]);
         trial.reach(1e-6, &UnitCosts([1.0 / ITEMS as f64; ITEMS])).map(|reach| reach.cost)
     }
 
@@ -189,12 +189,7 @@ mod tests {
             [(45, 1e-9), (45, 1e-9), (45, 1e-9), (50, 1.0), (70, 1e-12), (70, 1e-12), (90, 0.0), (99, 0.0)];
         let point =
             |(rung, (steps, error))| Rung { rung, end: RunEnd::Error(error), work: Work([steps; ITEMS]) };
-        let trial = LadderRuns {
-            kind: PriceClass::Split,
-            order: 2,
-            steps: vec![],
-            tolerances: (0..).zip(runs).map(point).collect(),
-        };
+        let trial = runs_of(vec![], (0..).zip(runs).map(point).collect());
         assert_eq!(trial.reach(1e-6, &UnitCosts([1.0; ITEMS])).unwrap().run.rung, 4);
     }
 

@@ -11,6 +11,7 @@ mod fill;
 mod ladder;
 mod prices;
 pub mod ranking;
+mod rules;
 pub mod run_table;
 mod search;
 pub mod standing;
@@ -18,23 +19,14 @@ pub mod standing;
 mod tests;
 
 use crate::base::error::{Error, Result};
-use crate::integrate::{Splitting, run_setting, unsplit_factor_len};
 use crate::method::{Method, catalogue};
 use crate::problem::{Problem, ProblemOptions};
-use crate::study::applicable::LARGEST_FACTOR;
 use crate::study::shard::Shard;
 use crate::study::{Observer, Silent};
 use archive::ShippedLeague;
 use ranking::Ranking;
 use std::path::PathBuf;
 use std::sync::Arc;
-
-/// The errors to reach, relative to the solution.
-pub const ACCURACIES: [f64; 3] = [1e-3, 1e-6, 1e-9];
-/// A failure counts as this many times the best cost, and so does any higher cost.
-pub const PENALTY: f64 = 100.0;
-
-type ByAccuracy = [Option<f64>; ACCURACIES.len()];
 
 /// A ranking to be made: your methods among all bundled ones, on a list of problems.
 ///
@@ -127,11 +119,10 @@ impl League {
     /// All methods to rank: the bundled ones, then the user's. Those that the user listed have `is_named`.
     fn field(&self) -> Result<Vec<Method>> {
         let named = self.methods.iter().map(|method| Method { is_named: true, ..method.clone() });
-        catalogue::distinct(Method::group("all")?.into_iter().chain(named).collect()).map_err(|error| {
-            match error {
-                Error::InvalidArgument { reason, .. } => Error::argument("rank", reason),
-                other => other,
-            }
+        let all = Method::group("all")?.into_iter().chain(named);
+        catalogue::distinct(all.collect()).map_err(|error| match error {
+            Error::InvalidArgument { reason, .. } => Error::argument("rank", reason),
+            other => other,
         })
     }
 
@@ -161,19 +152,4 @@ impl League {
             Ok(kept)
         }
     }
-}
-
-/// Why a method does not apply to a problem, if that is so.
-fn obstacle(problem: &Problem, method: &Method) -> Option<&'static str> {
-    let setting = run_setting(problem, method, Splitting::Imex, false);
-    let is_too_large =
-        setting.is_ok_and(|setting| setting.is_unsplit) && unsplit_factor_len(problem) > LARGEST_FACTOR;
-    let size = is_too_large.then_some("it would factor the Jacobian of too many unknowns");
-    // Drop the advice after the semicolon: it suggests another splitting, which a ranking cannot use.
-    setting.err().and_then(|reason| reason.split(';').next()).or(size)
-}
-
-/// Rounds to four significant digits, which keeps stored numbers short.
-fn rounded(value: f64) -> f64 {
-    format!("{value:.3e}").parse().unwrap_or(value)
 }

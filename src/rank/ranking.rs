@@ -2,12 +2,11 @@
 
 use super::ladder::{Ladder, LadderRuns, Reach, RunEnd};
 use super::prices::{PriceList, UnitCosts};
+use super::rules::{ACCURACIES, PENALTY, rounded};
 use super::run_table::{ProblemRuns, RunEntry, RunTable};
-use super::standing::{Standing, Task, geometric_mean, standings};
-use super::{ACCURACIES, PENALTY, rounded};
+use super::standing::{Evidence, Standing, Task, TaskOutcome, TaskStatus, geometric_mean, standings};
 use crate::base::VERSION;
 use crate::base::error::{Error, Result};
-use crate::integrate::Control;
 use crate::store::sealed;
 use crate::study::record::{ProblemInfo, Skipped};
 use serde::Serialize;
@@ -59,52 +58,6 @@ pub struct CostCurve {
     pub method: String,
     pub adaptive: bool,
     pub points: Vec<[f64; 2]>,
-}
-
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]
-#[serde(rename_all = "kebab-case")]
-pub enum TaskStatus {
-    Solved,
-    /// The accuracy was not reached within `PENALTY` times the best cost.
-    TooCostly,
-    /// The accuracy was not reached, and the finest runs broke down or had an error above 1.
-    Failed,
-    NotApplicable,
-}
-
-/// One method at one task.
-#[derive(Debug, Clone, Serialize)]
-pub struct TaskOutcome {
-    pub problem: String,
-    pub accuracy: f64,
-    pub method: String,
-    pub status: TaskStatus,
-    /// The cost divided by the best cost, or the penalty if unsolved. `None` if the method does not apply.
-    pub ratio: Option<f64>,
-    pub cost: Option<f64>,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub run: Option<Evidence>,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub reason: Option<String>,
-}
-
-/// The run that reached the accuracy. The task's cost lies between this run's and the next coarser run's.
-#[derive(Debug, Clone, Serialize)]
-pub struct Evidence {
-    #[serde(flatten, serialize_with = "control_fields")]
-    pub control: Control,
-    pub error: f64,
-    pub cost: f64,
-    /// The run's measured time on this machine, with `--timed`.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub seconds: Option<f64>,
-}
-
-fn control_fields<S: serde::Serializer>(control: &Control, serializer: S) -> Result<S::Ok, S::Error> {
-    match *control {
-        Control::Steps(steps) => serializer.collect_map([("steps", steps)]),
-        Control::Tolerance { rtol, atol } => serializer.collect_map([("rtol", rtol), ("atol", atol)]),
-    }
 }
 
 impl ProblemRuns {

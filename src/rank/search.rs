@@ -5,8 +5,8 @@
 
 use super::baseline::ReferencedProblem;
 use super::ladder::{CONFIRMATIONS, Ladder, LadderRuns, RunEnd, Rung};
-use super::prices::{PriceClass, UnitCosts, Work};
-use super::{ACCURACIES, ByAccuracy, rounded};
+use super::prices::{PriceClass, PriceList, UnitCosts, Work};
+use super::rules::{ACCURACIES, ByAccuracy, rounded};
 use crate::base::error::{Error, FailureCause};
 use crate::integrate::{Control, RunOptions};
 use crate::method::Method;
@@ -21,7 +21,7 @@ const TO_CONFIRM: f64 = 8.0;
 /// The search with constant steps gives up at this multiple of the method's cost under step-size control.
 const BEHIND_CONTROL: f64 = 3.0;
 /// Once a run costs this share of the limit, the search may give up by extrapolating the last two errors.
-const FORESIGHT: f64 = 0.05;
+const TO_EXTRAPOLATE: f64 = 0.05;
 /// An observed order within this distance of the method's order counts as asymptotic.
 const SETTLED: f64 = 0.2;
 
@@ -50,29 +50,31 @@ struct LadderSearch<'a> {
 pub fn trial(
     referenced: &ReferencedProblem,
     method: &Method,
-    prices: &UnitCosts,
+    prices: &PriceList,
     limits: ByAccuracy,
     observer: &dyn Observer,
 ) -> LadderRuns {
-    let climb = |ladder: Ladder, limits: ByAccuracy| {
-        let mut climb =
+    let prices = &prices[&PriceClass::of(method)];
+    let search_ladder = |ladder: Ladder, limits: ByAccuracy| {
+        let mut search =
             LadderSearch { referenced, method, prices, observer, ladder, probes: BTreeMap::new(), floor: 0 };
-        while climb.steps(climb.floor).is_some_and(|steps| steps < method.least_steps()) {
-            climb.floor += 1;
+        while search.steps(search.floor).is_some_and(|steps| steps < method.least_steps()) {
+            search.floor += 1;
         }
         for (accuracy, limit) in ACCURACIES.into_iter().zip(limits) {
-            limit.into_iter().for_each(|limit| climb.seek(accuracy, limit));
+            limit.into_iter().for_each(|limit| search.seek(accuracy, limit));
         }
-        climb.probes.into_values().map(|probe| probe.point).collect()
+        search.probes.into_values().map(|probe| probe.point).collect()
     };
-    let tolerances = if method.is_adaptive() { climb(Ladder::Tolerances, limits) } else { Vec::new() };
+    let tolerances =
+        if method.is_adaptive() { search_ladder(Ladder::Tolerances, limits) } else { Vec::new() };
     let mut trial =
         LadderRuns { kind: PriceClass::of(method), order: method.order(), steps: Vec::new(), tolerances };
     let limits = std::array::from_fn(|k| {
         let controlled = trial.reach(ACCURACIES[k], prices).map_or(f64::INFINITY, |reach| reach.cost);
         limits[k].map(|limit| limit.min(BEHIND_CONTROL * controlled))
     });
-    trial.steps = climb(Ladder::Steps, limits);
+    trial.steps = search_ladder(Ladder::Steps, limits);
     trial
 }
 
@@ -177,12 +179,12 @@ impl LadderSearch<'_> {
 
     /// Runs the rungs after `rung` until they confirm it or one misses the accuracy, and returns those runs.
     fn confirm(&mut self, rung: u32, accuracy: f64, allowed: f64) -> Vec<Probe> {
-        let (mut finer, mut news) = (Vec::new(), 0);
+        let (mut finer, mut distinct) = (Vec::new(), 0);
         for rung in rung + 1..=self.ladder.last_rung() {
             let probe = self.probe(rung, allowed);
-            news += u32::from(probe.point.is_news_after(&self.probes[&(rung - 1)].point, self.ladder));
+            distinct += u32::from(probe.point.is_distinct_from(&self.probes[&(rung - 1)].point, self.ladder));
             finer.push(probe);
-            if news == CONFIRMATIONS || probe.point.error() > accuracy {
+            if distinct == CONFIRMATIONS || probe.point.error() > accuracy {
                 break;
             }
         }
@@ -207,6 +209,6 @@ impl LadderSearch<'_> {
         let is_settled = self.ladder == Ladder::Steps && (observed - order).abs() < SETTLED;
         let slope = observed.max(order) + if is_settled { SETTLED } else { 1.0 };
         let least = fine.cost * (fine.point.error() / accuracy).powf(1.0 / slope);
-        converges && fine.cost > FORESIGHT * limit && least > 1.5 * limit
+        converges && fine.cost > TO_EXTRAPOLATE * limit && least > 1.5 * limit
     }
 }

@@ -1,8 +1,8 @@
 //! Computes the methods' scores and ranks from their cost ratios at each task.
 
-use super::ranking::{TaskOutcome, TaskStatus};
+use super::rules::{PENALTY, rounded};
 use super::run_table::{RankedMethod, RunTable};
-use super::{PENALTY, rounded};
+use crate::integrate::Control;
 use indexmap::IndexMap;
 use serde::Serialize;
 
@@ -51,6 +51,52 @@ fn place(score: f64, all: impl Iterator<Item = f64> + Clone) -> Placing {
     Placing { rank: 1 + all.clone().filter(|&other| other < score).count(), of: all.count(), score }
 }
 
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum TaskStatus {
+    Solved,
+    /// The accuracy was not reached within `PENALTY` times the best cost.
+    TooCostly,
+    /// The accuracy was not reached, and the finest runs broke down or had an error above 1.
+    Failed,
+    NotApplicable,
+}
+
+/// One method at one task.
+#[derive(Debug, Clone, Serialize)]
+pub struct TaskOutcome {
+    pub problem: String,
+    pub accuracy: f64,
+    pub method: String,
+    pub status: TaskStatus,
+    /// The cost divided by the best cost, or the penalty if unsolved. `None` if the method does not apply.
+    pub ratio: Option<f64>,
+    pub cost: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub run: Option<Evidence>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub reason: Option<String>,
+}
+
+/// The run that reached the accuracy. The task's cost lies between this run's and the next coarser run's.
+#[derive(Debug, Clone, Serialize)]
+pub struct Evidence {
+    #[serde(flatten, serialize_with = "control_fields")]
+    pub control: Control,
+    pub error: f64,
+    pub cost: f64,
+    /// The run's measured time on this machine, with `--timed`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub seconds: Option<f64>,
+}
+
+fn control_fields<S: serde::Serializer>(control: &Control, serializer: S) -> Result<S::Ok, S::Error> {
+    match *control {
+        Control::Steps(steps) => serializer.collect_map([("steps", steps)]),
+        Control::Tolerance { rtol, atol } => serializer.collect_map([("rtol", rtol), ("atol", atol)]),
+    }
+}
+
 /// One accuracy on one problem.
 pub struct Task<'a> {
     pub class: &'a str,
@@ -68,8 +114,8 @@ fn score<'a>(tasks: impl Iterator<Item = &'a Task<'a>> + Clone, method: usize) -
     let own = tasks.clone().filter(|task| task.outcomes[method].ratio.is_some());
     let mean = geometric_mean(own.clone().filter_map(|task| task.outcomes[method].ratio))?;
     let difficulty = |task: &Task| task.difficulty;
-    let handicap = geometric_mean(tasks.map(difficulty))? / geometric_mean(own.map(difficulty))?;
-    Some(rounded((mean * handicap.max(1.0)).min(PENALTY)))
+    let correction = geometric_mean(tasks.map(difficulty))? / geometric_mean(own.map(difficulty))?;
+    Some(rounded((mean * correction.max(1.0)).min(PENALTY)))
 }
 
 pub fn standings(table: &RunTable, tasks: &[Task]) -> Vec<Standing> {

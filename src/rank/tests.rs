@@ -4,7 +4,8 @@ use super::archive::{Record, SHIPPED, method_key, target_key};
 use super::baseline::{self, ReferencedProblem};
 use super::ladder::{Ladder, LadderRuns, RunEnd, Rung};
 use super::prices::Work;
-use super::{ACCURACIES, League, obstacle};
+use super::rules::{ACCURACIES, obstacle};
+use super::{League, search};
 use crate::integrate::{RunOptions, solve};
 use crate::method::Method;
 use crate::problem::Problem;
@@ -52,7 +53,10 @@ fn staleness(problem: &Problem, method: &Method) -> Option<String> {
         let nudged =
             Problem { t_end: (0..nudge).fold(problem.t_end, |t, _| t.next_down()), ..problem.clone() };
         let referenced = ReferencedProblem::new(&nudged, referenced.target.clone()).unwrap();
-        log_costs(&record.baseline.trial(&referenced, method, &Silent), record)
+        log_costs(
+            &search::trial(&referenced, method, &record.baseline.prices, record.baseline.limits, &Silent),
+            record,
+        )
     };
     let (old, new) = (log_costs(&record.trials[&method_key(method)], record), costs(0));
     let mut scatter = [0.0f64; 3];
@@ -87,7 +91,8 @@ fn the_search_finds_the_cost_that_running_every_rung_gives() {
         let problem = &League::load_problems(name).unwrap()[0];
         let (referenced, record) = shipped(problem);
         for method in ["peer3", "bdf4", "ark4", "ars222", "rodas4"].map(|name| Method::load(name).unwrap()) {
-            let found = record.baseline.trial(&referenced, &method, &Silent);
+            let found =
+                search::trial(&referenced, &method, &record.baseline.prices, record.baseline.limits, &Silent);
             let every_rung = |ladder: Ladder| {
                 let run = |rung| {
                     let options = RunOptions::new(ladder.control(rung, referenced.atol_per_rtol));

@@ -39,9 +39,9 @@ pub fn caveats(reference: &ReferenceInfo, is_near: bool, near_norms: &[String]) 
 /// Where the reference comes from, and how far to trust it.
 pub fn reference_lines(reference: &ReferenceInfo) -> String {
     let [taken, check] = reference.computations();
-    let standing = if reference.certified { "certified" } else { "uncertified" };
+    let status = if reference.certified { "certified" } else { "uncertified" };
     let mut text = format!(
-        "Reference: {taken}, against {check} ({}); {standing}, error estimate {:.1e}\n",
+        "Reference: {taken}, against {check} ({}); {status}, error estimate {:.1e}\n",
         reference.origin, reference.error_estimate
     );
     if let Some(doubt) = reference.doubt_and_advice() {
@@ -219,8 +219,8 @@ pub fn subtitle(results: &Results) -> String {
     };
     let flagged =
         if results.runs.iter().any(|run| run.near_reference) { "; hollow markers are near it" } else { "" };
-    let standing = if results.reference.certified { "" } else { "uncertified " };
-    format!("{standing}reference error {:.1e}{flagged}{splitting}", results.reference.error_estimate)
+    let status = if results.reference.certified { "" } else { "uncertified " };
+    format!("{status}reference error {:.1e}{flagged}{splitting}", results.reference.error_estimate)
 }
 
 /// A fan of lines with the given slopes, in the lower right corner.

@@ -69,19 +69,12 @@ impl Table {
         self.rows.iter().any(|row| matches!(row[column], Cell::Number(..)))
     }
 
-    /// The same rows under other titles.
-    pub fn titled(self, titles: &[&str]) -> Self {
-        Self::new(titles, self.rows)
-    }
-
-    /// Only the named columns.
-    pub fn select(&self, titles: &[&str]) -> Self {
-        let columns: Vec<usize> =
-            titles.iter().filter_map(|title| self.header.iter().position(|own| own == title)).collect();
-        Self::new(
-            titles,
-            self.rows.iter().map(|row| columns.iter().map(|&column| row[column].clone()).collect()),
-        )
+    /// Only the named columns, each under a new title.
+    pub fn select(&self, titles: &[(&str, &str)]) -> Self {
+        let position = |title: &(&str, _)| self.header.iter().position(|own| own == title.0);
+        let columns: Vec<usize> = titles.iter().filter_map(position).collect();
+        let rows = self.rows.iter().map(|row| columns.iter().map(|&column| row[column].clone()).collect());
+        Self::new(&Vec::from_iter(titles.iter().map(|title| title.1)), rows)
     }
 
     pub fn terminal(&self) -> String {

@@ -44,8 +44,8 @@ impl VariationPoint {
         let near = if self.near_reference { "*" } else { "" };
         let unsettled = if self.order_settled == Some(false) { "~" } else { "" };
         let order = self.fitted_order.map_or(String::new(), |order| format!(" ({unsettled}{order:.2})"));
-        let standing = if self.certified { "" } else { " uncertified" };
-        format!("{error:.2e}{near}{order}{standing}")
+        let caveat = if self.certified { "" } else { " uncertified" };
+        format!("{error:.2e}{near}{order}{caveat}")
     }
 }
 

@@ -36,9 +36,8 @@ pub fn summary(results: &Results) -> Summary {
         ("rejected_steps", "rejected"),
         ("note", "note"),
     ];
-    let runs = full_table(results).select(&COLUMNS.map(|column| column.0));
     let summary = Summary::default()
-        .table(runs.titled(&COLUMNS.map(|column| column.1)))
+        .table(full_table(results).select(&COLUMNS))
         .lines(reference_lines(&results.reference) + &skipped_lines(results))
         .lines("The cheapest method for each accuracy:\n");
     match &cheapest(results)[..] {

@@ -156,24 +156,25 @@ impl Study {
             return Err(Error::argument("steps", "expected at least one number of steps"));
         }
         self.check_size(0)?;
-        let pairs = self
-            .applicable_methods()?
-            .into_iter()
-            .flat_map(|method| self.steps.iter().map(move |&steps| (method, steps)));
-        let jobs: Vec<Job> = pairs
-            .map(|(method, steps)| {
-                Job::new(&self.problem, method, &RunOptions::steps(steps).splitting(self.splitting))
-            })
-            .collect::<Result<_>>()?;
+        let mut jobs = Vec::new();
+        for method in self.applicable_methods()? {
+            for &steps in &self.steps {
+                jobs.push(Job::new(
+                    &self.problem,
+                    method,
+                    &RunOptions::steps(steps).splitting(self.splitting),
+                )?);
+            }
+        }
         job::side_by_side(&jobs).map(|_| jobs)
     }
 
     /// What this study asks of a reference.
     pub(crate) fn request(&self) -> Result<ReferenceRequest<'_>> {
-        Ok(self.demand_of(self.jobs()?))
+        Ok(self.request_for(self.jobs()?))
     }
 
-    fn demand_of<'a>(&'a self, jobs: Vec<Job<'a>>) -> ReferenceRequest<'a> {
+    fn request_for<'a>(&'a self, jobs: Vec<Job<'a>>) -> ReferenceRequest<'a> {
         let states = self.external.iter().filter_map(|run| run.gradable_state()).collect();
         let mut request = ReferenceRequest::of_jobs(&self.problem, jobs)
             .with_states(states)
@@ -190,15 +191,10 @@ impl Study {
         observer: &dyn Observer,
     ) -> Result<Results> {
         let all = self.jobs()?;
-        let mine: Vec<&Job> = match self.shard {
-            Some(shard) => shard
-                .select(&all.iter().map(Job::cost).collect::<Vec<_>>())
-                .into_iter()
-                .map(|index| &all[index])
-                .collect(),
-            None => all.iter().collect(),
-        };
-        let saved = SavedRuns::new(self.runs_folder.as_deref(), reference);
+        let costs: Vec<f64> = all.iter().map(Job::cost).collect();
+        let selected = self.shard.unwrap_or(Shard { index: 0, count: 1 }).select(&costs);
+        let mine: Vec<&Job> = selected.into_iter().map(|index| &all[index]).collect();
+        let saved = SavedRuns { folder: self.runs_folder.as_deref(), reference };
         let mut records: Vec<Option<RunRecord>> =
             mine.iter().map(|job| saved.load(job).filter(|_| !self.fresh)).collect();
         let reused = records.iter().flatten().count();
@@ -210,19 +206,14 @@ impl Study {
                 folder.display()
             ));
         }
-        for (key, outcome) in pilots {
-            for (job, record) in
-                mine.iter().zip(&mut records).filter(|(job, record)| record.is_none() && job.key() == key)
-            {
-                *record = Some(saved.keep(job, &outcome)?);
+        let mut pending: Vec<Job> = Vec::new();
+        for (&job, record) in mine.iter().zip(&mut records).filter(|entry| entry.1.is_none()) {
+            match pilots.iter().find(|pilot| pilot.0 == job.key()) {
+                Some((_, outcome)) => *record = Some(saved.keep(job, outcome)?),
+                None => pending.push(job.clone()),
             }
         }
-        let pending: Vec<Job> = mine
-            .iter()
-            .zip(&records)
-            .filter(|entry| entry.1.is_none())
-            .map(|entry| (*entry.0).clone())
-            .collect();
+        drop(pilots);
         observer.begin(&format!("{} runs", pending.len()));
         let mut finished =
             job::run_all(&pending, observer, |job, outcome| saved.keep(job, &outcome))?.into_iter();

@@ -33,11 +33,8 @@ impl Status {
 
 impl std::fmt::Display for Status {
     fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        formatter.write_str(match self {
-            Status::Ok => "ok",
-            Status::Diverged => "diverged",
-            Status::SolverFailed => "solver-failed",
-        })
+        // A formatter serialises a variant as its name in JSON.
+        self.serialize(formatter)
     }
 }
 
@@ -221,41 +218,20 @@ impl ProblemInfo {
     }
 }
 
-impl Results {
-    pub(crate) fn new(
-        problem: &Problem,
-        methods: &[&Method],
-        splitting: Splitting,
-        reference: &Reference,
-        runs: Vec<RunRecord>,
-    ) -> Self {
-        let describe = |method: &Method| MethodInfo {
+impl MethodInfo {
+    pub fn of(method: &Method) -> Self {
+        Self {
             name: method.name().into(),
             family: method.family().into(),
             order: method.order(),
             solves_per_step: method.solves_per_step(),
-            fitted_order: None,
-            order_settled: None,
             definition: method.definition.document.clone(),
-        };
-        Self {
-            problem: ProblemInfo::of(problem),
-            splitting,
-            reference: reference.info.clone(),
-            spatial_error: problem
-                .model
-                .exact(problem.t_end)
-                .map(|exact| problem.distance(&exact, &reference.state)),
-            methods: methods.iter().copied().map(describe).collect(),
-            skipped: Vec::new(),
-            steps: Vec::new(),
-            runs,
-            reused_runs: 0,
-            shard: None,
-            environment: Environment::current(),
+            ..Self::default()
         }
     }
+}
 
+impl Results {
     /// A method's order, fitted to its finest runs that are clear of the reference's error.
     pub fn fitted_order(&self, method: &str) -> Option<f64> {
         self.methods.iter().find(|info| info.name == method)?.fitted_order

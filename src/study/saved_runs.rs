@@ -22,16 +22,12 @@ struct SavedRun {
 }
 
 pub struct SavedRuns<'a> {
-    folder: Option<&'a Path>,
-    reference: &'a Reference,
+    /// Without a folder nothing is kept.
+    pub folder: Option<&'a Path>,
+    pub reference: &'a Reference,
 }
 
-impl<'a> SavedRuns<'a> {
-    /// Without a folder nothing is kept.
-    pub fn new(folder: Option<&'a Path>, reference: &'a Reference) -> Self {
-        Self { folder, reference }
-    }
-
+impl SavedRuns<'_> {
     fn keeps_states(&self) -> bool {
         self.reference.info.origin != "embedded"
     }

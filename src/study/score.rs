@@ -107,19 +107,12 @@ impl Submission {
         let (indices, mut records): (Vec<usize>, Vec<RunRecord>) = graded.into_iter().unzip();
         let unknown = records.partition_point(|record| record.steps == 0);
         let fitted_order = order::fit_series(&mut records[unknown..], None);
-        let mut runs: Vec<(usize, ScoredRun)> = indices
-            .into_iter()
-            .zip(&records)
-            .map(|(index, record)| {
-                (index, scored(&self.files[index], &self.states[index], record, problem, reference))
-            })
-            .collect();
-        runs.sort_by_key(|entry| entry.0);
-        Scores {
-            runs: runs.into_iter().map(|entry| entry.1).collect(),
-            series: records.split_off(unknown),
-            fitted_order,
-        }
+        let mut in_order = Vec::from_iter(indices.into_iter().zip(&records));
+        in_order.sort_by_key(|entry| entry.0);
+        let run =
+            |(i, record): (usize, _)| scored(&self.files[i], &self.states[i], record, problem, reference);
+        let runs = in_order.into_iter().map(run).collect();
+        Scores { runs, series: records.split_off(unknown), fitted_order }
     }
 }
 

@@ -31,19 +31,12 @@ pub struct GridRecord {
 pub fn refine(problems: &[Problem], budget: Option<f64>, observer: &dyn Observer) -> Result<Vec<GridRecord>> {
     let mut records: Vec<GridRecord> = Vec::new();
     for problem in problems {
+        let refuse = |reason| Error::argument(format!("problem {}", problem.name), reason);
         if problem.grid.dimensions() == 0 {
-            return Err(Error::argument(
-                format!("problem {}", problem.name),
-                "a system of ODEs has no grid to refine",
-            ));
+            return Err(refuse("a system of ODEs has no grid to refine"));
         }
         let exact = problem.model.exact(problem.t_end);
-        let exact = exact.ok_or_else(|| {
-            Error::argument(
-                format!("problem {}", problem.name),
-                "grid refinement needs `exact` for every species",
-            )
-        })?;
+        let exact = exact.ok_or_else(|| refuse("grid refinement needs `exact` for every species"))?;
         let reference =
             ReferenceRequest::of_states(problem, vec![&exact]).with_budget(budget).obtain(observer)?;
         let (h, error) = (problem.grid.axis(0).width(), problem.distance(&reference.state, &exact));

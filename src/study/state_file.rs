@@ -86,13 +86,8 @@ pub fn read(path: &Path, problem: &Problem) -> Result<(Container, Vec<f64>)> {
     let mut state = Vec::with_capacity(problem.size());
     for species in &problem.species {
         let field = file.datasets.get(species).filter(|array| array.shape == problem.shape());
-        state.extend(
-            &field
-                .ok_or_else(|| {
-                    invalid(format!("no dataset /{species} of shape {}", shape_text(&problem.shape())))
-                })?
-                .values,
-        );
+        let missing = || invalid(format!("no dataset /{species} of shape {}", shape_text(&problem.shape())));
+        state.extend(&field.ok_or_else(missing)?.values);
     }
     Ok((file, state))
 }

@@ -14,14 +14,6 @@ use serde::Serialize;
 pub const DEFAULT_TOLERANCES: [f64; 6] = [1e-3, 1e-4, 1e-5, 1e-6, 1e-7, 1e-8];
 const MOST_REPEATS: u64 = 1000;
 
-struct WorkPrecision<'a> {
-    /// Its step counts may be empty.
-    study: Study,
-    /// The runs under step-size control, for the methods that have it.
-    tolerances: &'a [RunOptions],
-    repeats: usize,
-}
-
 /// The cheapest runs that reach one accuracy.
 #[derive(Serialize)]
 pub struct Cheapest {
@@ -54,44 +46,41 @@ impl Study {
         if self.steps.is_empty() && tolerances.is_empty() {
             return Err(Error::argument("steps", "expected at least one number of steps, or one tolerance"));
         }
-        WorkPrecision { study: self.checked()?, tolerances, repeats: repeats.max(1) }.run(observer)
+        let study = self.checked()?;
+        let jobs = study.timed_jobs(tolerances)?;
+        job::side_by_side(&jobs)?;
+        let request = study.request_for(jobs.clone());
+        let reference = request.obtain(observer)?;
+        let results = study.measure(&jobs, repeats.max(1), &reference, observer)?;
+        match if order::levels_off(&results) { request.recheck(&reference, observer)? } else { None } {
+            Some(replacement) => study.measure(&jobs, repeats.max(1), &replacement, observer),
+            None => Ok(results),
+        }
     }
-}
 
-impl WorkPrecision<'_> {
-    fn jobs(&self) -> Result<Vec<Job<'_>>> {
-        let study = &self.study;
-        study.check_size(self.tolerances.len())?;
+    fn timed_jobs(&self, tolerances: &[RunOptions]) -> Result<Vec<Job<'_>>> {
+        self.check_size(tolerances.len())?;
         let mut jobs = Vec::new();
-        for method in study.applicable_methods()? {
+        for method in self.applicable_methods()? {
             // With tolerances alone, a constant-step method is asked too, and says why it cannot.
-            let tolerances =
-                self.tolerances.iter().filter(|_| method.is_adaptive() || study.steps.is_empty());
-            for options in
-                study.steps.iter().map(|&steps| RunOptions::steps(steps)).chain(tolerances.cloned())
-            {
-                jobs.push(Job::new(&study.problem, method, &options.splitting(study.splitting))?);
+            let tolerances = tolerances.iter().filter(|_| method.is_adaptive() || self.steps.is_empty());
+            for options in self.steps.iter().copied().map(RunOptions::steps).chain(tolerances.cloned()) {
+                jobs.push(Job::new(&self.problem, method, &options.splitting(self.splitting))?);
             }
         }
         Ok(jobs)
     }
 
     /// Each time is the least of its repeats, which are spread over the whole measurement.
-    fn run(&self, observer: &dyn Observer) -> Result<Results> {
-        let (study, jobs) = (&self.study, self.jobs()?);
-        job::side_by_side(&jobs)?;
-        let request = study.demand_of(jobs.clone());
-        let reference = request.obtain(observer)?;
-        let results = self.measure(&jobs, &reference, observer)?;
-        match if order::levels_off(&results) { request.recheck(&reference, observer)? } else { None } {
-            Some(replacement) => self.measure(&jobs, &replacement, observer),
-            None => Ok(results),
-        }
-    }
-
-    fn measure(&self, jobs: &[Job], reference: &Reference, observer: &dyn Observer) -> Result<Results> {
-        let total = jobs.iter().map(Job::cost).sum::<f64>() * self.repeats as f64;
-        observer.begin(&format!("{} runs, {} times each", jobs.len(), self.repeats));
+    fn measure(
+        &self,
+        jobs: &[Job],
+        repeats: usize,
+        reference: &Reference,
+        observer: &dyn Observer,
+    ) -> Result<Results> {
+        let total = jobs.iter().map(Job::cost).sum::<f64>() * repeats as f64;
+        observer.begin(&format!("{} runs, {repeats} times each", jobs.len()));
         let measure = |job: &Job| {
             // On one thread, since only some families can use more.
             let outcome =
@@ -99,7 +88,7 @@ impl WorkPrecision<'_> {
             heed(observer).map(|()| job.record(&outcome, reference))
         };
         let mut runs: Vec<RunRecord> = jobs.iter().map(measure).collect::<Result<_>>()?;
-        for _ in 1..self.repeats {
+        for _ in 1..repeats {
             for (job, run) in jobs.iter().zip(&mut runs) {
                 match run.error {
                     Some(_) => run.seconds = run.seconds.min(measure(job)?.seconds),
@@ -107,7 +96,7 @@ impl WorkPrecision<'_> {
                 }
             }
         }
-        self.study.results(reference, runs)
+        self.results(reference, runs)
     }
 }
 
@@ -122,7 +111,7 @@ pub fn cheapest(results: &Results) -> Vec<Cheapest> {
         let accuracy: f64 = format!("1e{exponent}").parse().ok()?;
         let reaching = results.runs.iter().filter(|run| run.error.is_some_and(|error| error <= accuracy));
         let by_time = reaching.clone().min_by(|a, b| a.seconds.total_cmp(&b.seconds))?.clone();
-        // A method that solves nothing has paid in other ways, and wins only where no other arrives.
+        // A method that solves nothing has other costs, so it wins only if no other reaches the accuracy.
         let by_solves =
             reaching.min_by_key(|run| (run.counts.implicit_solves == 0, total_solves(run)))?.clone();
         Some(Cheapest { accuracy, by_time, by_solves })

@@ -2,7 +2,8 @@
 
 use super::tables::{heading, table};
 use super::{profile::profiles, summary};
-use crate::rank::ranking::{RankedProblem, Ranking, TaskOutcome};
+use crate::rank::ranking::{RankedProblem, Ranking};
+use crate::rank::standing::TaskOutcome;
 use crate::report::html::Page;
 use serde_json::{Value, json};
 

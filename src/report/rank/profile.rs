@@ -2,8 +2,8 @@
 //! method solves within a factor of the best cost.
 
 use super::tables::{classes, heading};
-use crate::rank::ranking::{Ranking, TaskStatus};
-use crate::rank::standing::Standing;
+use crate::rank::ranking::Ranking;
+use crate::rank::standing::{Standing, TaskStatus};
 use crate::report::axis::PlotAxis;
 use crate::report::canvas::Point;
 use crate::report::chart::{Figure, Panel};

@@ -2,8 +2,8 @@
 
 use super::tables::{COLUMNS, heading};
 use crate::base::names::listed;
-use crate::rank::ranking::{LeftOut, Ranking, TaskStatus};
-use crate::rank::standing::{Placing, Standing, geometric_mean};
+use crate::rank::ranking::{LeftOut, Ranking};
+use crate::rank::standing::{Placing, Standing, TaskStatus, geometric_mean};
 use crate::report::escape::{plain, plain_lines};
 use crate::report::summary::Summary;
 use crate::report::table::{Cell, Table};

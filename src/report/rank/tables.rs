@@ -1,8 +1,8 @@
 //! The tables of a ranking, and its heading.
 
 use crate::integrate::Control;
-use crate::rank::ranking::{Ranking, TaskOutcome};
-use crate::rank::standing::Standing;
+use crate::rank::ranking::Ranking;
+use crate::rank::standing::{Standing, TaskOutcome};
 use crate::report::table::{Cell, Column, Table};
 use indexmap::IndexSet;
 
