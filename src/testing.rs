@@ -1,13 +1,12 @@
 //! Helpers shared by the unit tests.
 
+use crate::{Method, Problem, ProblemOptions, RunOptions, SplitSystem};
 use proptest::test_runner::{Config, RngSeed};
 
 /// Property tests draw the same cases in every run.
 pub fn seeded(cases: u32) -> Config {
     Config { cases, rng_seed: RngSeed::Fixed(2017), failure_persistence: None, ..Config::default() }
 }
-
-use crate::{Method, Problem, ProblemOptions, RunOptions, SplitSystem};
 
 pub fn all_methods() -> Vec<Method> {
     Method::group("all").unwrap()

@@ -3,28 +3,21 @@
 
 use crate::base::error::StageError;
 use num_complex::{Complex64, ComplexFloat};
-use std::ops::{MulAssign, SubAssign};
+use std::ops::{Mul, MulAssign, SubAssign};
 
 /// The entries of a stage matrix: real, or complex for a fully implicit method.
 pub trait Scalar:
-    ComplexFloat<Real = f64> + From<f64> + SubAssign + MulAssign + faer::traits::ComplexField<Real = f64>
+    ComplexFloat<Real = f64>
+    + From<f64>
+    + SubAssign
+    + MulAssign
+    + Mul<f64, Output = Self>
+    + faer::traits::ComplexField<Real = f64>
 {
-    fn mul_real(self, factor: f64) -> Self;
 }
 
-impl Scalar for f64 {
-    #[inline(always)]
-    fn mul_real(self, factor: f64) -> Self {
-        self * factor
-    }
-}
-
-impl Scalar for Complex64 {
-    #[inline(always)]
-    fn mul_real(self, factor: f64) -> Self {
-        self * factor
-    }
-}
+impl Scalar for f64 {}
+impl Scalar for Complex64 {}
 
 /// How many diagonals lie below and above the main one.
 #[derive(Debug, Clone, Copy, PartialEq)]

@@ -94,8 +94,8 @@ impl<T: Scalar> Pivoted<T> {
         let row_weights: Vec<f64> = scales.iter().map(|scale| 1.0 / scale).collect();
         let size = matrix.rows();
         let entries = matrix.iter().map(|(&value, (row, column))| {
-            let shifted = real::<T>(f64::from(row == column)) - shift.mul_real(value);
-            (row, column, shifted.mul_real(row_weights[row]))
+            let shifted = real::<T>(f64::from(row == column)) - shift * value;
+            (row, column, shifted * row_weights[row])
         });
         let numbers = match &*analysis {
             Analysis::Band(widths, places) => {
@@ -112,7 +112,7 @@ impl<T: Scalar> Pivoted<T> {
 
     /// Solves `(I - g J) w = b`; `w` holds `b` on entry.
     pub fn solve(&mut self, w: &mut [T]) {
-        w.iter_mut().zip(&self.row_weights).for_each(|(w, &weight)| *w = w.mul_real(weight));
+        w.iter_mut().zip(&self.row_weights).for_each(|(w, &weight)| *w = *w * weight);
         match (&*self.analysis, &mut self.numbers) {
             (_, PivotedFactors::Band(lu, _)) if w.len() <= DENSE => lu.solve(w),
             (Analysis::Band(_, places), PivotedFactors::Band(lu, ordered)) => {

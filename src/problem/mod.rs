@@ -21,7 +21,7 @@ use crate::space::diffusion_solver::LinearSolver;
 use crate::space::grid::Grid;
 use indexmap::IndexMap;
 use model::Model;
-use norm::Norm;
+use norm::{Norm, Norms};
 use std::sync::Arc;
 
 /// Changes to a problem as its file defines it.
@@ -228,5 +228,21 @@ impl Problem {
     /// Bytes for one run that keeps `vectors` states and `factorizations` stage matrices.
     pub(crate) fn memory(&self, vectors: usize, factorizations: usize) -> u64 {
         (vectors * self.size() * 8) as u64 + factorizations as u64 * self.model.factor_bytes()
+    }
+
+    /// The distance between two states in the headline norm.
+    pub(crate) fn distance(&self, a: &[f64], b: &[f64]) -> f64 {
+        self.study.norm.distance(&self.grid, a, b)
+    }
+
+    pub(crate) fn norms(&self, a: &[f64], b: &[f64]) -> Norms {
+        let [l1, l2, max] = [Norm::L1, Norm::L2, Norm::Max].map(|norm| norm.distance(&self.grid, a, b));
+        Norms { l1, l2, max }
+    }
+
+    /// The headline distance that rounding each value of `state` once could cause.
+    pub(crate) fn round_off(&self, state: &[f64]) -> f64 {
+        let errors: Vec<f64> = state.iter().map(|value| f64::EPSILON * value.abs()).collect();
+        self.distance(&errors, &vec![0.0; state.len()])
     }
 }

@@ -65,21 +65,3 @@ pub struct Norms {
     /// The largest magnitude.
     pub max: f64,
 }
-
-impl super::Problem {
-    /// The distance between two states in the headline norm.
-    pub(crate) fn distance(&self, a: &[f64], b: &[f64]) -> f64 {
-        self.study.norm.distance(&self.grid, a, b)
-    }
-
-    pub(crate) fn norms(&self, a: &[f64], b: &[f64]) -> Norms {
-        let [l1, l2, max] = [Norm::L1, Norm::L2, Norm::Max].map(|norm| norm.distance(&self.grid, a, b));
-        Norms { l1, l2, max }
-    }
-
-    /// The headline distance that rounding each value of `state` once could cause.
-    pub(crate) fn round_off(&self, state: &[f64]) -> f64 {
-        let errors: Vec<f64> = state.iter().map(|value| f64::EPSILON * value.abs()).collect();
-        self.distance(&errors, &vec![0.0; state.len()])
-    }
-}

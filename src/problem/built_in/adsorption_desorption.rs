@@ -2,11 +2,11 @@
 //!
 //! `u_t + a u_x = kappa (v - phi(u))`, `v_t = -kappa (v - phi(u))`, `phi = k1 u / (1 + k2 u)`.
 
-use super::description::{BuiltIn, Sign, abilities, add_exchange_jacobian};
+use super::description::{BuiltIn, Sign, abilities, add_exchange_jacobian, whole};
 use crate::base::error::{Counts, StageError};
 use crate::base::simd::vectorized;
 use crate::linear::sparse::Triplets;
-use crate::operator::{Abilities, Operator, Part, StageEquation, Sum, TimeDependence};
+use crate::operator::{Abilities, Operator, Part, StageEquation, TimeDependence};
 use crate::problem::model::Model;
 use crate::space::grid::Axis;
 use crate::space::weno::{self, GHOSTS};
@@ -98,9 +98,7 @@ impl Model for Adsorption {
         match part {
             Part::Explicit => Box::new(WenoTransport::new(self.axis)),
             Part::Implicit => Box::new(Sorption { model: *self, iterations: 0 }),
-            Part::Whole => {
-                Box::new(Sum::new([Part::Explicit, Part::Implicit].map(|part| self.clone().operator(part))))
-            }
+            Part::Whole => whole(self),
         }
     }
 

@@ -2,11 +2,11 @@
 //!
 //! `u_t + alpha1 u_x = -k1 u + k2 v + s1`, `v_t = k1 u - k2 v + s2`, `u(0, t) = 1 - sin(12 t)^4`.
 
-use super::description::{BuiltIn, Sign, abilities, add_exchange_jacobian};
+use super::description::{BuiltIn, Sign, abilities, add_exchange_jacobian, whole};
 use crate::base::error::StageError;
 use crate::base::simd::vectorized;
 use crate::linear::sparse::Triplets;
-use crate::operator::{Abilities, Operator, Part, StageEquation, Sum, TimeDependence};
+use crate::operator::{Abilities, Operator, Part, StageEquation, TimeDependence};
 use crate::problem::model::Model;
 use crate::space::central;
 use crate::space::grid::Axis;
@@ -74,9 +74,7 @@ impl Model for AdvectionReaction {
         match part {
             Part::Explicit => Box::new(Transport(*self)),
             Part::Implicit => Box::new(Exchange(*self)),
-            Part::Whole => {
-                Box::new(Sum::new([Part::Explicit, Part::Implicit].map(|part| self.clone().operator(part))))
-            }
+            Part::Whole => whole(self),
         }
     }
 

@@ -1,7 +1,7 @@
 //! What a built-in problem tells the file reader, and what it shares with the others.
 
 use crate::linear::sparse::Triplets;
-use crate::operator::{Abilities, Part};
+use crate::operator::{Abilities, Operator, Part, Sum};
 use crate::problem::model::Model;
 use crate::space::diffusion_solver::LinearSolver;
 use crate::space::grid::Grid;
@@ -35,14 +35,13 @@ pub struct Setup {
 
 /// Every part has a Jacobian, and the implicit one a solver.
 pub fn abilities(part: Part, implicit_is_linear: bool) -> Abilities {
-    let is_implicit = part == Part::Implicit;
-    Abilities {
-        jacobian: true,
-        matrix_free: false,
+    let linear = part == Part::Implicit && implicit_is_linear;
+    Abilities { jacobian: true, matrix_free: false, linear, affine: linear }
+}
 
-        linear: is_implicit && implicit_is_linear,
-        affine: is_implicit && implicit_is_linear,
-    }
+/// `F0 + F1`, as the sum of a model's two operators.
+pub fn whole(model: Arc<dyn Model>) -> Box<dyn Operator> {
+    Box::new(Sum::new([Part::Explicit, Part::Implicit].map(|part| model.clone().operator(part))))
 }
 
 /// The Jacobian of an exchange `(-r, r)` between two fields, given `(dr/du, dr/dv)` per cell.

@@ -2,7 +2,7 @@
 //!
 //! `u_t = D1 Lap u + kappa (a - u + u^2 v)`, `v_t = D2 Lap v + kappa (b - u^2 v)`.
 
-use super::description::{BuiltIn, Sign, abilities};
+use super::description::{BuiltIn, Sign, abilities, whole};
 use crate::base::error::{Counts, StageError};
 use crate::base::simd::{LANES, vectorized};
 use crate::base::threads;
@@ -10,7 +10,7 @@ use crate::linear::combine::set_zero;
 use crate::linear::modal::ModalOperator;
 use crate::linear::transform::PASSES;
 use crate::linear::{End, sparse::Triplets};
-use crate::operator::{Abilities, Operator, Part, Pointwise, StageEquation, Sum, TimeDependence};
+use crate::operator::{Abilities, Operator, Part, Pointwise, StageEquation, TimeDependence};
 use crate::problem::model::{Model, sparse_factor_bytes};
 use crate::space::diffusion::Diffusion;
 use crate::space::diffusion_solver::{Choice, DiffusionSolver, LinearSolver, modal_form};
@@ -86,11 +86,9 @@ impl Model for Schnakenberg {
             Part::Implicit => {
                 let stencils = self.diffusion();
                 let solvers = stencils.each_ref().map(|stencil| DiffusionSolver::new(stencil, self.choice));
-                Box::new(Spreading { model: *self, stencils, solvers })
+                Box::new(SchnakenbergDiffusion { model: *self, stencils, solvers })
             }
-            Part::Whole => {
-                Box::new(Sum::new([Part::Explicit, Part::Implicit].map(|part| self.clone().operator(part))))
-            }
+            Part::Whole => whole(self),
         }
     }
 
@@ -171,13 +169,13 @@ impl Pointwise for SchnakenbergReaction {
 }
 
 /// The diffusion of both species.
-struct Spreading {
+struct SchnakenbergDiffusion {
     model: Schnakenberg,
     stencils: [Diffusion; 2],
     solvers: [DiffusionSolver; 2],
 }
 
-impl Operator for Spreading {
+impl Operator for SchnakenbergDiffusion {
     fn evaluate(&mut self, _t: f64, state: &[f64], out: &mut [f64]) -> Result<(), StageError> {
         let cells = self.model.grid.cells();
         set_zero(out);
