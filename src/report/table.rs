@@ -36,7 +36,10 @@ impl Cell {
     }
 }
 
-#[derive(Debug, Clone, Default)]
+/// A column's title, and the cell that an item has in it.
+pub type Column<'a, T> = (&'a str, fn(&T) -> Cell);
+
+#[derive(Debug, Clone)]
 pub struct Table {
     header: Vec<String>,
     rows: Vec<Vec<Cell>>,
@@ -50,23 +53,28 @@ impl Table {
         }
     }
 
+    /// A row for each item.
+    pub fn of<'a, T: 'a>(items: impl IntoIterator<Item = &'a T>, columns: &[Column<T>]) -> Self {
+        let row = |item| columns.iter().map(|(_, cell)| cell(item)).collect();
+        Self::new(&Vec::from_iter(columns.iter().map(|column| column.0)), items.into_iter().map(row))
+    }
+
+    /// Adds a column on the right. There must be a cell for each row.
+    pub fn add_column(&mut self, title: &str, cells: impl IntoIterator<Item = Cell>) {
+        self.header.push(title.into());
+        self.rows.iter_mut().zip(cells).for_each(|(row, cell)| row.push(cell));
+    }
+
     fn is_numeric(&self, column: usize) -> bool {
         self.rows.iter().any(|row| matches!(row[column], Cell::Number(..)))
     }
 
-    /// The same rows under other titles.
-    pub fn titled(&self, titles: &[&str]) -> Self {
-        Self::new(titles, self.rows.clone())
-    }
-
-    /// Only the named columns.
-    pub fn select(&self, titles: &[&str]) -> Self {
-        let columns: Vec<usize> =
-            titles.iter().filter_map(|title| self.header.iter().position(|own| own == title)).collect();
-        Self::new(
-            titles,
-            self.rows.iter().map(|row| columns.iter().map(|&column| row[column].clone()).collect()),
-        )
+    /// Only the named columns, each under a new title.
+    pub fn select(&self, titles: &[(&str, &str)]) -> Self {
+        let position = |title: &(&str, _)| self.header.iter().position(|own| own == title.0);
+        let columns: Vec<usize> = titles.iter().filter_map(position).collect();
+        let rows = self.rows.iter().map(|row| columns.iter().map(|&column| row[column].clone()).collect());
+        Self::new(&Vec::from_iter(titles.iter().map(|title| title.1)), rows)
     }
 
     pub fn terminal(&self) -> String {
@@ -98,8 +106,8 @@ impl Table {
         writer.into_inner().unwrap_or_default()
     }
 
-    /// The table as LaTeX. `header` must be valid LaTeX, since it is not escaped.
-    pub fn latex(&self, header: &[&str]) -> String {
+    /// The table as LaTeX. The titles must be valid LaTeX, since they are not escaped.
+    pub fn latex(&self) -> String {
         let cell = |cell: &Cell| match cell {
             Cell::Empty => "--".into(),
             Cell::Text(text) => escape::latex(text),
@@ -109,7 +117,7 @@ impl Table {
             },
         };
         let alignment: String =
-            (0..header.len()).map(|column| if self.is_numeric(column) { 'r' } else { 'l' }).collect();
+            (0..self.header.len()).map(|column| if self.is_numeric(column) { 'r' } else { 'l' }).collect();
         let rows: String = self
             .rows
             .iter()
@@ -117,7 +125,7 @@ impl Table {
             .collect();
         format!(
             "\\begin{{tabular}}{{{alignment}}}\n\\hline\n{} \\\\\n\\hline\n{rows}\\hline\n\\end{{tabular}}\n",
-            header.join(" & ")
+            self.header.join(" & ")
         )
     }
 
@@ -151,7 +159,7 @@ mod tests {
         assert_eq!(String::from_utf8(table.csv()).unwrap(), "name,x\n\"'=<b>&_\\,\"\" \",-0.0125\n");
         assert!(
             table
-                .latex(&["a", "b"])
+                .latex()
                 .contains(r#"=\textless{}b\textgreater{}\&\_\textbackslash{},"  & $-1.3 \cdot 10^{-2}$"#)
         );
         assert!(!table.html(|_| "").contains("<b>"));
