@@ -9,18 +9,13 @@ use super::step_policy::StepPolicy;
 use super::stops::{Stop, Stops};
 use crate::base::error::{FailureCause, RunFailure};
 use crate::base::limits;
-use crate::linear::combine::add_scaled;
+
 use crate::method::Method;
 use crate::operator::Tolerance;
 use crate::problem::Problem;
 use crate::step::{ErrorControl, Run, StageTime, StartMode, Started, Step, Stepper};
 
 use tracing::debug;
-
-/// The least step, relative to the time.
-const LEAST_STEP: f64 = 2.0 * f64::EPSILON;
-/// At time zero there is no such limit, and so many rejections in a row end the run.
-const MAX_REJECTIONS: usize = 100;
 
 pub struct Controlled<'a> {
     tolerance: Tolerance<'a>,
@@ -33,7 +28,7 @@ pub struct Controlled<'a> {
     stop: Stop,
     /// The step that the controller wants; zero before the first.
     dt: f64,
-    /// What rounding has taken from the sum of the steps.
+    /// What rounding has taken from the sum of the steps. It matters where the clock starts late.
     lost_time: f64,
     steps: usize,
     rejections_in_a_row: usize,
@@ -84,26 +79,12 @@ impl<'a> Controlled<'a> {
     /// Sets out from a jump at `t`, or from the initial time.
     fn pass_stop(&mut self, run: &mut Run, t: f64, u: &[f64]) -> Result<(), RunFailure> {
         let clear = self.stops.clear_of_jumps(self.stop.jump.map_or(t, |jump| jump.after.max(t)));
-        let starts_afresh = self.slope_jumps(run, clear, u)?;
         run.window[0] = clear;
         self.head_for_next_stop(run, clear);
-        if starts_afresh {
-            let longest = FIRST_SHARE * (self.stop.time - t) / self.start_span.max(1.0);
-            let first = first_step(run, self.tolerance, self.order, (clear, u), longest)?;
-            self.dt = first.max(LEAST_FIRST * LEAST_STEP * t.abs());
-        }
+        let longest = FIRST_SHARES[0] * (self.stop.time - t) / self.start_span.max(1.0);
+        let first = first_step(run, self.tolerance, self.order, (clear, u), longest)?;
+        self.dt = first.max(LEAST_START * LEAST_STEP * t.abs());
         Ok(())
-    }
-
-    /// Whether the slope changes so much across the stop just reached that the last step size says nothing.
-    fn slope_jumps(&mut self, run: &mut Run, after: f64, u: &[f64]) -> Result<bool, RunFailure> {
-        let Some(jump) = self.stop.jump else { return Ok(true) };
-        let mut before = u.to_vec();
-        run.slope(jump.before, u, &mut before)?;
-        run.slope(after, u, &mut self.estimate)?;
-        add_scaled(&mut self.estimate, -1.0, &before);
-        let effect = self.dt * self.tolerance.norm(&self.estimate, u);
-        Ok(effect > SLOPE_JUMP || effect.is_nan())
     }
 
     /// The attempted step's error in units of the tolerance.
@@ -117,10 +98,7 @@ impl<'a> Controlled<'a> {
         let error = self.tolerance.norm(&self.estimate, control.candidate());
         self.nears_result |= self.stop.is_result && step.end == self.stop.time;
         self.filter_rests = self.filter_rests.saturating_sub(1);
-        if (self.nears_result && NEARS_RESULT > 0.0)
-            || !error.is_finite()
-            || (self.filter_rests > 0 && error <= 1.0)
-        {
+        if self.nears_result || !error.is_finite() || (self.filter_rests > 0 && error <= 1.0) {
             return Ok(error);
         }
         match control.filter(run, step, &mut self.estimate) {
@@ -129,10 +107,8 @@ impl<'a> Controlled<'a> {
             Ok(false) | Err(_) => return Ok(error),
         }
         let filtered = self.tolerance.norm(&self.estimate, control.candidate()).min(error);
-        // A layer that no smaller step resolves must be crossed, so the floor yields to repeated rejections.
-        let floor = if (self.rejections_in_a_row as f64) < FLOOR_YIELDS { FILTER_FLOOR * error } else { 0.0 };
-        self.filter_rests = if filtered >= IDLE_FILTER * error { FILTER_REST as usize } else { 0 };
-        Ok(filtered.max(floor))
+        self.filter_rests = if filtered >= IDLE_FILTER * error { FILTER_REST } else { 0 };
+        Ok(filtered.max(FILTER_FLOOR * error))
     }
 
     /// Shortens the step after a rejection. Without an error, the step could not be computed.
@@ -162,12 +138,12 @@ impl StepPolicy for Controlled<'_> {
             return Err(self.collapse(run, t));
         }
         self.dt =
-            self.dt.min(self.max_step).min(START_SHARE * (self.stop.time - t) / self.start_span.max(1.0));
+            self.dt.min(self.max_step).min(FIRST_SHARES[1] * (self.stop.time - t) / self.start_span.max(1.0));
         self.controller.reset();
         let mut started = match method.coefficients().start(run, StartMode::Controlled { t, dt: self.dt }, u)
         {
             Ok(started) => started,
-            Err(failure) if failure.cause.is_final() || self.failed_starts >= FAILED_STARTS as usize => {
+            Err(failure) if failure.cause.is_final() || self.failed_starts >= FAILED_STARTS => {
                 return Err(failure);
             }
             Err(failure) => {
@@ -208,14 +184,16 @@ impl StepPolicy for Controlled<'_> {
         if self.dt <= LEAST_STEP * t.abs() || self.rejections_in_a_row >= MAX_REJECTIONS {
             return Err(self.collapse(run, t));
         }
-        if self.start_span > 0.0 && self.rejections_in_a_row >= REJECTIONS_TO_RESTART as usize {
+        if self.start_span > 0.0 && self.rejections_in_a_row >= REJECTIONS_TO_RESTART {
             debug!(t, "the method starts anew: its history is blamed for the rejections");
             return Ok(None);
         }
         // The last two steps before a stop are made equal, so that neither is tiny.
         let remaining = (self.stop.time - t) - self.lost_time;
         let left = (remaining / self.dt * (1.0 - LANDING_SLACK)).ceil().max(1.0);
-        if left <= 2.0 && (remaining / (left * self.dt) - 1.0).abs() > EQUAL_SLACK && remaining > 0.0 {
+        // A step size that differs only by rounding would cost a factorisation.
+        let is_other = (remaining - left * self.dt).abs() > LANDING_ROUNDING * self.dt;
+        if left <= 2.0 && remaining > 0.0 && is_other {
             self.dt = remaining / left;
         }
         let end =
@@ -265,7 +243,7 @@ impl StepPolicy for Controlled<'_> {
 
     fn accept(&mut self, stepper: &mut dyn Stepper, step: Step) {
         let span = if step.is_start() { self.start_span } else { 1.0 };
-        self.lost_time += LOST_TIME * (span * self.dt - (step.end - step.t));
+        self.lost_time += span * self.dt - (step.end - step.t);
         (self.steps, self.rejections_in_a_row, self.failed_starts) = (self.steps + 1, 0, 0);
         if let Some(control) = stepper.control().filter(|_| !step.is_start()) {
             let factor = self.controller.after_acceptance(self.error, step.dt, control.max_growth());

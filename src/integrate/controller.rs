@@ -39,24 +39,24 @@ impl Controller {
         let last = self.last.replace((error.max(LEAST_ERROR), dt));
         let may_grow = self.steps_to_wait == 0;
         self.steps_to_wait = self.steps_to_wait.saturating_sub(1);
-        if error <= NEAR_REJECTION && !(may_grow && ideal >= WORTHWHILE_GROWTH) {
+        if error <= TARGET && !(may_grow && ideal >= WORTHWHILE_GROWTH) {
             return 1.0;
         }
         let Some((last_error, last_dt)) = last.filter(|_| error > LEAST_ERROR) else { return ideal };
-        let smoothed = ideal.powf(GAIN_0) * self.ideal_factor(last_error).powf(-GAIN_1);
+        let smoothed = ideal.powf(GAINS[0]) * self.ideal_factor(last_error).powf(-GAINS[1]);
         if ideal > 1.0 {
             // While the step grows, a small last error was intended, and must not hold it back.
-            let smoothed = if dt > last_dt || SMOOTH_GROWTH == 0.0 { ideal } else { smoothed };
+            let smoothed = if dt > last_dt { ideal } else { smoothed };
             return smoothed.clamp(WORTHWHILE_GROWTH.min(max_growth), ideal);
         }
         // If the error constant keeps rising as it did, the step must fall faster (ibid., IV.8).
         let trend = (dt / last_dt) * (last_error / error).powf(1.0 / self.order);
-        (smoothed.min(ideal) * trend.clamp(TREND, 1.0)).max(MAX_SHRINK)
+        (smoothed.min(ideal) * trend.clamp(MAX_TREND, 1.0)).max(MAX_SHRINK)
     }
 
     /// The factor for the next attempt. Without an error, the step could not be computed.
     pub fn after_rejection(&mut self, error: Option<f64>) -> f64 {
-        self.steps_to_wait = CAUTION as usize;
+        self.steps_to_wait = CAUTION;
         error.map_or(AFTER_FAILURE, |error| self.ideal_factor(error).max(MAX_SHRINK))
     }
 }

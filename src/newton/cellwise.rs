@@ -122,7 +122,7 @@ impl<K: Kinetics> Cellwise<K> {
             history.convergence.begin(stage.tolerance, sizes);
         }
         let states = &mut [CellStatus::Iterating; BLOCK][..len];
-        for iteration in 0..QUICK_ITERATIONS as usize {
+        for iteration in 0..PLAIN_ITERATIONS {
             self.kinetics.linearise(stage.t, range.clone(), &self.iterate, self.stride);
             for (cell, state) in
                 states.iter_mut().enumerate().filter(|entry| *entry.1 == CellStatus::Iterating)
@@ -181,8 +181,8 @@ impl<K: Kinetics> Cellwise<K> {
         let iterate = Iterate { w, residual, correction, last_residual: residual };
         match history.convergence.judge(iterate, &|| vec![0.0; w.len()]) {
             Verdict::Converged | Verdict::ConvergedIfJacobianHolds => CellStatus::Done,
-            Verdict::Unfinished { rate, .. } if rate <= QUICK_RATE => CellStatus::Iterating,
-            Verdict::Unfinished { .. } | Verdict::NotFinite => CellStatus::NeedsSafeguards,
+            Verdict::Unfinished { .. } => CellStatus::Iterating,
+            Verdict::NotFinite => CellStatus::NeedsSafeguards,
         }
     }
 

@@ -32,13 +32,9 @@ impl Iterate<'_> {
     #[inline(always)]
     fn field(self, field: usize, len: usize) -> Self {
         let [w, residual, correction, last_residual] =
-            [self.w, self.residual, self.correction, self.last_residual];
-        Self {
-            w: &w[field * len..][..len],
-            residual: &residual[field * len..][..len],
-            correction: &correction[field * len..][..len],
-            last_residual: &last_residual[field * len..][..len],
-        }
+            [self.w, self.residual, self.correction, self.last_residual]
+                .map(|values| &values[field * len..][..len]);
+        Self { w, residual, correction, last_residual }
     }
 }
 
@@ -57,23 +53,24 @@ pub enum Verdict {
     NotFinite,
 }
 
-#[derive(Clone, Copy, PartialEq)]
+#[derive(Clone, Copy, Default, PartialEq)]
 enum Progress {
     Finished,
     Stalled,
+    #[default]
     Shrinking,
 }
 
 /// What is known of one species. Sizes are largest magnitudes.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Default)]
 struct SpeciesHistory {
     /// Its size in the guess, and in all guesses so far.
     start: f64,
     peak: f64,
     /// Its size in the guess and the iterate, before and after the correction.
     scale: f64,
+    /// The iteration's share of its `atol`, and the whole error that is allowed in a value that is zero.
     atol: f64,
-    /// The error that is allowed in a value that is zero.
     allowed: f64,
     /// The size of this correction, of the one before (zero without one), and of the smallest so far.
     now: f64,
@@ -89,36 +86,14 @@ pub struct Convergence {
     /// The error that is allowed in a value `w` grows by `rtol |w|`, or by `normwise_rtol` times its species' size.
     rtol: f64,
     normwise_rtol: f64,
-    /// How many more corrections must be seen before they count as evidence.
     corrections_seen: usize,
-    has_kinks: bool,
-    was_finished: bool,
 }
 
 impl Convergence {
     /// For so many species of `field_len` values each.
     pub fn new(species: usize, field_len: usize) -> Self {
-        let [start, peak, scale, atol, allowed, now, before, least] = [0.0; 8];
-        let history = SpeciesHistory {
-            start,
-            peak,
-            scale,
-            atol,
-            allowed,
-            now,
-            before,
-            least,
-            progress: Progress::Shrinking,
-        };
-        Self {
-            species: vec![history; species],
-            field_len,
-            rtol: 0.0,
-            normwise_rtol: 0.0,
-            corrections_seen: 0,
-            has_kinks: false,
-            was_finished: false,
-        }
+        let species = vec![SpeciesHistory::default(); species];
+        Self { species, field_len, rtol: 0.0, normwise_rtol: 0.0, corrections_seen: 0 }
     }
 
     /// Begins an iteration from a guess whose species have these sizes.
@@ -127,12 +102,11 @@ impl Convergence {
         self.rtol = tolerance.map_or(0.0, |tolerance| SHARE_OF_TOLERANCE * tolerance.rtol);
         self.normwise_rtol =
             if tolerance.is_some_and(|tolerance| tolerance.is_normwise) { self.rtol } else { 0.0 };
-        self.has_kinks = tolerance.is_some_and(|tolerance| tolerance.has_kinks) && SECOND_LOOK > 0.0;
-        (self.corrections_seen, self.was_finished) = (0, false);
+        self.corrections_seen = 0;
         let atols = tolerance.map_or(&[0.0][..], |tolerance| tolerance.atol);
         for (field, (species, start)) in self.species.iter_mut().zip(sizes).enumerate() {
             // The unknowns of a system in Rust each count as a species, and share one `atol`.
-            species.atol = atols[field.min(atols.len() - 1)];
+            species.atol = SHARE_OF_TOLERANCE * atols[field.min(atols.len() - 1)];
             (species.start, species.scale, species.peak) = (start, start, species.peak.max(start));
             (species.now, species.least) = (0.0, f64::INFINITY);
         }
@@ -194,7 +168,7 @@ impl Convergence {
                 length.max(if species.progress == Progress::Finished { 0.0 } else { species.now * weight });
             last_length = last_length.max(species.before * weight);
         }
-        let was_finished = std::mem::replace(&mut self.was_finished, length == 0.0);
+
         if length > 0.0 {
             return Verdict::Unfinished {
                 length,
@@ -204,9 +178,8 @@ impl Convergence {
         if residual_is_small {
             return Verdict::Converged;
         }
-        // A large residual must be seen to fall, which takes a second iterate. And a tiny correction
-        // can cross a kink, behind which the error is large after all.
-        if self.corrections_seen == 1 || (self.has_kinks && !was_finished) {
+        // A large residual must be seen to fall, which takes a second iterate.
+        if self.corrections_seen == 1 {
             return Verdict::Unfinished { length, rate: 0.0 };
         }
         let mut is_any_stuck = false;
@@ -231,13 +204,7 @@ impl Convergence {
             (now, scale) = (now.max(bits(correction)), scale.max(bits(w)).max(bits(w + correction)));
         }
         let (now, scale) = (f64::from_bits(now), f64::from_bits(scale));
-        let atol = if (self.corrections_seen as f64) <= TRACE_ITERATIONS {
-            species.atol.min(SHARE_OF_SPECIES * scale)
-        } else {
-            species.atol
-        };
-        species.allowed =
-            (SHARE_OF_TOLERANCE * atol + self.normwise_rtol * scale).max(f64::EPSILON * scale + TINY);
+        species.allowed = (species.atol + self.normwise_rtol * scale).max(f64::EPSILON * scale + TINY);
         let (mut excess, mut residual_is_small) = (0, true);
         for ((w, correction), residual) in w.iter().zip(correction).zip(residual) {
             let allowed = species.allowed + self.rtol * w.abs();
@@ -245,10 +212,8 @@ impl Convergence {
             residual_is_small &= residual.abs() <= allowed;
         }
         let excess = f64::from_bits(excess);
-        let (least_rate, left) =
-            if self.rtol > 0.0 { (LEAST_RATE_UNDER_TOLERANCE, 1.0) } else { (LEAST_RATE, ROUNDINGS_LEFT) };
-        let rate = (now / species.now).max(least_rate);
-        species.progress = if excess <= 1.0 || (rate < STALL_RATE && excess * rate <= left * (1.0 - rate)) {
+        let rate = now / species.now;
+        species.progress = if excess <= 1.0 || (rate < STALL_RATE && excess * rate <= 1.0 - rate) {
             Progress::Finished
         } else if now >= STALL_RATE * species.least {
             Progress::Stalled
@@ -265,7 +230,7 @@ impl Convergence {
     #[cold]
     fn finish_noisy_species(&mut self, iterate: Iterate, term_sizes: &dyn Fn() -> Vec<f64>) {
         let terms = std::cell::LazyCell::new(term_sizes);
-let noise = if self.corrections_seen as f64 > PATIENCE { NOISE } else { EARLY_NOISE };
+        let noise = if self.corrections_seen > PATIENCE { FORMULA_NOISE } else { 0.0 };
         for (field, species) in self.species.iter_mut().enumerate() {
             let negligible = (noise * species.scale).max(NOISE_OF_PEAK * species.peak);
             let is_noise = |i: usize| {
@@ -279,11 +244,11 @@ let noise = if self.corrections_seen as f64 > PATIENCE { NOISE } else { EARLY_NO
         }
     }
 
-    /// Whether a residual is too large, and was hardly changed by the last correction.
+    /// Whether a residual is too large, and changed by less than half with the last correction.
     #[inline(always)]
     fn is_stuck(&self, species: &SpeciesHistory, field: Iterate, i: usize) -> bool {
         let residual = field.residual[i].abs();
-        (residual > STUCK_RESIDUAL * (species.allowed + self.rtol * field.w[i].abs()))
+        (residual > CLEAR_OF_NOISE * (species.allowed + self.rtol * field.w[i].abs()))
             & ((field.residual[i] - field.last_residual[i]).abs() < 0.5 * residual)
     }
 
@@ -296,8 +261,8 @@ let noise = if self.corrections_seen as f64 > PATIENCE { NOISE } else { EARLY_NO
     ) -> Result<bool, StageError> {
         let movement = |i: usize| {
             let species = &self.species[i / self.field_len];
-            // Well above the noise, and along the residual: on a kink, that is the side that matters.
-            let size = 10.0 * (NOISE * species.scale).max(NOISE_OF_PEAK * species.peak);
+            // Along the residual: on a kink, that is the side that matters.
+            let size = CLEAR_OF_NOISE * (FORMULA_NOISE * species.scale).max(NOISE_OF_PEAK * species.peak);
             if self.is_stuck(species, iterate, i) { size.copysign(iterate.residual[i]) } else { 0.0 }
         };
         let moves: Vec<f64> = (0..iterate.w.len()).map(movement).collect();

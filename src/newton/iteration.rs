@@ -106,10 +106,8 @@ impl Iteration {
     ) -> Result<(), StageError> {
         w.copy_from_slice(stage.guess);
         self.convergence.begin(stage.tolerance, field_sizes(w, self.field_len));
-        self.age.before_solve(equation.matrix.is_factored(stage.shift) || NEWTON_BEFORE_FACTORING == 0.0);
         self.last = LastStep::None;
-        let most = if stage.tolerance.is_some() { MAX_ITERATIONS_UNDER_TOLERANCE } else { MAX_ITERATIONS };
-        for _ in 0..most as usize {
+        for _ in 0..MAX_ITERATIONS[usize::from(stage.tolerance.is_some())] {
             self.count += 1;
             let shift = match self.compute_correction(equation, w) {
                 Ok(shift) => shift,
@@ -143,7 +141,7 @@ impl Iteration {
         if self.age == JacobianAge::Expired {
             // One rounding along the residual: on a kink, that is the side that matters.
             for ((beside, w), residual) in self.correction.iter_mut().zip(w).zip(&self.residual) {
-                *beside = w + (NUDGE * f64::EPSILON * w).copysign(*residual);
+                *beside = w + (f64::EPSILON * w).copysign(*residual);
             }
             equation.matrix.update(
                 equation.operator,
@@ -206,17 +204,17 @@ impl Iteration {
         length: f64,
         rate: f64,
     ) -> Result<(), StageError> {
-        let backtrack =
-            self.last.review(rate, || self.convergence.product(&self.correction, &self.last_step) < 0.0);
+        let backtrack = self.last.review(rate);
         if backtrack != Backtrack::Keep {
             self.step_back(backtrack, w, "the last step overshot");
             return Ok(());
         }
-        let mut damping = if POLES == 0.0 {
-            Damping::None
-        } else {
-            self.poles.stop_short(equation.operator, (equation.t, w), &mut self.correction, self.field_len)?
-        };
+        let mut damping = self.poles.stop_short(
+            equation.operator,
+            (equation.t, w),
+            &mut self.correction,
+            self.field_len,
+        )?;
         if length > LONG_STEP
             && stop_at_first_root(equation, &self.convergence, shift, w, &mut self.correction)?
                 == Damping::Shortened
@@ -243,7 +241,7 @@ impl Iteration {
     /// After an iterate that has no correction. Fails if neither a shorter step nor a new Jacobian is left to try.
     fn recover(&mut self, error: StageError, w: &mut [f64]) -> Result<(), StageError> {
         let is_numerical = matches!(error, StageError::Singular | StageError::NotConverged);
-        if !is_numerical || (self.last == LastStep::None && !matches!(self.age, JacobianAge::Old { .. })) {
+        if !is_numerical || (self.last == LastStep::None && self.age != JacobianAge::Old) {
             return Err(error);
         }
         self.step_back(self.last.failed(), w, "no correction could be computed");

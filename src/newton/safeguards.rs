@@ -56,7 +56,7 @@ pub fn reduce_shift(
 ) -> Shift {
     let is_absent = |i: usize| w[i] == 0.0 && residual[i] == 0.0;
     let alignment = |i: usize| (residual[i] / convergence.scale(i)) * (correction[i] / convergence.scale(i));
-    match equation.matrix.growth(equation.shift, is_absent, alignment).filter(|_| GROWTH_TEST > 0.0) {
+    match equation.matrix.growth(equation.shift, is_absent, alignment) {
         Some(eigenvalue) => Shift::Reduced((1.0 - (1.0 - 1.0 / eigenvalue) / ESCAPE) / eigenvalue),
         None => Shift::Full,
     }
@@ -73,7 +73,7 @@ pub fn stop_at_first_root(
 ) -> Result<Damping, StageError> {
     let (mut trial, mut correction) = (w.to_vec(), w.to_vec());
     let (mut fraction, mut kept, mut clear) = (1.0, 1.0, 0);
-    while (clear as f64) < CLEAR_HALVINGS && fraction > f64::EPSILON {
+    while clear < CLEAR_HALVINGS && fraction > f64::EPSILON {
         fraction *= 0.5;
         trial.copy_from_slice(w);
         add_scaled(&mut trial, fraction, step);
@@ -94,13 +94,14 @@ pub fn stop_at_first_root(
 }
 
 impl LastStep {
-    /// A step has overshot if the next correction is longer and `points_back`, as for `F = -1e6 atan(u)`.
+    /// A step has overshot if the next correction is longer, as for `F = -1e6 atan(u)`. That is the
+    /// natural monotonicity test (Deuflhard, Newton Methods for Nonlinear Problems, 2004, Section 3.3).
     /// A long step from an old Jacobian may have left the root's basin, and stands only if the
     /// iteration is now quick.
-    pub fn review(self, rate: f64, points_back: impl FnOnce() -> bool) -> Backtrack {
+    pub fn review(self, rate: f64) -> Backtrack {
         match self {
-            Self::FromOldJacobian(length) if length > LONG_STEP_UNDO && rate > SLOW_RATE => Backtrack::Undo,
-            _ if rate > OVERSHOOT && (OVERSHOOT_DIRECTION == 0.0 || points_back()) => self.failed(),
+            Self::FromOldJacobian(length) if length > LONG_STEP && rate > SLOW_RATE => Backtrack::Undo,
+            _ if rate > 1.0 => self.failed(),
             _ => Backtrack::Keep,
         }
     }

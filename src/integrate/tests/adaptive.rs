@@ -53,6 +53,7 @@ fn assert_proportional(methods: &[Method], problem: &Problem, truth: &[f64], tol
         // An estimate of order s controls a Peer method of order s + 1.
         let expected = (method.order() as f64 / method.verification.estimator_order.unwrap() as f64).max(1.0);
         let ratio = slope(&points) / expected;
+        println!("RATIO {} {} {ratio:.2}", problem.name, method.name());
         assert!(
             (0.6..1.4).contains(&ratio),
             "{} on {}: {ratio:.2} from {points:?}",

@@ -2,17 +2,10 @@
 
 use super::solvers::*;
 use crate::method::catalogue::bundled;
-use crate::{Error, FailureCause, Method, Problem, RunFailure, RunOptions, solve};
+use crate::{FailureCause, Problem, RunOptions, solve};
 
 fn explicit(species: &str) -> Problem {
     typed(&format!("name = 'p'\nt_end = 1\ndomain = {{ x = [0, 1], cells = 2 }}\n{species}"))
-}
-
-fn failure(problem: &Problem, method: &Method, options: &RunOptions) -> RunFailure {
-    match solve(problem, method, options) {
-        Err(Error::Run(failure)) => failure,
-        other => panic!("{}: expected a failed run, got {other:?}", method.name()),
-    }
 }
 
 #[test]

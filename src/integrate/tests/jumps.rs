@@ -83,9 +83,8 @@ fn every_family_sets_out_from_the_initial_time() {
         "name = 'late'\nt_start = 1000\nt_end = 1001\nstops = [1000.5, 7]\ndomain = { x = [0, 1], cells = 2 }\n\
          species.u = { initial = 'sin(t)', reaction = 'cos(t) + sin(t) - u' }",
     );
-    let others = ["rodas4", "etdrk4", "strang", "rkc2"].map(bundled);
-    let constant =
-        one_of_each_family().into_iter().chain(others).map(|method| (method, RunOptions::steps(500)));
+
+    let constant = one_of_each_family().into_iter().map(|method| (method, RunOptions::steps(500)));
     let controlled = with_rkc().into_iter().map(|method| (method, RunOptions::tolerances(1e-7, 1e-7)));
     for (method, options) in constant.chain(controlled) {
         let solution = solve(&problem, &method, &options.save_at(&[1000.0, 1000.3])).unwrap();

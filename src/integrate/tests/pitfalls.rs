@@ -1,15 +1,9 @@
 //! Failures that users of other solvers have met, ruled out for every family.
 
+use super::solvers::failure;
 use super::*;
 use crate::method::catalogue::bundled;
-use crate::{Error, FailureCause, RunFailure, StageError};
-
-fn failure(problem: &Problem, method: &Method, options: &RunOptions) -> RunFailure {
-    match solve(problem, method, options) {
-        Err(Error::Run(failure)) => failure,
-        other => panic!("{}: expected a failed run, got {other:?}", method.name()),
-    }
-}
+use crate::{FailureCause, StageError};
 
 #[test]
 fn forcing_is_taken_at_the_stage_times() {

@@ -15,7 +15,9 @@ fn a_jacobian_from_a_stiffer_time_does_not_freeze_the_solution() {
             UniformKinetics { t_end: 2.0, species: &[("u", 1.0, rate), ("v", 1.0, "-u*v + 5*cos(9*t)")] };
         let methods = ["ark4", "peer3sv", "bdf4", "radau5"].map(bundled);
         obstacle.assert_all(&methods, &RunOptions::tolerances(1e-7, 1e-7), |end| is_near(end[0], 1.5, 1e-5));
-        obstacle.assert_all(&one_of_each_family(), &RunOptions::steps(200), |end| is_near(end[0], 1.5, 1e-2));
+        obstacle.assert_all(&one_of_each_iterating_family(), &RunOptions::steps(200), |end| {
+            is_near(end[0], 1.5, 1e-2)
+        });
     }
     let state =
         solve(&case("obstacle", &[]), &bundled("ark4"), &RunOptions::tolerances(1e-8, 1e-8)).unwrap().state;
@@ -26,8 +28,9 @@ fn a_jacobian_from_a_stiffer_time_does_not_freeze_the_solution() {
 #[test]
 fn a_large_species_does_not_loosen_the_iteration_of_a_small_one() {
     let kinetics = UniformKinetics { t_end: 1.0, species: &[("air", 2.5e19, "0"), ("u", 1.0, "-50*u^2")] };
-    kinetics
-        .assert_all(&one_of_each_family(), &RunOptions::steps(400), |end| is_near(end[1], 1.0 / 51.0, 2e-3));
+    kinetics.assert_all(&one_of_each_iterating_family(), &RunOptions::steps(400), |end| {
+        is_near(end[1], 1.0 / 51.0, 2e-3)
+    });
     let methods = ["ark4", "peer4sv", "bdf5", "radau5"].map(bundled);
     kinetics
         .assert_all(&methods, &RunOptions::tolerances(1e-9, 1e-11), |end| is_near(end[1], 1.0 / 51.0, 1e-7));
@@ -116,10 +119,11 @@ fn a_linear_equation_past_its_pole_still_has_its_one_root() {
 fn a_removable_singularity_is_passed_and_a_pole_is_not() {
     // The value is that of SciPy's Radau.
     let passing = UniformKinetics { t_end: 1.0, species: &[("v", -0.5, "v/(exp(v) - 1) + 0.5")] };
-    passing
-        .assert_all(&one_of_each_family(), &RunOptions::steps(100), |end| is_near(end[0], 0.89340802, 1e-4));
+    passing.assert_all(&one_of_each_iterating_family(), &RunOptions::steps(100), |end| {
+        is_near(end[0], 0.89340802, 1e-4)
+    });
     let starting_on_it = UniformKinetics { t_end: 1.0, species: &[("v", 0.0, "(v + v^2)/v")] };
-    starting_on_it.assert_all(&one_of_each_family(), &RunOptions::steps(100), |end| {
+    starting_on_it.assert_all(&one_of_each_iterating_family(), &RunOptions::steps(100), |end| {
         is_near(end[0], 1f64.exp_m1(), 1e-4)
     });
     let monod = UniformKinetics { t_end: 1.0, species: &[("u", 1.0, "1 - 1e4*u/(u + 1e-4)")] };
@@ -161,6 +165,14 @@ fn noise_in_a_species_or_a_formula_does_not_stop_the_iteration() {
         &RunOptions::steps(60),
         holds,
     );
+}
+
+#[test]
+fn a_formula_whose_terms_cancel_is_solved_to_its_noise() {
+    let kinetics =
+        UniformKinetics { t_end: 40.0, species: &[("u", 1.0, "1e7*(1 + u) - 1e7 - 1e7*u + 0.3 - u")] };
+    let (problems, methods) = ([kinetics.per_cell(), kinetics.banded()], ["ark4", "radau5"].map(bundled));
+    kinetics.assert_on(&problems, &methods, &RunOptions::steps(80), |end| is_near(end[0], 0.3, 1e-7));
 }
 
 #[test]

@@ -81,7 +81,8 @@ fn a_system_in_rust_keeps_the_order_without_that_derivative() {
     let methods = ["ros34pw2", "rodas4", "esdirk4"].map(bundled);
     assert_orders(
         &methods,
-        |_| 1600,
+        // A Jacobian from differences leaves noise of 1e-10, which rodas4 would reach with 3200 steps.
+        |method| if method.name() == "rodas4" { 800 } else { 1600 },
         |method, steps| worst_error(&problem, method, RunOptions::steps(steps), |t| exact(t).into()),
     );
 }

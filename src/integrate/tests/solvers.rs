@@ -3,7 +3,7 @@
 use crate::method::catalogue::bundled;
 use crate::operator::Part;
 use crate::testing::ode;
-use crate::{Method, Problem, ProblemOptions, RunOptions, Solution, solve};
+use crate::{Error, Method, Problem, ProblemOptions, RunFailure, RunOptions, Solution, solve};
 
 pub fn typed(text: &str) -> Problem {
     Problem::from_toml(text, &ProblemOptions::default()).unwrap_or_else(|error| panic!("{error}\n{text}"))
@@ -17,10 +17,18 @@ pub fn case(name: &str, changes: &[(&str, f64)]) -> Problem {
         .unwrap()
 }
 
-pub fn one_of_each_family() -> Vec<Method> {
-    ["peer3", "bdf4", "dimsim2", "dimsim3b", "ark4", "adams3", "radau5", "sdc3", "esdirk4"]
+/// Of those that solve nonlinear stage equations.
+pub fn one_of_each_iterating_family() -> Vec<Method> {
+    ["peer3", "bdf4", "dimsim2", "dimsim3b", "ark4", "adams3", "radau5", "sdc3", "esdirk4", "strang"]
         .map(bundled)
         .into()
+}
+
+pub fn one_of_each_family() -> Vec<Method> {
+    let methods = [one_of_each_iterating_family(), ["rodas4", "etdrk4", "rkc2"].map(bundled).into()].concat();
+    let families = crate::method::file::family_names();
+    assert!(families.iter().all(|&family| methods.iter().any(|method| method.family() == family)));
+    methods
 }
 
 /// The adaptive methods for stiff problems, but for near relatives and those with an estimate of first order.
@@ -114,6 +122,13 @@ impl UniformKinetics<'_> {
 
     pub fn values(&self, solution: &Solution) -> Vec<f64> {
         solution.state.iter().copied().step_by(solution.state.len() / self.species.len()).collect()
+    }
+}
+
+pub fn failure(problem: &Problem, method: &Method, options: &RunOptions) -> RunFailure {
+    match solve(problem, method, options) {
+        Err(Error::Run(failure)) => failure,
+        other => panic!("{}: expected a failed run, got {other:?}", method.name()),
     }
 }
 

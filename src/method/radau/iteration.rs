@@ -10,7 +10,7 @@ use crate::base::simd::{LANES, Line, from_planes, to_planes, vectorized};
 use crate::linear::combine::{add_combination, field_sizes};
 use crate::newton::convergence::{Convergence, Iterate, Verdict};
 use crate::newton::jacobian_age::JacobianAge;
-use crate::newton::tuning::*;
+use crate::newton::tuning::MAX_RADAU_ITERATIONS;
 use crate::stage_matrix::Shifts;
 use crate::step::{Run, StageTime, Step};
 use bytemuck::{cast_slice, cast_slice_mut};
@@ -71,7 +71,7 @@ impl<'a> StageIteration<'a> {
     pub fn prepare(&mut self, run: &mut Run, step: Step, u: &[f64], slope: &[f64]) -> Result<(), StageError> {
         let t = run.time_of(StageTime { time: step.t, step: step.number, stage: 0 });
         let (shifts, (matrix, operator)) = (self.shifts(step.dt), run.stage_matrix());
-        self.age.before_solve(matrix.is_factored_complex(&shifts));
+
         // Without factors to keep, a new Jacobian costs next to nothing.
         if self.age == JacobianAge::Expired || operator.matrix_free().is_some() {
             matrix.update(operator, (t, u), (step.dt, slope))?;
@@ -102,8 +102,7 @@ impl<'a> StageIteration<'a> {
     /// step that fails is made shorter, or goes to `collocation.rs`.
     pub fn converge(&mut self, run: &mut Run, step: Step, u: &[f64]) -> Result<(), StageError> {
         self.convergence.begin(run.tolerance, field_sizes(u, self.field_len));
-        let most = if run.tolerance.is_some() { RADAU_ITERATIONS_UNDER_TOLERANCE } else { RADAU_ITERATIONS };
-        for iteration in 0..most as usize {
+        for _ in 0..MAX_RADAU_ITERATIONS[usize::from(run.tolerance.is_some())] {
             std::mem::swap(&mut self.residuals, &mut self.last_residuals);
             self.correct(run, step, u)?;
             let Self { tableau, stages, residuals, corrections, last_residuals, increments, .. } = self;
@@ -115,9 +114,6 @@ impl<'a> StageIteration<'a> {
                     return Ok(());
                 }
                 Verdict::ConvergedIfJacobianHolds => return self.test_jacobian(run, step, u),
-                Verdict::Unfinished { rate, .. } if rate > 1.0 && iteration >= RADAU_DIVERGENCE as usize => {
-                    break;
-                }
                 Verdict::Unfinished { rate, .. } => self.age.after_correction(rate),
                 Verdict::NotFinite => break,
             }

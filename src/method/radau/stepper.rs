@@ -16,8 +16,9 @@ use crate::newton::poles::differ_in_sign;
 use crate::operator::StageEquation;
 use crate::step::{ErrorControl, Run, StageTime, Step, Stepper};
 
+/// The collocation polynomial predicts a longer step badly. RADAU5 allows 8.
 const MAX_GROWTH: f64 = 6.0;
-/// A step is long if it changes a species by more than this share of its peak.
+/// A constant step that changes a species by more than this share of its peak may have reached another root.
 const LONG_STEP: f64 = 0.3;
 /// A constant step follows its root through so many shorter ones, each four times the last.
 const SHORTER_STEPS: i32 = 6;
@@ -84,7 +85,7 @@ impl<'a> RadauStepper<'a> {
     fn iterate(&mut self, run: &mut Run, step: Step) -> Result<bool, RunFailure> {
         for is_retry in [false, true] {
             let prepared = self.iteration.prepare(run, step, &self.solution, &self.slope);
-            let was_old = matches!(self.iteration.age, JacobianAge::Old { .. });
+            let was_old = self.iteration.age == JacobianAge::Old;
             self.predict(step.dt, !is_retry);
             match prepared.and_then(|()| self.iteration.converge(run, step, &self.solution)) {
                 Ok(()) => return Ok(true),
@@ -170,7 +171,7 @@ impl<'a> RadauStepper<'a> {
         self.solve_safeguarded(run, step)?;
         self.take_candidate();
         self.iteration.prepare(run, Step { t: step.end, ..step }, &self.candidate, &self.slope)?;
-        self.iteration.age = JacobianAge::Old { rate: 0.0 };
+        self.iteration.age = JacobianAge::Old;
         self.take_estimate(run, step)
     }
 

@@ -46,9 +46,7 @@ pub struct Plan {
 impl Plan {
     /// `None` if the other stepper is the one to use.
     pub fn choose(run: &mut Run, recurrence: &Recurrence, time_grid: TimeGrid) -> Option<Self> {
-        let is_suited = std::env::var("NO_IN_PLACE").is_err()
-            && run.problem.size() >= SMALLEST_STATE
-            && run.pointwise().is_some();
+        let is_suited = run.problem.size() >= SMALLEST_STATE && run.pointwise().is_some();
         is_suited.then(|| Self::new(recurrence, time_grid.dt()))?
     }
 

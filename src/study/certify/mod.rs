@@ -148,28 +148,29 @@ impl ReferenceSearch<'_> {
                 return Ok(end);
             }
             let error = self.certified.as_ref().map_or(f64::INFINITY, |best| best.1.relative());
-            // Two that have agreed at their finest leave nothing for a third to gain.
+            // Stop: two methods agree at their tightest tolerance, so the error is at round-off.
             if error < NEAR_ROUND_OFF
                 && self.refinements.iter().filter(|refinement| refinement.is_spent).count() >= 2
             {
                 return Ok(SearchEnd::Spent);
             }
-            let is_spare = error < ROUND_OFF || seeks_round_off || shortfall <= NEAR_ENOUGH;
-            let Some(mut plan) = self.cheapest_plan(&target, !is_spare) else {
-                return Ok(if is_spare && error > ROUND_OFF {
+            // More digits would be welcome, but are not needed.
+            let is_optional = error < ROUND_OFF || seeks_round_off || shortfall <= NEAR_ENOUGH;
+            let Some(mut plan) = self.cheapest_plan(&target, !is_optional) else {
+                return Ok(if is_optional && error > ROUND_OFF {
                     SearchEnd::Satisfied
                 } else {
                     SearchEnd::Spent
                 });
             };
-            if !is_spare && plan.cost > NEGLIGIBLE_COST {
+            if !is_optional && plan.cost > NEGLIGIBLE_COST {
                 plan = self.first_run(FIRST_RUN_SHARE * plan.cost).unwrap_or(plan);
             }
             let cost = plan.runs.iter().map(|&(index, level)| self.refinements[index].cost_at(level)).sum();
-            self.spending.note(shortfall, cost, is_spare);
-            let is_frugal = error < ROUND_OFF || (seeks_round_off && error < NEAR_ROUND_OFF);
-            if self.spending.is_excessive(is_frugal, error < NEAR_ROUND_OFF) {
-                return Ok(if is_spare && error > ROUND_OFF {
+            self.spending.note(shortfall, cost, is_optional);
+            let has_little_to_gain = error < ROUND_OFF || (seeks_round_off && error < NEAR_ROUND_OFF);
+            if self.spending.is_excessive(has_little_to_gain, error < NEAR_ROUND_OFF) {
+                return Ok(if is_optional && error > ROUND_OFF {
                     SearchEnd::Satisfied
                 } else {
                     SearchEnd::Spent
@@ -259,10 +260,10 @@ impl ReferenceSearch<'_> {
         earlier.iter().any(confirms).then(|| SearchEnd::Failed(last.clone()))
     }
 
-    /// A refinement that has not run yet joins only if the search `may_recruit`.
-    fn cheapest_plan(&self, target: &AccuracyTarget, may_recruit: bool) -> Option<Round> {
+    /// A refinement that has not run yet joins only if the search `may_add_method`.
+    fn cheapest_plan(&self, target: &AccuracyTarget, may_add_method: bool) -> Option<Round> {
         let has_run = |index: &usize| self.refinements[*index].latest.is_some();
-        let pairs = self.pairs().filter(|pair| may_recruit || pair.iter().all(has_run));
+        let pairs = self.pairs().filter(|pair| may_add_method || pair.iter().all(has_run));
         let plans = pairs.map(|pair| self.plan(pair, target)).filter(|plan| plan.cost.is_finite());
         plans.min_by(|a, b| a.cost.max(NEGLIGIBLE_COST).total_cmp(&b.cost.max(NEGLIGIBLE_COST)))
     }
@@ -355,6 +356,13 @@ impl ReferenceSearch<'_> {
         let labels: Vec<String> =
             plan.runs.iter().map(|&(index, level)| self.refinements[index].label(level)).collect();
         let (task, seconds) = (labels.join(" and "), self.began.elapsed().as_secs_f64());
+        tracing::debug!(
+            "the reference gets more runs, since {}: {task}",
+            self.certified.as_ref().map_or("no two agree yet".into(), |best| format!(
+                "its relative error is still {:.1e}",
+                best.1.relative()
+            ))
+        );
         if seconds > QUIET_SECONDS {
             let so_far = self
                 .closest()

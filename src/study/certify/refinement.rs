@@ -106,9 +106,8 @@ impl Refinement {
             let steps = match kind {
                 Stepping::Controlled => COARSE_STEPS,
                 Stepping::Sampling => half_fine,
-                Stepping::Constant => {
-                    half_fine.max(first_steps as f64 * if method.family() == "ark" { 0.37 } else { 1.0 })
-                }
+                Stepping::Constant => half_fine
+                    .max(first_steps as f64 * if method.coefficients().is_one_step() { 0.37 } else { 1.0 }),
             };
             let first = Level {
                 rtol: (kind != Stepping::Constant).then_some(FIRST_RTOL / variant),
@@ -116,7 +115,7 @@ impl Refinement {
             };
             let model = CostModel::new(problem, &method, unsplit, kind != Stepping::Constant);
             Self {
-                order: if method.family() == "ark" { STIFF_ORDER } else { method.order() as f64 },
+                order: stiff_order(&method, method.order()),
                 method,
                 kind,
                 model,
@@ -220,8 +219,10 @@ impl Refinement {
 
     /// The foreseen cost of a run, in modelled seconds.
     pub fn cost_at(&self, level: Level) -> f64 {
-        let order = self.method.verification.estimator_order.unwrap_or(self.method.order()) as f64;
-        let order = if self.method.family() == "ark" { order.min(STIFF_ORDER) } else { order };
+        let order = stiff_order(
+            &self.method,
+            self.method.verification.estimator_order.unwrap_or(self.method.order()),
+        );
         let steps = match (&self.latest, level.rtol) {
             (_, None) => level.steps,
             (None, Some(_)) => level.steps.max(200.0),
@@ -307,9 +308,14 @@ impl Refinement {
 
 /// At how many times, about evenly spread, a step looks at the equations.
 fn samples_per_step(method: &Method, kind: Stepping) -> f64 {
-    match (method.family(), kind) {
-        ("bdf", Stepping::Constant) => method.needs.solves as f64,
-        ("bdf" | "peer", _) => 1.0,
-        _ => 3.0,
+    match (method.coefficients().is_one_step(), kind) {
+        (true, _) => 3.0,
+        (false, Stepping::Constant) => method.needs.solves as f64,
+        (false, _) => 1.0,
     }
+}
+
+/// What is left of an order on stiff problems, where a low stage order reduces it.
+fn stiff_order(method: &Method, order: usize) -> f64 {
+    if method.verification.stage_order <= 2 { STIFF_ORDER.min(order as f64) } else { order as f64 }
 }
