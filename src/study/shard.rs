@@ -15,6 +15,8 @@ const LAUNCHERS: [[&str; 2]; 3] = [
     ["PMI_RANK", "PMI_SIZE"],
     ["SLURM_PROCID", "SLURM_STEP_NUM_TASKS"],
 ];
+/// Slurm sets these for a batch script too, as its task 0, although the script starts no others.
+const ALLOCATION: [&str; 2] = ["SLURM_PROCID", "SLURM_NTASKS"];
 
 fn refuse(reason: String) -> Error {
     Error::argument("--shard", reason)
@@ -55,24 +57,19 @@ impl Shard {
             };
             variable(name).map(parse).transpose()
         };
-        let mut array = None;
-        if let (Some(id), Some(count)) = (number("SLURM_ARRAY_TASK_ID")?, number("SLURM_ARRAY_TASK_COUNT")?) {
-            let (first, step) = (
-                number("SLURM_ARRAY_TASK_MIN")?.unwrap_or(0),
-                number("SLURM_ARRAY_TASK_STEP")?.unwrap_or(1).max(1),
-            );
-            let last = first.saturating_add(step.saturating_mul(count.saturating_sub(1)));
-            if id < first || number("SLURM_ARRAY_TASK_MAX")?.is_some_and(|stated| stated != last) {
-                return Err(refuse("the job array's indices are not evenly spaced; give I/N instead".into()));
-            }
-            array = Some(Self::new((id - first) / step, count)?);
-        }
-        // A batch script has these two set even when it starts no tasks.
-        let batch = array.is_none().then_some(["SLURM_PROCID", "SLURM_NTASKS"]);
-        let mut task = None;
-        for [rank, size] in LAUNCHERS.into_iter().chain(batch) {
-            if let (None, Some(rank), Some(size)) = (task, number(rank)?, number(size)?) {
-                task = Some(Self::new(rank, size)?);
+        let array = Self::in_job_array(number)?;
+        let task_of = |[rank, size]: [&str; 2]| match (number(rank)?, number(size)?) {
+            (Some(rank), Some(size)) => Self::new(rank, size).map(Some),
+            _ => Ok(None),
+        };
+        let mut task = LAUNCHERS.into_iter().find_map(|names| task_of(names).transpose()).transpose()?;
+        if array.is_none() && task.is_none() {
+            task = task_of(ALLOCATION)?;
+            if let Some(Self { index: 0, count: count @ 2.. }) = task {
+                return Err(refuse(format!(
+                    "this job has {count} tasks, but the batch script itself runs only one; put `srun` or \
+                     `mpirun` before the command"
+                )));
             }
         }
         match (array, task) {
@@ -82,6 +79,24 @@ impl Shard {
             _ => array.or(task).ok_or_else(|| {
                 refuse("`auto` found no mpirun, srun or Slurm job array; give I/N instead".into())
             }),
+        }
+    }
+
+    /// The place of this job among those of its array, whose indices must be evenly spaced.
+    fn in_job_array(number: impl Fn(&str) -> Result<Option<usize>>) -> Result<Option<Self>> {
+        let number = |name: &str| number(&format!("SLURM_ARRAY_TASK_{name}"));
+        let (Some(id), Some(count)) = (number("ID")?, number("COUNT")?) else { return Ok(None) };
+        let (first, last) = (number("MIN")?.unwrap_or(0), number("MAX")?);
+        let gaps = count.saturating_sub(1);
+        // Slurm states the step of `0-4:2`, but gives 1 for the same indices as a list, `0,2,4`.
+        let measured = last.and_then(|last| last.saturating_sub(first).checked_div(gaps));
+        let step = number("STEP")?.filter(|&step| step > 1).or(measured).unwrap_or(1).max(1);
+        let is_even = last.is_none_or(|last| last == first.saturating_add(step.saturating_mul(gaps)));
+        match id.checked_sub(first) {
+            Some(offset) if is_even && offset.is_multiple_of(step) => {
+                Self::new(offset / step, count).map(Some)
+            }
+            _ => Err(refuse("the job array's indices are not evenly spaced; give I/N instead".into())),
         }
     }
 
@@ -127,6 +142,27 @@ mod tests {
         assert_eq!(auto(&format!("{array} SLURM_PROCID=1 SLURM_STEP_NUM_TASKS=4")).unwrap(), (9, 12));
         assert!(auto(&format!("{array} SLURM_ARRAY_TASK_MAX=9")).is_err());
         assert!(auto("").is_err());
+    }
+
+    #[test]
+    fn a_batch_script_without_srun_is_refused() {
+        assert!(auto("SLURM_PROCID=0 SLURM_NTASKS=8").unwrap_err().to_string().contains("`srun`"));
+        assert_eq!(auto("SLURM_PROCID=0 SLURM_NTASKS=8 SLURM_STEP_NUM_TASKS=8").unwrap(), (0, 8));
+        assert_eq!(auto("SLURM_PROCID=0 SLURM_NTASKS=1").unwrap(), (0, 1));
+    }
+
+    #[test]
+    fn no_two_jobs_of_an_array_get_the_same_shard() {
+        let shards = |ids: [usize; 3], step: usize| {
+            let stated = [("COUNT", 3), ("MIN", ids[0]), ("MAX", ids[2]), ("STEP", step)];
+            let stated = stated.map(|(name, value)| format!("SLURM_ARRAY_TASK_{name}={value}")).join(" ");
+            ids.map(|id| auto(&format!("SLURM_ARRAY_TASK_ID={id} {stated}")).ok().map(|shard| shard.0))
+        };
+        for (ids, step) in [([0, 2, 4], 1), ([0, 2, 4], 2), ([1, 2, 3], 1), ([10, 20, 30], 1)] {
+            assert_eq!(shards(ids, step), [0, 1, 2].map(Some), "{ids:?}");
+        }
+        assert_eq!(shards([0, 1, 4], 1), [Some(0), None, Some(2)]);
+        assert_eq!(shards([0, 1, 3], 1), [None; 3]);
     }
 
     #[test]
