@@ -27,3 +27,9 @@ pub fn shape_text(shape: &[usize]) -> String {
 pub fn count(shape: &[usize]) -> usize {
     shape.iter().fold(1, |count, &len| count.saturating_mul(len))
 }
+
+/// Where it cannot attach attributes to a file, as on a network share or in an archive, macOS keeps
+/// them in a second file, whose name is the first one's after `._`.
+pub fn is_macos_attribute_file(path: &std::path::Path) -> bool {
+    path.file_name().is_some_and(|name| name.as_encoded_bytes().starts_with(b"._"))
+}

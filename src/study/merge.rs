@@ -6,7 +6,7 @@ use super::record::{Results, ShardInfo};
 use super::reference::ReferenceInfo;
 use crate::base::error::{Error, Result};
 use crate::base::{inputs, limits, names};
-use crate::store::sealed;
+use crate::store::{is_macos_attribute_file, sealed};
 use serde::de::DeserializeOwned;
 use std::path::{Path, PathBuf};
 
@@ -18,7 +18,8 @@ pub fn file_name(problem: &str, shard: &ShardInfo) -> String {
 
 /// The given files, and the shard files in the given folders.
 pub fn shard_files(paths: &[PathBuf]) -> Result<Vec<PathBuf>> {
-    Ok(paths.iter().map(|path| files_at(path)).collect::<Result<Vec<_>>>()?.concat())
+    let files = paths.iter().map(|path| files_at(path)).collect::<Result<Vec<_>>>()?.concat();
+    Ok(files.into_iter().filter(|file| !is_macos_attribute_file(file)).collect())
 }
 
 fn files_at(path: &Path) -> Result<Vec<PathBuf>> {
