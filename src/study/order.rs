@@ -13,6 +13,11 @@ const WINDOW: usize = 3;
 const STEADY: f64 = 0.1;
 /// The order to assume where that of a method is not known.
 const HIGHEST_USUAL_ORDER: usize = 6;
+/// Refining by this factor changes the error of even a first-order method by half of it.
+const CLEAR_REFINEMENT: f64 = 1.5;
+/// An error that changes by less than this share of it is level. Over `CLEAR_REFINEMENT` that is an
+/// order below 0.45, less than any method has.
+const LEVEL: f64 = 0.2;
 
 /// The least-squares slope of `log y` against `log x`.
 pub fn slope(points: &[(f64, f64)]) -> f64 {
@@ -93,15 +98,23 @@ pub fn settling_steps(results: &Results, info: &MethodInfo) -> Option<[usize; 3]
     Some([0, 1, 2].map(|more| finest.steps << (doublings + more - 1)))
 }
 
-/// Whether some method's two finest runs have about the same error, well above the reference's:
-/// they converge, but not to the reference.
+/// Whether some method's error stays well above the reference's although its runs are refined: they
+/// converge, but not to the reference.
 pub fn levels_off(results: &Results) -> bool {
-    let series = results.runs.chunk_by(|a, b| a.method == b.method && a.rtol.is_some() == b.rtol.is_some());
-    series.filter_map(|runs| runs.last_chunk()).any(|[coarser, finer]| {
-        usable(coarser)
-            .zip(usable(finer))
-            .is_some_and(|(coarser, finer)| (coarser.1 - finer.1).abs() < 0.2 * finer.1)
-    })
+    results.runs.chunk_by(|a, b| a.method == b.method && a.rtol.is_some() == b.rtol.is_some()).any(is_level)
+}
+
+/// Runs with close steps or tolerances have close errors whatever the reference is. So the finest
+/// run is compared with the nearest one that is clearly coarser.
+fn is_level(runs: &[RunRecord]) -> bool {
+    let Some(finest) = runs.last() else { return false };
+    let refinement = |run: &RunRecord| match run.rtol.zip(finest.rtol) {
+        Some((own, tightest)) => own / tightest,
+        None => finest.steps as f64 / run.steps as f64,
+    };
+    let coarser = runs.iter().rfind(|run| refinement(run) >= CLEAR_REFINEMENT);
+    let errors = coarser.and_then(usable).zip(usable(finest));
+    errors.is_some_and(|((_, coarser), (_, finest))| (coarser - finest).abs() < LEVEL * finest)
 }
 
 #[derive(Serialize)]
@@ -153,6 +166,20 @@ mod tests {
             .map(|run| run.steps)
             .collect();
         assert_eq!(flagged, [1500, 5000, 9000]);
+    }
+
+    #[test]
+    fn only_a_clear_refinement_shows_a_level_error() {
+        let (right, wrong) = (|h: f64| h, |h: f64| 1e-2 + h * h);
+        assert!(!is_level(&series(&[100, 101, 102, 103], right)));
+        assert!(!is_level(&series(&[50, 100, 101], right)));
+        assert!(is_level(&series(&[50, 100, 101], wrong)) && is_level(&series(&[100, 200], wrong)));
+        let at_tolerances = |tolerances: [f64; 2]| {
+            let mut runs = series(&[40, 41], wrong);
+            runs.iter_mut().zip(tolerances).for_each(|(run, rtol)| run.rtol = Some(rtol));
+            is_level(&runs)
+        };
+        assert!(at_tolerances([1e-5, 1e-6]) && !at_tolerances([1.1e-6, 1e-6]));
     }
 
     #[test]

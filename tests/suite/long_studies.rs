@@ -118,7 +118,7 @@ fn merge_says_what_to_run_for_a_lost_task_of_a_job_array() {
 }
 
 #[test]
-fn more_shards_than_runs_still_merge() {
+fn more_shards_than_runs_and_the_files_of_macos_still_merge() {
     let sandbox = Sandbox::new();
     for index in 0..3 {
         sandbox.expect(
@@ -126,7 +126,18 @@ fn more_shards_than_runs_still_merge() {
             &format!("convergence advection-reaction --methods bdf2 --steps 1000,2000 --shard {index}/3"),
         );
     }
+    // macOS leaves such files on network shares and in archives.
+    sandbox.write("results/._advection-reaction.shard-0-of-3.json", b"\0\x05\x16\x07Mac OS X");
     assert_eq!(items(&sandbox.json("merge results --check")["runs"]).len(), 2);
+}
+
+#[test]
+fn close_step_counts_cast_no_doubt_on_a_cached_reference() {
+    let sandbox = Sandbox::new();
+    for _ in 0..2 {
+        let output = sandbox.expect(0, "convergence kaps --methods bdf2 --steps 100,101,102,103");
+        assert!(!output.stderr.contains("something else"), "{}", output.stderr);
+    }
 }
 
 #[test]
