@@ -16,6 +16,7 @@ pub struct TextLines<R> {
     number: usize,
     longest: usize,
     ended: bool,
+    has_line_end: bool,
 }
 
 impl TextLines<File> {
@@ -31,7 +32,16 @@ impl<R: Read> TextLines<R> {
         let (encoding, mark) = text::encoding_of(source.fill_buf().map_err(|error| error.to_string())?)?;
         source.consume(mark);
         let decoder = (encoding != UTF_8).then(|| encoding.new_decoder_without_bom_handling());
-        Ok(Self { source, decoder, pending: Vec::new(), start: 0, number: 0, longest, ended: false })
+        Ok(Self {
+            source,
+            decoder,
+            pending: Vec::new(),
+            start: 0,
+            number: 0,
+            longest,
+            ended: false,
+            has_line_end: true,
+        })
     }
 
     fn read_more(&mut self) -> Result<(), String> {
@@ -85,7 +95,14 @@ impl<R: Read> TextLines<R> {
         let line = text::from_utf8_or_legacy(&self.pending[self.start..][..len]);
         self.start += len + end;
         self.number += 1;
-        Ok(Some((self.number, text::without_marks(&line).into())))
+        let line = text::without_marks(&line);
+        self.has_line_end = end > 0 || line.is_empty();
+        Ok(Some((self.number, line.into())))
+    }
+
+    /// Whether the line that was given last has its end, as only the last of a file may not.
+    pub fn has_line_end(&self) -> bool {
+        self.has_line_end
     }
 }
 

@@ -1,5 +1,6 @@
 //! Tables of numbers as spreadsheets and scripts save them, read line by line.
 
+mod ending;
 mod head;
 mod labelled;
 mod matrix;
@@ -20,7 +21,8 @@ pub fn read(path: &Path, request: &Request) -> Reading<Found> {
     let head = Head::read(TextLines::open(path, longest_line)?, request)?;
     let body = Body { path, longest_line, dialect: head.dialect, first_line: head.body[0].line };
     let found = read_body(body, &head, request)?;
-    Ok(Found { warning: titles::other_time(&head, request).or(found.warning), ..found })
+    let warning = ending::check(body)?.or_else(|| titles::other_time(&head, request));
+    Ok(Found { warning: warning.or(found.warning), ..found })
 }
 
 fn read_body(body: Body, head: &Head, request: &Request) -> Reading<Found> {

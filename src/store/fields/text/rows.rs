@@ -59,6 +59,7 @@ pub struct Row {
     pub line: usize,
     /// At least one, and the last is not empty.
     pub cells: Vec<String>,
+    pub has_line_end: bool,
 }
 
 impl Row {
@@ -128,7 +129,7 @@ impl<R: Read> Rows<R> {
             let mut cells = self.split(line, text)?;
             if let Some(last) = cells.iter().rposition(|cell| !cell.is_empty()) {
                 cells.truncate(last + 1);
-                return Ok(Some(Row { line, cells }));
+                return Ok(Some(Row { line, cells, has_line_end: self.lines.has_line_end() }));
             }
         }
         Ok(None)
