@@ -2,6 +2,7 @@
 
 use super::request::Reading;
 pub use crate::store::count;
+use indexmap::IndexMap;
 use ndarray::ArrayView;
 use std::ops::Range;
 
@@ -17,19 +18,42 @@ pub struct Entry {
     pub shape: Vec<usize>,
     /// Why its values cannot be read.
     pub defect: Option<String>,
+    /// Whether the defect hides what it holds, so that it may be the state.
+    pub is_lost: bool,
+    /// Whether the file marks it as the coordinates or the labels of a dimension.
+    pub is_scale: bool,
+    /// Entries with the same address are names of one array.
+    pub address: Option<u64>,
+}
+
+/// What a file says about one dimension of an array.
+#[derive(Clone, Default)]
+pub struct Dimension {
+    /// Empty if it has none.
+    pub name: String,
+    /// The entry that has a position, a time or a label for each index.
+    pub coordinates: Option<usize>,
 }
 
 impl Entry {
     pub fn new(path: String, shape: Vec<usize>) -> Self {
         match shape.len() {
             _ if shape.contains(&0) => Self::unreadable(path, "it is empty"),
-            0..=MOST_DIMENSIONS => Self { path, shape, defect: None },
+            0..=MOST_DIMENSIONS => {
+                Self { path, shape, defect: None, is_lost: false, is_scale: false, address: None }
+            }
             _ => Self::unreadable(path, "it has too many dimensions"),
         }
     }
 
+    /// What is no array of real numbers.
     pub fn unreadable(path: String, defect: impl ToString) -> Self {
-        Self { path, shape: Vec::new(), defect: Some(defect.to_string()) }
+        Self { defect: Some(defect.to_string()), ..Self::new(path, Vec::new()) }
+    }
+
+    /// A name whose array is damaged, or is not in the file.
+    pub fn lost(path: String, defect: impl ToString) -> Self {
+        Self { is_lost: true, ..Self::unreadable(path, defect) }
     }
 
     /// The last part of the path.
@@ -64,10 +88,22 @@ pub trait Archive {
         None
     }
 
-    /// One name for each dimension, or none.
-    fn dimension_names(&self, _entry: usize) -> Vec<String> {
+    /// One for each dimension, or none.
+    fn dimensions(&self, _entry: usize) -> Vec<Dimension> {
         Vec::new()
     }
+
+    /// The values of an entry, if they are `len` texts.
+    fn texts(&self, _entry: usize, _len: usize) -> Vec<String> {
+        Vec::new()
+    }
+}
+
+/// Of variables that share a name, keeps the last, as `load` does after `save -append`.
+pub fn last_of_each_name<T>(variables: Vec<T>, name: impl Fn(&T) -> &str) -> Vec<T> {
+    let by_name: IndexMap<String, T> =
+        variables.into_iter().map(|variable| (name(&variable).into(), variable)).collect();
+    by_name.into_values().collect()
 }
 
 pub fn lengths(ranges: &[Range<usize>]) -> Vec<usize> {

@@ -53,7 +53,7 @@ impl<'a> ArrayReader<'a> {
     /// The given species, all from one array.
     fn species(&self, pick: &Pick<'a>, wanted: std::ops::Range<usize>) -> Reading<Found> {
         let layout = self.layout(pick)?;
-        self.metadata.check_coordinates(&pick.view)?;
+        let descending = self.metadata.descending_axes(&pick.view)?;
         let Moment { view, is_last, warning } = self.final_moment(pick, &layout)?;
         let values =
             ndarray::ArrayD::from_shape_vec(view.shape(), view.read()?).map_err(|error| error.to_string())?;
@@ -63,20 +63,47 @@ impl<'a> ArrayReader<'a> {
             let (mut part, mut field) = (view.clone(), values.view());
             if let Some(dimension) = layout.species {
                 let len = view.ranges[dimension].len() / self.request.species.len();
-                let range = index * len..(index + 1) * len;
+                let place = self.place_of_species(&view, dimension, index)?;
+                let range = place * len..(place + 1) * len;
                 field.slice_axis_inplace(ndarray::Axis(dimension), range.clone().into());
                 part = view.narrowed(dimension, range);
             }
             let field: Vec<f64> = field.iter().copied().collect();
-            let is_vouched_for =
-                pick.is_named && (layout.time.is_none() || self.has_times(&pick.view, &layout));
+            let is_vouched_for = match layout.time {
+                None => pick.is_named || (layout.species.is_none() && self.is_only_array(&view)),
+                Some(_) => pick.is_named && self.has_times(&pick.view, &layout),
+            };
             if !is_vouched_for && columns::is_grid(&field, self.request) {
                 return Err(format!("{} is the grid, not `{}`", part.label(), self.request.species[index]));
             }
-            found.state.extend(self.request.oriented(&field, &layout.order));
+            let mut field = self.request.oriented(&field, &layout.order);
+            descending.iter().for_each(|&axis| self.request.reverse(&mut field, axis));
+            found.state.extend(field);
             found.read_from.push(part.label());
         }
         Ok(found)
+    }
+
+    /// Whether nothing else in the file can be the state. Then it is, even if it looks like the grid, as 1 - x does.
+    fn is_only_array(&self, view: &View) -> bool {
+        View::all(view.archive).filter(|other| other.index != view.index).all(|other| {
+            let is_small = other.entry().defect.is_none() && count(&other.shape()) < self.request.cells();
+            is_small || self.metadata.is_descriptive(other.entry())
+        })
+    }
+
+    /// Where a species lies along the species' dimension: at its label, or else in the problem's order.
+    fn place_of_species(&self, view: &View, dimension: usize, species: usize) -> Reading<usize> {
+        let (all, name) = (self.request.species, &self.request.species[species]);
+        let labels = view.attached_labels(dimension);
+        let place = |name: &str| columns::labelled(&labels, name, self.request);
+        if labels.len() != all.len() || all.iter().all(|name| place(name).is_empty()) {
+            return Ok(species);
+        }
+        match place(name)[..] {
+            [place] => Ok(place),
+            _ => Err(format!("{} has not one part `{name}`, but: {}", view.subject(), labels.join(", "))),
+        }
     }
 
     /// A workspace may hold both `u` and `u_new`. That is harmless only if they agree.
@@ -92,20 +119,25 @@ impl<'a> ArrayReader<'a> {
         }
         let name = &self.request.species[species];
         let bits = |values: &[f64]| Vec::from_iter(values.iter().map(|value| value.to_bits()));
-        let differs = |rival: &Pick<'a>| {
-            self.species(rival, species..species + 1).is_ok_and(|other| bits(&other.state) != bits(field))
+        let differs = |rival: &Pick<'a>| match self.species(rival, species..species + 1) {
+            Ok(other) => bits(&other.state) != bits(field),
+            Err(_) => self.is_unreadable_state(rival),
         };
         let mut candidates = vec![pick.view.clone()];
         candidates.extend(search.rivals(name, &pick.view).filter(differs).map(|rival| rival.view));
         if candidates.len() == 1 { Ok(()) } else { Err(search.undecided(&format!("`{name}`"), candidates)) }
     }
 
+    /// Whether an array may be a final state, but its values cannot be read.
+    fn is_unreadable_state(&self, pick: &Pick<'a>) -> bool {
+        let end = self.layout(pick).and_then(|layout| self.final_moment(pick, &layout));
+        pick.view.entry().is_lost || end.is_ok_and(|end| end.view.read().is_err())
+    }
+
     /// Whether the file itself says that the layout's time is time.
     fn has_times(&self, view: &View<'a>, layout: &Layout) -> bool {
         layout.time.is_some_and(|time| {
-            let is_called_time =
-                view.archive.dimension_names(view.index).get(time).is_some_and(|name| is_time_name(name));
-            is_called_time || self.metadata.times_along(view, time).is_some()
+            is_time_name(&view.dimension_names()[time]) || self.metadata.times_along(view, time).is_some()
         })
     }
 

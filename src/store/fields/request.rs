@@ -80,6 +80,24 @@ impl Request<'_> {
         &COORDINATES[..self.axes.len()]
     }
 
+    /// The axis that a dimension's name stands for, such as `x`, `X`, `nx`, `xc` or `x_centre`.
+    fn axis_named(&self, name: &str) -> Option<usize> {
+        let name = name.to_lowercase();
+        let letter = |word: &str| match *word.as_bytes() {
+            [b'n', letter] | [letter] | [letter, b'a'..=b'z'] => Some(letter),
+            _ => None,
+        };
+        let axis = |letter: u8| self.coordinates().iter().position(|axis| axis.as_bytes() == [letter]);
+        name.split(['_', ' ']).filter_map(letter).find_map(axis)
+    }
+
+    /// For each dimension, the axis that its name and no other's stands for.
+    pub fn named_axes(&self, names: &[String]) -> Vec<Option<usize>> {
+        let axes = Vec::from_iter(names.iter().map(|name| self.axis_named(name)));
+        let is_unique = |axis: &usize| axes.iter().filter(|other| **other == Some(*axis)).count() == 1;
+        axes.iter().map(|axis| axis.filter(is_unique)).collect()
+    }
+
     pub fn is_species(&self, name: &str) -> bool {
         self.species.iter().any(|species| species == name)
     }
@@ -110,6 +128,15 @@ impl Request<'_> {
         dimensions.sort_by_key(|&dimension| std::cmp::Reverse(order[dimension]));
         let stored = ndarray::ArrayView::from_shape(self.shape_in(order), field);
         stored.into_iter().flat_map(|stored| stored.permuted_axes(&dimensions[..])).copied().collect()
+    }
+
+    /// Reverses one axis of a field in which x runs fastest.
+    pub fn reverse(&self, field: &mut [f64], axis: usize) {
+        let slice: usize = self.axes[..axis].iter().map(|axis| axis.cells).product();
+        for block in field.chunks_mut(slice * self.axes[axis].cells) {
+            block.reverse();
+            block.chunks_mut(slice).for_each(<[f64]>::reverse);
+        }
     }
 
     pub fn dataset(&self, species: usize) -> Option<&str> {

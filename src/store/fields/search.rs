@@ -7,6 +7,7 @@ use super::metadata::Metadata;
 use super::naming::{is_rival, seems_no_result, seems_state};
 use super::request::{Reading, Request};
 use super::view::{View, listed};
+use std::collections::HashSet;
 
 /// Among more candidates than this, telling the grid from the others would not leave one.
 const MOST_COMPARED: usize = 8;
@@ -73,7 +74,25 @@ impl<'a> DatasetSearch<'a> {
     }
 
     fn fits(&self, view: &View, content: Content) -> bool {
-        !layout::fitting(view, content, self.request).is_empty()
+        self.may_be_lost_state(view) || !layout::fitting(view, content, self.request).is_empty()
+    }
+
+    /// Of an array or a group that is lost, only the name is known.
+    fn may_be_lost_state(&self, view: &View) -> bool {
+        view.entry().is_lost && seems_state(view.entry().name(), self.request)
+    }
+
+    /// Keeps one name of each array: that which most suggests a result, and lies nearest the root.
+    fn distinct(&self, mut views: Vec<View<'a>>) -> Vec<View<'a>> {
+        views.sort_by_cached_key(|view| {
+            let entry = view.entry();
+            let depth = entry.path.matches('/').count();
+            (seems_no_result(&entry.path), !seems_state(entry.name(), self.request), depth)
+        });
+        let mut seen = HashSet::new();
+        views.retain(|view| view.entry().address.is_none_or(|address| seen.insert(address)));
+        views.sort_by_key(|view| view.index);
+        views
     }
 
     /// The array at the root that has exactly this name; or else all that are, or lie in a group, so called.
@@ -83,13 +102,14 @@ impl<'a> DatasetSearch<'a> {
             return vec![View::whole(self.archive, index)];
         }
         let is_species = |name: &str| name == species || self.request.is_other_case(name, species);
-        let is_candidate = |index: &usize| {
-            let name = entries[*index].name();
-            let group = entries[*index].path.rsplit('/').nth(1);
-            let is_other = self.request.is_species(name) || self.metadata.is_descriptive(name);
-            is_species(name) || (!is_other && group.is_some_and(is_species))
+        let is_candidate = |view: &View| {
+            let entry = view.entry();
+            let group = entry.path.rsplit('/').nth(1);
+            let is_other = self.request.is_species(entry.name()) || self.metadata.is_descriptive(entry);
+            is_species(entry.name())
+                || (!is_other && (group.is_some_and(is_species) || self.may_be_lost_state(view)))
         };
-        (0..entries.len()).filter(is_candidate).map(|index| View::whole(self.archive, index)).collect()
+        self.distinct(View::all(self.archive).filter(is_candidate).collect())
     }
 
     fn one_of(&self, candidates: &[View<'a>], species: &str) -> Reading<View<'a>> {
@@ -125,13 +145,13 @@ impl<'a> DatasetSearch<'a> {
     fn whole_state(&self, absent: &str, named: &[View<'a>]) -> Reading<Pick<'a>> {
         let pick = |view| Ok(Pick { view, content: Content::AllSpecies, is_named: false });
         let data: Vec<View> = View::all(self.archive)
-            .filter(|view| !self.metadata.is_descriptive(view.entry().name()) || self.is_state_called_y(view))
+            .filter(|view| !self.metadata.is_descriptive(view.entry()) || self.is_state_called_y(view))
             .collect();
-        let whole = self.without_grid(data.iter().filter(|view| self.fits(view, Content::AllSpecies)))?;
+        let data = self.distinct(data);
+        let whole = self.without_grid(data.iter().filter(|view| self.fits(view, Content::AllSpecies)));
         let is_whole = |view: &View| whole.binary_search_by_key(&view.index, |other| other.index).is_ok();
-        let fields = self.without_grid(
-            data.iter().filter(|view| !is_whole(view) && self.fits(view, Content::OneSpecies)),
-        )?;
+        let fields = self
+            .without_grid(data.iter().filter(|view| !is_whole(view) && self.fits(view, Content::OneSpecies)));
         let may_be_apart =
             fields.len() >= self.request.species.len() || named.iter().any(|view| !is_whole(view));
         let large: Vec<View> =
@@ -157,7 +177,7 @@ impl<'a> DatasetSearch<'a> {
         let is_rival = |view: &&View| {
             view.index != fitting.index && is_large(view) && !seems_no_result(&view.entry().path)
         };
-        let rivals = self.without_grid(data.iter().filter(is_rival))?;
+        let rivals = self.without_grid(data.iter().filter(is_rival));
         // Without an end time it is initial data that are wanted.
         let is_called_start = self.request.end.is_none() && seems_no_result(&fitting.entry().path);
         if rivals.is_empty() || is_called_state(&fitting) || is_called_start {
@@ -171,19 +191,16 @@ impl<'a> DatasetSearch<'a> {
         view.entry().name() == "y" && count(&view.shape()) >= self.request.unknowns()
     }
 
-    fn without_grid<'b>(&self, views: impl Iterator<Item = &'b View<'a>>) -> Reading<Vec<View<'a>>>
+    fn without_grid<'b>(&self, views: impl Iterator<Item = &'b View<'a>>) -> Vec<View<'a>>
     where
         'a: 'b,
     {
         let views: Vec<&View> = views.collect();
-        let mut kept = Vec::new();
-        for view in &views {
+        let is_grid = |view: &View| {
             let is_comparable = views.len() <= MOST_COMPARED && count(&view.shape()) == self.request.cells();
-            if !(is_comparable && columns::is_grid(&view.read()?, self.request)) {
-                kept.push((*view).clone());
-            }
-        }
-        Ok(kept)
+            is_comparable && view.read().is_ok_and(|values| columns::is_grid(&values, self.request))
+        };
+        views.iter().copied().filter(|view| !is_grid(view)).cloned().collect()
     }
 
     fn not_found(&self, species: &str) -> String {

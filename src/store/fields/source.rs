@@ -145,8 +145,17 @@ fn format_of(head: &[u8]) -> Result<Format, &'static str> {
     let holds = |at: usize, bytes: &[u8]| head.get(at..).is_some_and(|rest| rest.starts_with(bytes));
     let is_json = matches!(head, [b'{' | b'[', next, ..] if next.is_ascii_whitespace())
         || matches!(head, [b'[', b'-' | b'0'..=b'9', b'.' | b',', ..]);
+    // Octave's first line is optional.
+    let mut lines = head.split(|&byte| byte == b'\n');
+    let is_octave = [&b"# name: "[..], b"# type: "]
+        .iter()
+        .all(|key| lines.next().is_some_and(|line| line.starts_with(key)));
     if holds(124, b"\0\x01IM") || holds(124, b"\x01\0MI") {
         Ok(Format::Mat)
+    } else if holds(512, hdf5::SIGNATURE) {
+        Ok(Format::Hdf5)
+    } else if is_octave {
+        Ok(Format::OctaveText)
     } else if holds(257, b"ustar") {
         Err("a tar archive")
     } else if is_json {

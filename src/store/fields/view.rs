@@ -65,6 +65,27 @@ impl<'a> View<'a> {
         &self.archive.entries()[self.index]
     }
 
+    /// One for each dimension; empty where the file gives none.
+    pub fn dimension_names(&self) -> Vec<String> {
+        let mut names = Vec::from_iter(self.archive.dimensions(self.index).into_iter().map(|own| own.name));
+        names.resize(self.ranges.len(), String::new());
+        names
+    }
+
+    /// The numbers that the file attaches to a dimension, one for each index of the whole array.
+    pub fn attached_list(&self, dimension: usize) -> Option<Self> {
+        let list =
+            Self::whole(self.archive, self.archive.dimensions(self.index).get(dimension)?.coordinates?);
+        (list.shape() == [self.entry().shape[dimension]]).then_some(list)
+    }
+
+    /// The texts that the file attaches to a dimension, one for each index of this view, or none.
+    pub fn attached_labels(&self, dimension: usize) -> Vec<String> {
+        let list = self.archive.dimensions(self.index).get(dimension).and_then(|own| own.coordinates);
+        let labels = list.map(|list| self.archive.texts(list, self.entry().shape[dimension]));
+        labels.unwrap_or_default().get(self.ranges[dimension].clone()).map_or(Vec::new(), Vec::from)
+    }
+
     pub fn shape(&self) -> Vec<usize> {
         lengths(&self.ranges)
     }

@@ -111,6 +111,7 @@ impl Container {
                 parent = &path[..end];
             }
             let (group, name) = (&groups[parent], path[parent.len()..].trim_start_matches('/'));
+            let shape = Vec::from_iter(shape.iter().map(|&len| len as u64));
             if self.integers.contains(path) {
                 let whole: Vec<i64> = values.iter().map(|&value| value as i64).collect();
                 group.new_dataset::<i64>().shape(shape).create(name)?.write_raw(&whole)?;
@@ -119,6 +120,7 @@ impl Container {
             }
         }
         drop(groups);
-        file.close()
+        // The caller syncs the file, in a way that network shares allow.
+        file.close_no_sync()
     }
 }

@@ -2,54 +2,110 @@
 
 use super::{container::BLOCK, guard::guarded};
 use crate::store::count;
-use rust_hdf5::{ByteOrder, DatatypeMessage, H5Attribute, H5Dataset, Hdf5Error};
+use rust_hdf5::format::messages::filter;
+use rust_hdf5::{ByteOrder, DatatypeMessage, FillValue, H5Attribute, H5Dataset, Hdf5Error, ReadNumeric};
 use std::ops::Range;
 
 /// A chunk is unpacked whole, however little of it is wanted. In values.
 const LARGEST_CHUNK: usize = 1 << 25;
+
+/// The filters that the library can undo.
+const KNOWN_FILTERS: [u16; 15] = [
+    filter::FILTER_DEFLATE,
+    filter::FILTER_SHUFFLE,
+    filter::FILTER_FLETCHER32,
+    filter::FILTER_SZIP,
+    filter::FILTER_NBIT,
+    filter::FILTER_SCALEOFFSET,
+    filter::FILTER_BZIP2,
+    filter::FILTER_LZF,
+    filter::FILTER_BLOSC,
+    filter::FILTER_LZ4,
+    filter::FILTER_BSHUF,
+    filter::FILTER_ZSTD,
+    filter::FILTER_BITGROOM,
+    filter::FILTER_BITROUND,
+    filter::FILTER_BLOSC2,
+];
+
+/// How a dataset stores each number. Widths are in bytes.
+#[derive(Clone, Copy, PartialEq)]
+pub enum StoredType {
+    Float { width: u32 },
+    Integer { width: u32, signed: bool },
+}
 
 pub struct Dataset {
     handle: H5Dataset,
     pub shape: Vec<usize>,
 }
 
-fn as_floats(integers: Vec<i64>) -> Vec<f64> {
+fn from_signed(integers: Vec<i64>) -> Vec<f64> {
+    integers.into_iter().map(|integer| integer as f64).collect()
+}
+
+fn from_unsigned(integers: Vec<u64>) -> Vec<f64> {
     integers.into_iter().map(|integer| integer as f64).collect()
 }
 
 pub(super) fn numbers_of(attribute: &H5Attribute) -> Result<Vec<f64>, Hdf5Error> {
-    attribute.read_numeric_as().or_else(|_| attribute.read_numeric_as().map(as_floats))
+    let numbers = attribute.read_numeric_as().or_else(|_| attribute.read_numeric_as().map(from_signed));
+    numbers.or_else(|_| attribute.read_numeric_as().map(from_unsigned))
+}
+
+fn to_lengths(dimensions: Vec<u64>) -> Vec<usize> {
+    dimensions.into_iter().map(|len| len.try_into().unwrap_or(usize::MAX)).collect()
 }
 
 impl Dataset {
-    pub(super) fn new(handle: H5Dataset) -> Self {
-        Self { shape: handle.shape(), handle }
+    pub(super) fn new(handle: H5Dataset) -> Result<Self, Hdf5Error> {
+        Ok(Self { shape: to_lengths(handle.shape()?), handle })
     }
 
-    /// The bytes of one stored value.
-    pub fn width(&self) -> usize {
-        self.handle.element_size()
+    /// The type of its values, or why they are not real numbers.
+    pub fn stored_type(&self) -> Result<StoredType, String> {
+        match guarded(|| self.handle.datatype())? {
+            _ if self.handle.is_null() => Err("it holds no data".into()),
+            DatatypeMessage::FloatingPoint { size: width @ 1..=8, .. } => Ok(StoredType::Float { width }),
+            DatatypeMessage::FixedPoint { size: width @ 1..=8, signed, .. } => {
+                Ok(StoredType::Integer { width, signed })
+            }
+            DatatypeMessage::Compound { .. } => {
+                Err("it is complex or holds records; save real numbers".into())
+            }
+            _ => Err("it holds no real numbers of up to 64 bits".into()),
+        }
     }
 
-    /// Why it cannot be read as real numbers.
-    pub fn defect(&self) -> Option<String> {
-        let find = || {
-            let is_elsewhere = !self.handle.external_files()?.is_empty()
-                || self.handle.virtual_mappings().is_ok_and(|mappings| !mappings.is_empty());
-            Ok::<_, Hdf5Error>(match self.handle.datatype()? {
-                _ if is_elsewhere => Some("its data are kept in another file"),
-                _ if self.handle.is_null() => Some("it holds no data"),
-                DatatypeMessage::FloatingPoint { size: ..=8, .. }
-                | DatatypeMessage::FixedPoint { size: ..=8, .. } => None,
-                DatatypeMessage::Compound { .. } => Some("it is complex or holds records; save real numbers"),
-                _ => Some("it holds no real numbers of up to 64 bits"),
-            })
+    /// A missing part of such data reads as the fill value, without an error.
+    pub(super) fn is_elsewhere(&self) -> bool {
+        guarded(|| self.handle.external_files()).is_ok_and(|files| !files.is_empty())
+            || guarded(|| self.handle.virtual_mappings()).is_ok_and(|mappings| !mappings.is_empty())
+    }
+
+    /// The integer that stands wherever nothing was written, if the dataset sets one.
+    pub fn integer_fill(&self) -> Option<f64> {
+        let DatatypeMessage::FixedPoint { byte_order, signed, .. } =
+            guarded(|| self.handle.datatype()).ok()?
+        else {
+            return None;
         };
-        guarded(find).map_or_else(Some, |defect| defect.map(String::from))
+        let FillValue::UserDefined(mut bytes) = guarded(|| self.handle.fill_value()).ok()? else {
+            return None;
+        };
+        if byte_order != ByteOrder::BigEndian {
+            bytes.reverse();
+        }
+        let sign = -i128::from(signed && *bytes.first()? >= 0x80);
+        Some(bytes.iter().fold(sign, |number, &byte| number << 8 | i128::from(byte)) as f64)
     }
 
     pub fn has_attribute(&self, name: &str) -> bool {
         guarded(|| self.handle.attr_names()).is_ok_and(|names| names.iter().any(|own| own == name))
+    }
+
+    pub fn holds_floats(&self, name: &str) -> bool {
+        matches!(guarded(|| self.handle.attr(name)?.datatype()), Ok(DatatypeMessage::FloatingPoint { .. }))
     }
 
     /// An attribute's numbers, if it has any.
@@ -58,7 +114,21 @@ impl Dataset {
     }
 
     pub fn text(&self, name: &str) -> Option<String> {
-        guarded(|| self.handle.attr(name)?.read_string()).ok()
+        self.texts(name).into_iter().next()
+    }
+
+    /// An attribute's texts, if it has any.
+    pub fn texts(&self, name: &str) -> Vec<String> {
+        guarded(|| self.handle.attr(name)?.read_strings_lossy()).unwrap_or_default()
+    }
+
+    pub(super) fn bytes(&self, name: &str) -> Option<Vec<u8>> {
+        guarded(|| self.handle.attr(name)?.read_raw()).ok()
+    }
+
+    /// The values, if they are texts.
+    pub fn read_texts(&self) -> Vec<String> {
+        guarded(|| self.handle.read_strings_lossy()).unwrap_or_default()
     }
 
     /// A field of a dataset that is a single small record.
@@ -66,9 +136,9 @@ impl Dataset {
         let DatatypeMessage::Compound { members, .. } = guarded(|| self.handle.datatype()).ok()? else {
             return None;
         };
-        let member = members
-            .iter()
-            .find(|member| member.name == name && count(&self.shape) == 1 && self.width() <= 64)?;
+        let member = members.iter().find(|member| {
+            member.name == name && count(&self.shape) == 1 && self.handle.element_size() <= 64
+        })?;
         let DatatypeMessage::FloatingPoint { size: 8, byte_order, .. } = member.datatype else { return None };
         let record = guarded(|| self.handle.read_raw_bytes()).ok()?;
         let bytes = *record.get(member.offset as usize..)?.first_chunk()?;
@@ -79,24 +149,48 @@ impl Dataset {
         })
     }
 
-    /// The values within one range for each dimension.
-    pub fn read(&self, ranges: &[Range<usize>]) -> Result<Vec<f64>, String> {
-        let (starts, lengths): (Vec<usize>, Vec<usize>) =
-            ranges.iter().map(|range| (range.start, range.len())).unzip();
-        let handle = &self.handle;
-        if count(&handle.chunk_dims().unwrap_or_default()) > LARGEST_CHUNK.max(count(&lengths)) {
+    /// Why the values cannot be had, with the remedy.
+    fn check_storage(&self, wanted: usize) -> Result<(), String> {
+        if self.is_elsewhere() {
+            return Err(
+                "its data are kept in another dataset or file; save them in the dataset itself".into()
+            );
+        }
+        if count(&to_lengths(self.handle.chunk_dims().unwrap_or_default())) > LARGEST_CHUNK.max(wanted) {
             return Err("its chunks are too large; save the final state alone".into());
         }
-        let values = guarded(|| match (handle.datatype()?, lengths == self.shape) {
-            (DatatypeMessage::FixedPoint { .. }, true) => handle.read_numeric_as().map(as_floats),
-            (DatatypeMessage::FixedPoint { .. }, false) => {
-                handle.read_numeric_slice_as(&starts, &lengths).map(as_floats)
-            }
-            (_, true) => handle.read_numeric_as(),
-            (_, false) => handle.read_numeric_slice_as(&starts, &lengths),
-        });
+        let filters = guarded(|| self.handle.filters())?;
+        let Some(unknown) = filters.iter().find(|filter| !KNOWN_FILTERS.contains(&filter.id)) else {
+            return Ok(());
+        };
+        let name = unknown.name.as_ref().map_or(String::new(), |name| format!(" ({name:.40})"));
+        Err(format!(
+            "it is compressed with filter {}{name}, which cannot be read here; make a plain copy with \
+             `nccopy -F none FILE COPY.nc`, or with `h5repack -f NONE FILE COPY.h5`",
+            unknown.id
+        ))
+    }
+
+    /// The values within one range for each dimension.
+    pub fn read(&self, ranges: &[Range<usize>]) -> Result<Vec<f64>, String> {
+        let wanted = count(&Vec::from_iter(ranges.iter().map(Range::len)));
+        self.check_storage(wanted)?;
+        let values = match self.stored_type()? {
+            StoredType::Float { .. } => self.read_as(ranges),
+            StoredType::Integer { signed: true, .. } => self.read_as(ranges).map(from_signed),
+            StoredType::Integer { signed: false, .. } => self.read_as(ranges).map(from_unsigned),
+        };
         let values = values.map_err(|reason| format!("it cannot be read ({reason})"))?;
-        if values.len() == count(&lengths) { Ok(values) } else { Err("it holds no data".into()) }
+        if values.len() == wanted { Ok(values) } else { Err("it holds no data".into()) }
+    }
+
+    fn read_as<T: ReadNumeric>(&self, ranges: &[Range<usize>]) -> Result<Vec<T>, String> {
+        let (starts, lengths): (Vec<u64>, Vec<u64>) =
+            ranges.iter().map(|range| (range.start as u64, range.len() as u64)).unzip();
+        guarded(|| match ranges == self.whole() {
+            true => self.handle.read_numeric_as(),
+            false => self.handle.read_numeric_slice_as(&starts, &lengths),
+        })
     }
 
     pub(super) fn whole(&self) -> Vec<Range<usize>> {

@@ -6,10 +6,13 @@
 mod container;
 mod dataset;
 mod guard;
+mod links;
+mod objects;
 mod reader;
 mod superblock;
 
 pub use container::{Attribute, Container};
-pub use dataset::Dataset;
+pub use dataset::{Dataset, StoredType};
+pub use links::DatasetName;
 pub use reader::Hdf5Reader;
 pub use superblock::{SIGNATURE, is_hdf5};

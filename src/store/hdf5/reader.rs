@@ -2,7 +2,9 @@
 
 use super::container::{Attribute, CHECKSUM, CHECKSUM_PREFIX, Container};
 use super::dataset::{Dataset, numbers_of};
-use super::{guard::guarded, superblock::check_length};
+use super::guard::guarded;
+use super::links::{self, DatasetName};
+use super::objects::Objects;
 use crate::base::error::{Error, Result};
 use crate::base::limits;
 use crate::store::{Array, count};
@@ -11,9 +13,10 @@ use std::{fs, io, path::Path};
 
 pub struct Hdf5Reader {
     file: H5File,
+    objects: Objects,
     /// Without datasets.
     pub header: Container,
-    /// Sorted, and without the leading slash.
+    /// One for each dataset; sorted, and without the leading slash.
     paths: Vec<String>,
 }
 
@@ -27,8 +30,9 @@ fn value_of(attribute: &H5Attribute) -> Option<Attribute> {
 impl Hdf5Reader {
     /// A file of ours must match its checksum.
     pub fn open(path: &Path) -> Result<Self, String> {
-        let length = check_length(path)?;
-        let mut reader = guarded(|| Self::list(path))
+        let objects = Objects::open(path)?;
+        let length = objects.superblock.file_length;
+        let mut reader = guarded(|| Self::list(path, objects))
             .map_err(|reason| format!("damaged or unsupported HDF5 file: {reason}"))?;
         let is_ours =
             |stated: &&str| stated.starts_with(CHECKSUM_PREFIX) || reader.header.text("kind").is_some();
@@ -48,7 +52,7 @@ impl Hdf5Reader {
         Ok(reader)
     }
 
-    fn list(path: &Path) -> Result<Self, Hdf5Error> {
+    fn list(path: &Path, objects: Objects) -> Result<Self, Hdf5Error> {
         let file = H5File::options().no_locking().open(path)?;
         if let Some(reason) = file.attrs_unreadable_reason()? {
             return Err(io::Error::other(reason).into());
@@ -61,24 +65,40 @@ impl Hdf5Reader {
                 None => {}
             }
         }
-        let mut paths: Vec<String> =
-            file.dataset_names().iter().map(|name| name.trim_start_matches('/').into()).collect();
+        let mut paths: Vec<String> = file
+            .dataset_names()
+            .unwrap_or_default()
+            .iter()
+            .map(|name| name.trim_start_matches('/').into())
+            .collect();
         paths.sort();
-        Ok(Self { file, header, paths })
+        Ok(Self { file, objects, header, paths })
     }
 
-    pub fn paths(&self) -> &[String] {
-        &self.paths
+    /// Every name of every dataset, with those that links give.
+    pub fn names(&mut self, limit: usize) -> Result<Vec<DatasetName>, String> {
+        guarded(|| links::dataset_names(&mut self.objects, limit))
     }
 
     pub fn dataset(&self, path: &str) -> Result<Dataset, String> {
-        guarded(|| self.file.dataset(path).map(Dataset::new))
+        guarded(|| Dataset::new(self.file.dataset(path)?))
+    }
+
+    /// For each dimension of a dataset, the address of its scale, which is the list of its
+    /// coordinates. Empty if no dimension has one.
+    pub fn scales(&mut self, dataset: &Dataset) -> Result<Vec<Option<u64>>, String> {
+        let Some(lists) = dataset.bytes("DIMENSION_LIST") else { return Ok(Vec::new()) };
+        guarded(|| self.objects.first_references(&lists))
+            .map_err(|reason| format!("the list of its dimensions is damaged ({reason})"))
     }
 
     /// The datasets of real numbers, as far as they stay within `budget` values in all.
     pub(super) fn numeric(&self, mut budget: usize) -> impl Iterator<Item = (&str, Dataset)> {
         self.paths.iter().filter_map(move |path| {
-            let dataset = self.dataset(path).ok().filter(|dataset| dataset.defect().is_none())?;
+            let dataset = self
+                .dataset(path)
+                .ok()
+                .filter(|dataset| dataset.stored_type().is_ok() && !dataset.is_elsewhere())?;
             budget = budget.checked_sub(count(&dataset.shape))?;
             Some((path.as_str(), dataset))
         })

@@ -2,6 +2,7 @@
 
 use super::guard::guarded;
 use crate::base::error::{Error, Result};
+use rust_hdf5::format::FormatContext;
 use rust_hdf5::format::superblock::{SuperblockV0V1, SuperblockV2V3};
 use std::io::{self, Read, Seek, SeekFrom};
 use std::{fs, path::Path};
@@ -29,23 +30,52 @@ pub fn is_hdf5(path: &Path) -> Result<bool> {
     Ok(find_superblock(path).map_err(Error::io("read", path))?.is_some())
 }
 
-/// The file's length, if it is all there.
-pub fn check_length(path: &Path) -> Result<u64, String> {
-    let length = fs::metadata(path).map_err(|error| error.to_string())?.len();
-    let found = find_superblock(path).map_err(|error| error.to_string())?;
-    let (offset, head) = found.ok_or("not an HDF5 file, or its start is damaged")?;
-    let addresses = guarded(|| match head.get(SIGNATURE.len()) {
-        Some(0 | 1) => {
-            SuperblockV0V1::decode(&head).map(|block| (block.base_address, block.end_of_file_address))
+/// What is needed to follow the addresses in a file.
+pub struct Superblock {
+    /// Addresses count from this byte.
+    pub offset: u64,
+    /// The widths of addresses and lengths.
+    pub context: FormatContext,
+    /// The address of the root group.
+    pub root: u64,
+    pub file_length: u64,
+}
+
+impl Superblock {
+    /// Fails unless the whole file is there.
+    pub fn read(path: &Path) -> Result<Self, String> {
+        let file_length = fs::metadata(path).map_err(|error| error.to_string())?.len();
+        let found = find_superblock(path).map_err(|error| error.to_string())?;
+        let (offset, head) = found.ok_or("not an HDF5 file, or its start is damaged")?;
+        let decoded = guarded(|| match head.get(SIGNATURE.len()) {
+            Some(0 | 1) => SuperblockV0V1::decode(&head).map(|block| {
+                let root = block.root_symbol_table_entry.obj_header_addr;
+                (
+                    block.base_address,
+                    block.end_of_file_address,
+                    root,
+                    block.sizeof_offsets,
+                    block.sizeof_lengths,
+                )
+            }),
+            _ => SuperblockV2V3::decode(&head).map(|block| {
+                let root = block.root_group_object_header_address;
+                (
+                    block.base_address,
+                    block.end_of_file_address,
+                    root,
+                    block.sizeof_offsets,
+                    block.sizeof_lengths,
+                )
+            }),
+        });
+        let (base, end, root, sizeof_addr, sizeof_size) =
+            decoded.map_err(|reason| format!("truncated or damaged HDF5 superblock: {reason}"))?;
+        // A user block that was put in front later moves everything, the end included.
+        let expected = end.saturating_add(offset).saturating_sub(base.min(offset));
+        if file_length < expected {
+            return Err(format!("the HDF5 file is truncated: it has {file_length} of {expected} bytes"));
         }
-        _ => SuperblockV2V3::decode(&head).map(|block| (block.base_address, block.end_of_file_address)),
-    });
-    let (base, end) =
-        addresses.map_err(|reason| format!("truncated or damaged HDF5 superblock: {reason}"))?;
-    // A user block that was put in front later moves everything, the end included.
-    let expected = end.saturating_add(offset).saturating_sub(base.min(offset));
-    if length < expected {
-        return Err(format!("the HDF5 file is truncated: it has {length} of {expected} bytes"));
+        Ok(Self { offset, context: FormatContext { sizeof_addr, sizeof_size }, root, file_length })
     }
-    Ok(length)
 }

@@ -44,10 +44,22 @@ pub fn finish(stream: &mut dyn BufRead) -> Reading<()> {
     io::copy(stream, &mut io::sink()).map(drop).map_err(damaged)
 }
 
+/// IEEE 754's binary16: a sign, five bits of exponent and ten of fraction.
+fn from_half(bits: u16) -> f64 {
+    let (exponent, fraction) = (i32::from(bits >> 10 & 0x1f), f64::from(bits & 0x3ff) / 1024.0);
+    let size = match exponent {
+        0 => fraction * 2f64.powi(-14),
+        31 if fraction == 0.0 => f64::INFINITY,
+        31 => f64::NAN,
+        _ => (1.0 + fraction) * 2f64.powi(exponent - 15),
+    };
+    if bits >> 15 == 0 { size } else { -size }
+}
+
 impl NumberType {
     pub fn new(kind: NumberKind, width: usize, big_endian: bool) -> Option<Self> {
         let is_known =
-            matches!((kind, width), (_, 4 | 8) | (NumberKind::Signed | NumberKind::Unsigned, 1 | 2));
+            matches!((kind, width), (_, 2 | 4 | 8) | (NumberKind::Signed | NumberKind::Unsigned, 1));
         is_known.then_some(Self { kind, width, big_endian })
     }
 
@@ -66,6 +78,7 @@ impl NumberType {
         let unused = 64 - 8 * self.width;
         Ok(match self.kind {
             NumberKind::Float if self.width == 8 => f64::from_bits(bits),
+            NumberKind::Float if self.width == 2 => from_half(bits as u16),
             NumberKind::Float => f32::from_bits(bits as u32).into(),
             NumberKind::Signed => ((bits << unused).cast_signed() >> unused) as f64,
             NumberKind::Unsigned => bits as f64,

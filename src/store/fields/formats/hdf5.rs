@@ -1,17 +1,19 @@
 //! HDF5, with the conventions that netCDF-4, MATLAB (`-v7.3`) and Octave add to it.
 
+use super::netcdf;
 use super::octave::Progression;
-use crate::store::fields::archive::{Archive, Entry, Notation};
+use crate::store::fields::archive::{Archive, Dimension, Entry, MOST_ENTRIES, Notation, count};
 use crate::store::fields::request::Reading;
-use crate::store::hdf5::{Container, Dataset, Hdf5Reader};
+use crate::store::hdf5::{Container, Dataset, DatasetName, Hdf5Reader};
 use std::collections::{HashMap, HashSet};
 use std::ops::Range;
 use std::path::Path;
 
-/// netCDF keeps a dataset of zeros, so named, for a dimension that has no coordinates.
-const PLACEHOLDER: &str = "This is a netCDF dimension but not a netCDF variable";
-/// What netCDF puts where no floating-point value was written.
-const NETCDF_FILL: f64 = 9.969_209_968_386_869e36;
+/// Groups count too, and MATLAB makes a dataset of each item of a cell array.
+const MOST_LINKS: usize = 10 * MOST_ENTRIES;
+/// MATLAB also keeps text, truth values and the handles of objects as numbers.
+const MATLAB_NUMBERS: [&str; 10] =
+    ["double", "single", "int8", "uint8", "int16", "uint16", "int32", "uint32", "int64", "uint64"];
 
 pub struct Hdf5 {
     reader: Hdf5Reader,
@@ -19,15 +21,17 @@ pub struct Hdf5 {
     entries: Vec<Entry>,
     /// For each entry.
     stored: Vec<StoredDataset>,
-    /// netCDF's dimensions, by their numbers.
-    dimensions: HashMap<u64, String>,
+    /// The datasets that are the coordinates of a dimension, by their addresses.
+    scales: HashMap<u64, Dimension>,
 }
 
+#[derive(Default)]
 struct StoredDataset {
     path: String,
     progression: Option<Progression>,
-    /// The numbers of its netCDF dimensions.
-    dimensions: Vec<f64>,
+    /// For each dimension, the address of its scale and its label. Either list may be empty.
+    scales: Vec<Option<u64>>,
+    labels: Vec<String>,
 }
 
 /// Octave keeps a variable `u` as a group with `u/type` and `u/value`, and so each field of a struct.
@@ -49,9 +53,7 @@ fn without_octave_groups(path: &str, all: &HashSet<&str>) -> Option<String> {
 }
 
 fn matlab_defect(dataset: &Dataset) -> Option<String> {
-    let class = dataset
-        .text("MATLAB_class")
-        .filter(|class| ["char", "logical", "cell", "string"].contains(&class.as_str()));
+    let class = dataset.text("MATLAB_class").filter(|class| !MATLAB_NUMBERS.contains(&class.as_str()));
     let is_empty =
         ["MATLAB_empty", "OCTAVE_EMPTY_MATRIX"].iter().any(|mark| !dataset.numbers(mark).is_empty());
     class.map(|class| format!("its class is `{class}`")).or_else(|| is_empty.then(|| "it is empty".into()))
@@ -64,78 +66,61 @@ fn octave_progression(dataset: &Dataset) -> Option<Progression> {
 
 impl Hdf5 {
     pub fn open(path: &Path) -> Reading<Self> {
-        let reader = Hdf5Reader::open(path)?;
-        let paths = reader.paths().to_vec();
-        let all: HashSet<&str> = paths.iter().map(String::as_str).collect();
-        let mut groups = paths.iter().filter_map(|path| path.strip_suffix("/type"));
+        let mut reader = Hdf5Reader::open(path)?;
+        let names = reader.names(MOST_LINKS)?;
+        let all: HashSet<&str> = names.iter().map(|name| name.path.as_str()).collect();
+        let mut groups = names.iter().filter_map(|name| name.path.strip_suffix("/type"));
         let is_octave = groups.any(|group| reader.number(group, "OCTAVE_NEW_FORMAT").is_some());
         let notation = if is_octave { Notation::Matlab } else { Notation::Hdf5 };
         let mut file =
-            Self { reader, notation, entries: Vec::new(), stored: Vec::new(), dimensions: HashMap::new() };
+            Self { reader, notation, entries: Vec::new(), stored: Vec::new(), scales: HashMap::new() };
         // MATLAB keeps the insides of cells and objects in groups such as `#refs#`.
-        for path in paths.iter().filter(|path| !path.starts_with('#')) {
-            let shown = if is_octave { without_octave_groups(path, &all) } else { Some(path.clone()) };
-            shown.into_iter().for_each(|shown| file.list(path, shown));
+        for name in names.iter().filter(|name| !name.path.starts_with('#')) {
+            let shown = match is_octave {
+                true => without_octave_groups(&name.path, &all),
+                false => Some(netcdf::variable_path(&name.path)),
+            };
+            let Some(shown) = shown else { continue };
+            if let Err(reason) = file.list(name, &shown) {
+                file.entries.push(Entry::lost(shown, reason));
+                file.stored.push(StoredDataset::default());
+            }
         }
         Ok(file)
     }
 
-    fn list(&mut self, path: &str, shown: String) {
-        let mut stored = StoredDataset { path: path.into(), progression: None, dimensions: Vec::new() };
-        let entry = match self.reader.dataset(path) {
-            Err(defect) => Entry::unreadable(shown, defect),
-            Ok(dataset) => {
-                let is_scale = dataset.text("CLASS").is_some_and(|class| class == "DIMENSION_SCALE");
-                if let (true, &[number]) = (is_scale, &dataset.numbers("_Netcdf4Dimid")[..]) {
-                    self.dimensions.insert(number as u64, path.rsplit('/').next().unwrap_or("").into());
-                }
-                if dataset.text("NAME").is_some_and(|name| name.starts_with(PLACEHOLDER)) {
-                    return;
-                }
-                if dataset.text("MATLAB_class").is_some() {
-                    self.notation = Notation::Matlab;
-                }
-                stored.dimensions = dataset.numbers("_Netcdf4Coordinates");
-                stored.progression = octave_progression(&dataset);
-                match (stored.progression, matlab_defect(&dataset).or_else(|| dataset.defect())) {
-                    (Some(progression), _) => Entry::new(shown, progression.shape()),
-                    (_, Some(defect)) => Entry::unreadable(shown, defect),
-                    _ => Entry::new(shown, dataset.shape.clone()),
-                }
-            }
+    fn list(&mut self, DatasetName { path, target }: &DatasetName, shown: &str) -> Reading<()> {
+        let address = target.clone()?;
+        let dataset = self.reader.dataset(path)?;
+        let scales = self.reader.scales(&dataset)?;
+        let is_placeholder = netcdf::is_placeholder(&dataset);
+        let is_scale = dataset.text("CLASS").is_some_and(|class| class == "DIMENSION_SCALE");
+        if is_scale {
+            let name = netcdf::dimension_name(path.rsplit('/').next().unwrap_or(""), &dataset);
+            let coordinates = (!is_placeholder).then_some(self.entries.len());
+            self.scales.entry(address).or_insert(Dimension { name, coordinates });
+        }
+        if is_placeholder {
+            return Ok(());
+        }
+        if dataset.text("MATLAB_class").is_some() {
+            self.notation = Notation::Matlab;
+        }
+        let progression = octave_progression(&dataset);
+        let entry = match (progression, matlab_defect(&dataset).or(dataset.stored_type().err())) {
+            (Some(progression), _) => Entry::new(shown.into(), progression.shape()),
+            (_, Some(defect)) => Entry::unreadable(shown.into(), defect),
+            _ => Entry::new(shown.into(), dataset.shape.clone()),
         };
-        self.entries.push(entry);
-        self.stored.push(stored);
+        self.entries.push(Entry { address: Some(address), is_scale, ..entry });
+        let labels = dataset.texts("DIMENSION_LABELS");
+        self.stored.push(StoredDataset { path: path.clone(), progression, scales, labels });
+        Ok(())
     }
 
     pub fn own_header(&self) -> Option<Container> {
         Some(self.reader.header.clone()).filter(|header| header.verified)
     }
-}
-
-/// Undoes netCDF's packing: a value is `stored * scale_factor + add_offset`.
-fn unpack(values: &mut [f64], dataset: &Dataset) -> Reading<()> {
-    let missing =
-        [dataset.numbers("_FillValue"), dataset.numbers("missing_value"), vec![NETCDF_FILL]].concat();
-    if let Some(value) = values.iter().find(|value| missing.contains(value)) {
-        return Err(format!("some values are missing: they hold the fill value {value:?}"));
-    }
-    if dataset.text("_Unsigned").is_some_and(|text| text.eq_ignore_ascii_case("true")) {
-        let wrap = 256f64.powi(dataset.width() as i32);
-        values.iter_mut().filter(|value| **value < 0.0).for_each(|value| *value += wrap);
-    }
-    let number = |name: &str| match dataset.numbers(name)[..] {
-        [number] => Ok(Some(number)),
-        _ if dataset.has_attribute(name) => Err(format!("its `{name}` is not one number")),
-        _ => Ok(None),
-    };
-    if let Some(scale) = number("scale_factor")? {
-        values.iter_mut().for_each(|value| *value *= scale);
-    }
-    if let Some(offset) = number("add_offset")? {
-        values.iter_mut().for_each(|value| *value += offset);
-    }
-    Ok(())
 }
 
 impl Archive for Hdf5 {
@@ -154,19 +139,26 @@ impl Archive for Hdf5 {
         }
         let dataset = self.reader.dataset(&stored.path)?;
         let mut values = dataset.read(ranges)?;
-        unpack(&mut values, &dataset).map(|()| values)
+        netcdf::unpack(&mut values, &dataset).map(|()| values)
     }
 
     fn attribute(&self, owner: &str, name: &str) -> Option<f64> {
         self.reader.number(owner, name)
     }
 
-    fn dimension_names(&self, entry: usize) -> Vec<String> {
-        let names = self.stored[entry]
-            .dimensions
-            .iter()
-            .map(|&number| self.dimensions.get(&(number as u64)).cloned());
-        let names: Option<Vec<String>> = names.collect();
-        names.filter(|names| names.len() == self.entries[entry].shape.len()).unwrap_or_default()
+    fn dimensions(&self, entry: usize) -> Vec<Dimension> {
+        let StoredDataset { scales, labels, .. } = &self.stored[entry];
+        let dimension = |index: usize| {
+            let scale = scales.get(index).and_then(|address| self.scales.get(&(*address)?));
+            let scale = scale.cloned().unwrap_or_default();
+            let label = labels.get(index).filter(|label| !label.is_empty()).cloned();
+            Dimension { name: label.unwrap_or(scale.name), ..scale }
+        };
+        (0..self.entries[entry].shape.len()).map(dimension).collect()
+    }
+
+    fn texts(&self, entry: usize, len: usize) -> Vec<String> {
+        let dataset = self.reader.dataset(&self.stored[entry].path).ok();
+        dataset.filter(|list| count(&list.shape) == len).map_or(Vec::new(), |list| list.read_texts())
     }
 }

@@ -5,7 +5,7 @@
 //! format holds the whole file in memory, and passes over structs.
 
 use super::binary::{self, NumberKind, NumberType, damaged};
-use crate::store::fields::archive::{Archive, Entry, MOST_ENTRIES, Notation, count};
+use crate::store::fields::archive::{Archive, Entry, MOST_ENTRIES, Notation, count, last_of_each_name};
 use crate::store::fields::request::Reading;
 use flate2::bufread::ZlibDecoder;
 use std::fs::File;
@@ -33,6 +33,13 @@ struct MatVariable {
     start: u64,
     len: u64,
     compressed: bool,
+}
+
+/// The arrays in one top-level variable: itself, or the fields of a struct.
+#[derive(Default)]
+struct Listing {
+    name: String,
+    arrays: Vec<(Entry, DataLocation)>,
 }
 
 /// Where the numbers of an entry lie.
@@ -154,7 +161,7 @@ impl Mat {
             _ => return Err("the MAT-file's header is damaged".into()),
         };
         let mut mat = Self { path: path.into(), big_endian, entries: Vec::new(), places: Vec::new() };
-        let mut start = HEADER;
+        let (mut start, mut listings, mut room) = (HEADER, Vec::new(), MOST_ENTRIES);
         while start < size {
             let tag = mat.stream(MatVariable { start, len: TAG, compressed: false })?.tag()?;
             let end = start + TAG + tag.len;
@@ -165,9 +172,13 @@ impl Mat {
                 COMPRESSED => MatVariable { start: start + TAG, len: tag.len, compressed: true },
                 _ => MatVariable { start, len: TAG + tag.len, compressed: false },
             };
-            mat.list(&mut mat.stream(variable)?, variable, None)?;
+            let mut listing = Listing::default();
+            listing.add(&mut mat.stream(variable)?, variable, None, &mut room)?;
+            listings.push(listing);
             start = end;
         }
+        let listings = last_of_each_name(listings, |listing| &listing.name);
+        (mat.entries, mat.places) = listings.into_iter().flat_map(|listing| listing.arrays).unzip();
         Ok(mat)
     }
 
@@ -181,13 +192,20 @@ impl Mat {
         };
         Ok(Stream { bytes, position: 0, big_endian: self.big_endian })
     }
+}
 
-    /// Notes the matrix at which the stream stands, and returns where it ends. A struct's `field` has a path.
-    fn list(&mut self, stream: &mut Stream, variable: MatVariable, field: Option<String>) -> Reading<u64> {
+impl Listing {
+    /// Notes the matrix at which the stream stands, and returns where it ends. A struct's `field` has
+    /// a path. `room` is how many more matrices the file may have.
+    fn add(
+        &mut self,
+        stream: &mut Stream,
+        variable: MatVariable,
+        field: Option<String>,
+        room: &mut usize,
+    ) -> Reading<u64> {
         let tag = Some(stream.tag()?).filter(|tag| tag.kind == MATRIX).ok_or(INCONSISTENT)?;
-        if self.entries.len() == MOST_ENTRIES {
-            return Err(format!("it has more than {MOST_ENTRIES} arrays"));
-        }
+        *room = room.checked_sub(1).ok_or_else(|| format!("it has more than {MOST_ENTRIES} arrays"))?;
         if tag.len == 0 {
             return Ok(tag.end);
         }
@@ -195,21 +213,25 @@ impl Mat {
         let dimensions = if flags & 0xff == OPAQUE_CLASS { Vec::new() } else { stream.words()? };
         let shape: Vec<usize> = dimensions.iter().rev().map(|&len| len as usize).collect();
         let name = name_of(&stream.element()?);
+        if field.is_none() {
+            self.name.clone_from(&name);
+        }
         let path = field.unwrap_or(name);
         if flags & 0xff == STRUCT_CLASS && count(&shape) == 1 && path.matches('/').count() < DEEPEST {
             let width = *stream.words()?.first().ok_or(INCONSISTENT)?;
             for name in stream.element()?.chunks(width.max(1) as usize).map(name_of) {
-                let end = self.list(stream, variable, Some(format!("{path}/{name}")))?;
+                let end = self.add(stream, variable, Some(format!("{path}/{name}")), room)?;
                 stream.skip_to(end)?;
             }
         } else if !path.is_empty() {
             // The matrix without a name holds the insides of objects.
-            self.places.push(DataLocation { variable, offset: stream.position });
-            self.entries.push(match defect(flags) {
+            let place = DataLocation { variable, offset: stream.position };
+            let entry = match defect(flags) {
                 Some(defect) => Entry::unreadable(path, defect),
                 None if shape.contains(&0) => Entry::new(path, shape),
                 None => stream.number(&shape).map(|_| Entry::new(path, shape))?,
-            });
+            };
+            self.arrays.push((entry, place));
         }
         Ok(tag.end)
     }

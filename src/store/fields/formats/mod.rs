@@ -3,5 +3,7 @@
 mod binary;
 pub mod hdf5;
 pub mod mat;
+mod netcdf;
 pub mod npy;
+mod npy_header;
 pub mod octave;

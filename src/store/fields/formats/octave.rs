@@ -2,7 +2,9 @@
 
 use super::binary::positions;
 use crate::base::lines::TextLines;
-use crate::store::fields::archive::{Archive, Entry, MOST_ENTRIES, Notation, count, lengths, transposed};
+use crate::store::fields::archive::{
+    Archive, Entry, MOST_ENTRIES, Notation, count, last_of_each_name, lengths, transposed,
+};
 use crate::store::fields::request::Reading;
 use std::fs::File;
 use std::ops::Range;
@@ -34,12 +36,13 @@ struct Variable {
     dimensions: Vec<usize>,
     /// Whether the numbers come row by row; otherwise the first index runs fastest.
     by_rows: bool,
-    /// Of a struct.
+    /// Of a struct or an object; or the variables that a function has captured.
     fields: usize,
     first_line: usize,
     /// How many numbers follow, and the first three.
     count: usize,
     leading: Vec<f64>,
+    is_cut: bool,
 }
 
 impl Variable {
@@ -55,20 +58,23 @@ impl Variable {
                 .iter()
                 .any(|word| kind.contains(word));
         match self.progression() {
+            _ if self.is_cut => Entry::lost(name, "it is truncated: the file's last line has no end"),
             Some(progression) => Entry::new(name, progression.shape()),
             None if !is_real => {
                 Entry::unreadable(name, format!("its type is `{kind}`; save plain matrices, or use -v7"))
             }
-            None if self.count != count(&self.dimensions) => {
-                Entry::unreadable(name, "it is truncated or damaged")
-            }
+            None if self.count != count(&self.dimensions) => Entry::lost(name, "it is truncated or damaged"),
             None => Entry::new(name, self.dimensions.iter().rev().copied().collect()),
         }
     }
 
     /// How many of the variables that follow lie inside this one.
     fn members(&self) -> usize {
-        if self.kind.ends_with("cell") { count(&self.dimensions) } else { self.fields }
+        match self.kind.trim_start_matches("global ") {
+            "cell" => count(&self.dimensions),
+            "lazy_index" => 1,
+            _ => self.fields,
+        }
     }
 
     /// Takes note of a line below the name.
@@ -76,7 +82,7 @@ impl Variable {
         let whole = |text: &str| text.trim().parse::<usize>().unwrap_or(0);
         match line.strip_prefix("# ").map(|rest| rest.split_once(": ").unwrap_or_default()) {
             Some(("type", kind)) => self.kind = kind.trim().chars().take(60).collect(),
-            Some(("length", len)) if self.kind.ends_with("struct") => self.fields = whole(len),
+            Some(("length", len)) if !self.kind.ends_with("string") => self.fields = whole(len),
             Some(("rows" | "columns", len)) if self.dimensions.len() < 2 => {
                 self.dimensions.push(whole(len));
                 self.by_rows = true;
@@ -121,12 +127,15 @@ impl OctaveText {
                 variable.note(&line, &mut lines)?;
             }
         }
+        // Octave ends every line, so the last number of a file without a line end may have lost digits.
+        variables.last_mut().into_iter().for_each(|last| last.is_cut = !lines.has_line_end());
         let mut inside = 0usize;
         variables.retain(|variable| {
             let is_top = inside == 0;
             inside = inside.saturating_sub(1).saturating_add(variable.members());
             is_top
         });
+        let variables = last_of_each_name(variables, |variable| &variable.name);
         let entries = variables.iter().map(Variable::entry).collect();
         Ok(Self { path: path.into(), longest_line, variables, entries })
     }

@@ -36,8 +36,10 @@ pub fn read_unless_title(body: Body, header: &Header, request: &Request) -> Read
             let values = &kept.table[*column];
             columns::is_grid(values, request) || (*column == 0 && columns::is_index(values))
         };
-        let may_be_matrix = kept.count != request.cells() && header.labels.len() != request.species.len();
-        if (may_be_matrix && header.row.is_comment()) || roles.species.iter().any(is_no_species) {
+        let may_be_matrix = kept.count != request.cells() && header.row.is_comment();
+        // If every column is named as a species, none is left to be the grid.
+        let has_other_columns = header.labels.len() != request.species.len();
+        if has_other_columns && (may_be_matrix || roles.species.iter().any(is_no_species)) {
             return Ok(None);
         }
     }

@@ -1,7 +1,7 @@
 //! A table without a header, as an archive of one array and perhaps its times.
 
 use super::rows::Body;
-use crate::store::fields::archive::{Archive, Entry, Notation};
+use crate::store::fields::archive::{Archive, Dimension, Entry, Notation};
 use crate::store::fields::request::{Reading, Request};
 use std::ops::Range;
 
@@ -80,9 +80,10 @@ impl Archive for TextMatrix<'_> {
         Notation::Text { first_column: self.first_column }
     }
 
-    fn dimension_names(&self, entry: usize) -> Vec<String> {
+    fn dimensions(&self, entry: usize) -> Vec<Dimension> {
         let has_times = entry == VALUES && self.entries.len() > 1;
-        if has_times { vec!["t".into(), "values".into()] } else { Vec::new() }
+        let time = Dimension { name: "t".into(), coordinates: None };
+        if has_times { vec![time, Dimension::default()] } else { Vec::new() }
     }
 
     fn read(&self, entry: usize, ranges: &[Range<usize>]) -> Reading<Vec<f64>> {
