@@ -45,6 +45,30 @@ fn check_replaceable(path: &Path) -> Result<()> {
     }
 }
 
+/// Brings a file to the disk as surely as its file system can.
+///
+/// On macOS `sync_all` asks for `F_FULLFSYNC`, which network shares refuse with one error or another.
+/// They do offer a plain `fsync`, which still reports a full disk.
+#[cfg(unix)]
+fn sync(file: &fs::File) -> io::Result<()> {
+    use rustix::io::Errno;
+    let synced = if cfg!(target_vendor = "apple") && file.sync_all().is_ok() {
+        Ok(())
+    } else {
+        rustix::fs::fsync(file)
+    };
+    match synced {
+        // The file system cannot sync at all.
+        Err(Errno::INVAL | Errno::NOTSUP | Errno::NOTTY | Errno::NOSYS) => Ok(()),
+        synced => Ok(synced?),
+    }
+}
+
+#[cfg(not(unix))]
+fn sync(file: &fs::File) -> io::Result<()> {
+    file.sync_all()
+}
+
 /// Lets `fill` write a temporary file, which then replaces `path`.
 pub fn replace(path: &Path, fill: impl FnOnce(&Path) -> io::Result<()>) -> Result<()> {
     check_replaceable(path)?;
@@ -53,7 +77,7 @@ pub fn replace(path: &Path, fill: impl FnOnce(&Path) -> io::Result<()>) -> Resul
     let write = || {
         let temporary = temporary_in(folder_of(&target))?.into_temp_path();
         fill(&temporary)?;
-        fs::OpenOptions::new().write(true).open(&temporary)?.sync_all()?;
+        sync(&fs::OpenOptions::new().write(true).open(&temporary)?)?;
         temporary.persist(&target).map_err(|error| error.error)
     };
     write().map_err(Error::io("write", path))
@@ -61,4 +85,17 @@ pub fn replace(path: &Path, fill: impl FnOnce(&Path) -> io::Result<()>) -> Resul
 
 pub fn write(path: &Path, contents: impl AsRef<[u8]>) -> Result<()> {
     replace(path, |temporary| fs::write(temporary, contents))
+}
+
+#[cfg(all(test, unix))]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_file_that_cannot_be_synced_is_no_error() {
+        let (_reader, writer) = io::pipe().unwrap();
+        let file = fs::File::from(std::os::fd::OwnedFd::from(writer));
+        assert!(file.sync_all().is_err());
+        sync(&file).unwrap();
+    }
 }
