@@ -145,7 +145,8 @@ proptest! {
     #[test]
     fn a_damaged_file_of_another_program_gives_an_error_or_a_whole_state(
         bytes in prop_oneof![
-            damaged(fixture("h5py.h5")), damaged(fixture("matlab.mat")), damaged(fixture("c-order.npy")), damaged(csv("x,y,u,v\n", ",").into())
+            damaged(fixture("h5py.h5")), damaged(fixture("matlab.mat")), damaged(fixture("c-order.npy")),
+            damaged(fixture("plane/packed.nc")), damaged(csv("x,y,u,v\n", ",").into())
         ]
     ) {
         prop_assert!(read_foreign(bytes).ok().is_none_or(|state| state.len() == 24));

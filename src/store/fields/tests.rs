@@ -96,6 +96,102 @@ fn what_each_program_saves_is_read() {
     }
 }
 
+/// `scripts/format_fixtures.py` writes these files with each format's own library.
+fn rules(name: &str) -> std::path::PathBuf {
+    Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/fixtures/foreign/rules").join(name)
+}
+
+#[test]
+fn each_format_is_read_by_its_own_rules() {
+    let axes = [3, 4].map(|cells| Axis::centred(0.0, 1.0, cells));
+    let files = Vec::from_iter(std::fs::read_dir(rules("read")).unwrap().map(|entry| entry.unwrap().path()));
+    assert!(files.len() > 20);
+    for path in files {
+        let outcome = read_on(std::fs::read(&path).unwrap(), &[3, 4]);
+        assert_eq!(outcome.map(|found| found.0), Ok(state(24)), "{}", path.display());
+    }
+    for name in ["appended.mat.gz", "appended.txt.gz", "links-old.h5.gz"] {
+        assert_eq!(read_field(&rules("read").join(name), "u", &axes).unwrap(), state(12), "{name}");
+    }
+}
+
+#[test]
+fn what_a_format_marks_as_missing_or_elsewhere_is_refused() {
+    for (name, words) in [
+        ("dangling.h5", "candidates: /coarse/u (4, 3), /fine/u"),
+        ("external.h5", "candidates: /coarse/u (4, 3), /fine/u"),
+        ("external-group.h5", "candidates: /coarse/u (4, 3), /final"),
+        ("link-to-earlier.h5", "at time 0.5,"),
+        ("zfp.h5", "nccopy -F none"),
+        ("axes-earlier.nc", "at time 0.5,"),
+        ("edges.nc", "/xc has 0.333"),
+        ("hole-i2.nc", "fill value -32767"),
+        ("hole-u2.nc", "fill value 65535"),
+        ("hole-i4.nc", "fill value -2147483647"),
+        ("hole-i8.nc", "fill value -9.22"),
+        ("hole-u8.nc", "fill value 1.84"),
+        ("hole-f4.nc", "fill value 9.96"),
+        ("hole-rounded.nc", "fill value 1.0000000"),
+        ("hole-text.nc", "fill value -999"),
+        ("hole-range.nc", "-1.0 is outside its valid range"),
+        ("cut-rival.npz", "candidates: u (4, 3), u_new (4, 3)"),
+        ("cut-time.npz", "`t`: the file is truncated"),
+        ("several.npy", "holds several"),
+        ("cut-octave.txt", "`v`: it is truncated"),
+    ] {
+        assert_refused(read_on(std::fs::read(rules(&format!("refused/{name}.gz"))).unwrap(), &[3, 4]), words);
+    }
+    let external = std::fs::read(rules("refused/external.h5.gz")).unwrap();
+    assert_refused(read_with(external, &[3, 4], &datasets("fine/u", "fine/v")), "`/u` in the file `run.h5`");
+}
+
+#[test]
+fn a_number_that_is_cut_short_is_not_taken_in_silence() {
+    let read_text = |text: &str| {
+        let file = tempfile::NamedTempFile::new().unwrap();
+        std::fs::write(&file, text).unwrap();
+        let axes = [Axis::centred(0.0, 1.0, 4)];
+        let request = Request { species: &["u".into()], axes: &axes, end: None, choices: None };
+        read(file.path(), &request).map(|found| found.warning).map_err(|error| error.to_string())
+    };
+    for separator in ["\n", " "] {
+        let whole = ["1.250e-01", "3.500e+00", "2.250e-11", "4.125e-11"].join(separator);
+        assert_eq!(read_text(&whole), Ok(None));
+        for lost in 1..9 {
+            assert!(read_text(&whole[..whole.len() - lost]).is_err(), "{lost}");
+        }
+    }
+    for cut in ["0.1250\n3.5000\n2.2500\n4.12", "0.00012\n9.125e-05\n0.5\n4.125"] {
+        assert!(read_text(cut).unwrap().unwrap().contains("may be truncated"), "{cut}");
+        assert_eq!(read_text(&format!("{cut}\n")), Ok(None));
+    }
+    assert_eq!(read_text("0.125\n3.5\n2.25\n4.75"), Ok(None));
+}
+
+#[test]
+fn a_field_may_look_like_the_grid_if_nothing_else_can_be_meant() {
+    let (x, axes) = ([0.125, 0.375, 0.625, 0.875], [Axis::centred(0.0, 1.0, 4)]);
+    let ramp = x.map(|x| 1.0 - x);
+    let field = |bytes: &[u8]| {
+        let file = tempfile::NamedTempFile::new().unwrap();
+        std::fs::write(&file, bytes).unwrap();
+        read_field(file.path(), "u", &axes).ok()
+    };
+    assert_eq!(field(b"0.875\n0.625\n0.375\n0.125\n"), Some(ramp.into()));
+    assert_eq!(field(&hdf5(&[("a", &[4], &x)])), Some(x.into()));
+    assert_eq!(field(&hdf5(&[("a", &[4], &ramp), ("x", &[4], &x), ("t", &[1], &[0.0])])), Some(ramp.into()));
+    assert_eq!(field(&hdf5(&[("a", &[4], &x), ("b", &[6], &state(6))])), None);
+    let table = "u,v\n0.875,1\n0.625,1\n0.375,1\n0.125,1\n";
+    assert_eq!(read_on(table, &[4]).map(|found| found.0), Ok([ramp, [1.0; 4]].concat()));
+}
+
+#[test]
+fn an_old_file_of_matlab_is_read() {
+    // SciPy's test data, which MATLAB 7.4 saved: nine values from 0 to 2 pi, in HDF5's layout version 2.
+    let read = read_field(&rules("matlab-7.4.mat"), "testdouble", &[Axis::centred(0.0, 1.0, 9)]).unwrap();
+    assert_eq!(read, Vec::from_iter((0..9).map(|k| f64::from(k) * std::f64::consts::FRAC_PI_4)));
+}
+
 #[test]
 fn one_field_is_read_without_a_problem() {
     let axes = [3, 4].map(|cells| Axis::centred(0.0, 1.0, cells));
