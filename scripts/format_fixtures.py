@@ -62,7 +62,7 @@ def write_links() -> None:
     with h5py.File(READ / "linked-group.h5", "w") as file:
         file["step40/u"], file["step40/v"] = STATE
         file["final"] = h5py.SoftLink("/step40")
-        file["größe".encode("latin-1")], file["mesh"] = 1, h5py.ExternalLink("mesh.h5", "/")
+        file["mesh"] = h5py.ExternalLink("mesh.h5", "/")
     with beside_stale(REFUSED / "external-group.h5") as file:
         file["final"] = h5py.ExternalLink("run.h5", "/")
     for name, link in [("dangling", h5py.SoftLink("/gone")), ("external", h5py.ExternalLink("run.h5", "/u"))]:

@@ -22,6 +22,8 @@ use std::{fs::File, path::Path};
 
 /// In bytes. Most structures fit, and a longer one is read again.
 const FIRST_READ: u64 = 512;
+/// In bytes: room for the names of a million links. A damaged length must not fill the memory.
+const LONGEST_READ: u64 = 1 << 26;
 
 pub enum Object {
     /// With its links, by name.
@@ -45,7 +47,7 @@ impl BlockReader for Objects {
     fn read_block(&mut self, address: u64, len: u64) -> FormatResult<Vec<u8>> {
         let mut bytes = Vec::new();
         let start = self.file.seek(SeekFrom::Start(self.superblock.offset.saturating_add(address)));
-        let read = start.and_then(|_| (&self.file).take(len).read_to_end(&mut bytes));
+        let read = start.and_then(|_| (&self.file).take(len.min(LONGEST_READ)).read_to_end(&mut bytes));
         read.map(|_| bytes).map_err(|error| FormatError::InvalidData(error.to_string()))
     }
 }

@@ -65,12 +65,8 @@ impl Hdf5Reader {
                 None => {}
             }
         }
-        let mut paths: Vec<String> = file
-            .dataset_names()
-            .unwrap_or_default()
-            .iter()
-            .map(|name| name.trim_start_matches('/').into())
-            .collect();
+        let mut paths: Vec<String> =
+            file.dataset_names()?.iter().map(|name| name.trim_start_matches('/').into()).collect();
         paths.sort();
         Ok(Self { file, objects, header, paths })
     }
