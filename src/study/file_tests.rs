@@ -99,6 +99,7 @@ fn csv_is_read_as_spreadsheets_save_it() {
         csv("sep=;\nMy results;;;\n\nX;Y;U (mol);V (mol)\n", ";").replace('.', ",").replace('\n', "\r\n"),
         plain.replace('\n', ",,\n") + ",,,,,\n",
         reversed.join("\n"),
+        format!("```csv\n{plain}```\n"),
         csv("x,y,u,v\nm,m,mol,mol\n", ","),
         plain.replace('\n', ",checked\n"),
         String::from_iter(

@@ -63,11 +63,15 @@ pub struct Row {
 }
 
 impl Row {
-    /// A spreadsheet's errors, such as `#N/A` and `####`, are none.
+    /// The fences of Markdown around a pasted table are comments too. A spreadsheet's errors, such as
+    /// `#N/A` and `####`, are none.
     pub fn is_comment(&self) -> bool {
         let starts_words =
             |rest: &str| rest.is_empty() || rest.starts_with(|c: char| c == ' ' || c.is_lowercase());
-        self.cells[0].starts_with('%') || self.cells[0].strip_prefix('#').is_some_and(starts_words)
+        let first = &self.cells[0];
+        first.starts_with('%')
+            || first.starts_with("```")
+            || first.strip_prefix('#').is_some_and(starts_words)
     }
 
     pub fn check_width(&self, width: usize) -> Reading<()> {
