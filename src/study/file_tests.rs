@@ -99,6 +99,7 @@ fn csv_is_read_as_spreadsheets_save_it() {
         csv("sep=;\nMy results;;;\n\nX;Y;U (mol);V (mol)\n", ";").replace('.', ",").replace('\n', "\r\n"),
         plain.replace('\n', ",,\n") + ",,,,,\n",
         reversed.join("\n"),
+        format!("```csv\n{plain}```\n"),
         csv("x,y,u,v\nm,m,mol,mol\n", ","),
         plain.replace('\n', ",checked\n"),
         String::from_iter(
@@ -145,7 +146,8 @@ proptest! {
     #[test]
     fn a_damaged_file_of_another_program_gives_an_error_or_a_whole_state(
         bytes in prop_oneof![
-            damaged(fixture("h5py.h5")), damaged(fixture("matlab.mat")), damaged(fixture("c-order.npy")), damaged(csv("x,y,u,v\n", ",").into())
+            damaged(fixture("h5py.h5")), damaged(fixture("matlab.mat")), damaged(fixture("c-order.npy")),
+            damaged(fixture("plane/packed.nc")), damaged(csv("x,y,u,v\n", ",").into())
         ]
     ) {
         prop_assert!(read_foreign(bytes).ok().is_none_or(|state| state.len() == 24));

@@ -59,14 +59,19 @@ pub struct Row {
     pub line: usize,
     /// At least one, and the last is not empty.
     pub cells: Vec<String>,
+    pub has_line_end: bool,
 }
 
 impl Row {
-    /// A spreadsheet's errors, such as `#N/A` and `####`, are none.
+    /// The fences of Markdown around a pasted table are comments too. A spreadsheet's errors, such as
+    /// `#N/A` and `####`, are none.
     pub fn is_comment(&self) -> bool {
         let starts_words =
             |rest: &str| rest.is_empty() || rest.starts_with(|c: char| c == ' ' || c.is_lowercase());
-        self.cells[0].starts_with('%') || self.cells[0].strip_prefix('#').is_some_and(starts_words)
+        let first = &self.cells[0];
+        first.starts_with('%')
+            || first.starts_with("```")
+            || first.strip_prefix('#').is_some_and(starts_words)
     }
 
     pub fn check_width(&self, width: usize) -> Reading<()> {
@@ -128,7 +133,7 @@ impl<R: Read> Rows<R> {
             let mut cells = self.split(line, text)?;
             if let Some(last) = cells.iter().rposition(|cell| !cell.is_empty()) {
                 cells.truncate(last + 1);
-                return Ok(Some(Row { line, cells }));
+                return Ok(Some(Row { line, cells, has_line_end: self.lines.has_line_end() }));
             }
         }
         Ok(None)
