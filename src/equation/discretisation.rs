@@ -2,7 +2,7 @@
 
 use super::advection_term::{AdvectionChange, PlainAdvection};
 use super::diffusion_term::PlainDiffusion;
-use super::lower::{Location, Lowered, Lowering, Walls};
+use super::lower::{Location, Lowered, Lowering, Substitutions, Walls};
 use super::network::Network;
 use super::reaction::Reaction;
 use super::sampler::Sampler;
@@ -206,7 +206,7 @@ impl Builder<'_> {
                 network.formula(self.graph, given, [1; 3])
             } else {
                 let mut lowering = Lowering::new(self.graph, pde, self.equations, &mut network, species);
-                let formula = lowering.diffusivity(given, direction)?;
+                let formula = lowering.diffusivity(given, direction, &Substitutions::new())?;
                 lowering.store(formula, Location::Faces(direction))
             });
         }

@@ -26,7 +26,7 @@ pub use conditions::check_conditions;
 pub use discretisation::{Discretisation, Kernels};
 pub use krylov::KrylovJacobian;
 pub use modal_stage::ModalStage;
-pub use network::{CoupledSpecies, Network};
+pub use network::{CoupledSpecies, FIRST_DISCRETISATION, Network};
 pub use random::count_waves;
 pub use reaction::Reaction;
 pub use sampler::Sampler;

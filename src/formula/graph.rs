@@ -10,6 +10,11 @@ pub const FIRST_SPECIES: usize = X + 3;
 /// The variable of the first random field, far beyond those of the species.
 pub const FIRST_NOISE: usize = 1 << 30;
 
+/// A variable that no formula or field has, for a quantity that is substituted later.
+pub const fn placeholder(index: usize) -> usize {
+    FIRST_NOISE - 1 - index
+}
+
 /// A node of a [`Graph`]. Its operands always come before it.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub struct Expr(pub(super) usize);

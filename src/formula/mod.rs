@@ -14,12 +14,13 @@ mod pasted;
 mod print;
 mod program;
 mod scalar;
+mod segment;
 mod structure;
 #[cfg(test)]
 mod tests;
 mod token;
 
-pub use graph::{Expr, FIRST_NOISE, FIRST_SPECIES, Graph, Noise, T, X};
+pub use graph::{Expr, FIRST_NOISE, FIRST_SPECIES, Graph, Noise, T, X, placeholder};
 pub use jumps::{Jump, TimeFeatures, is_same_moment};
 pub use lexer::{FormulaError, names_in};
 pub use operation::{Binary, Unary};

@@ -16,6 +16,14 @@ impl Graph {
         self.binary(Binary::Add, a, b)
     }
 
+    pub fn subtract(&mut self, a: Expr, b: Expr) -> Expr {
+        self.binary(Binary::Subtract, a, b)
+    }
+
+    pub fn less(&mut self, a: Expr, b: Expr) -> Expr {
+        self.binary(Binary::Less, a, b)
+    }
+
     pub fn multiply(&mut self, a: Expr, b: Expr) -> Expr {
         self.binary(Binary::Multiply, a, b)
     }
@@ -110,6 +118,10 @@ impl Graph {
 
     pub fn substitute(&mut self, expr: Expr, replacements: &HashMap<Expr, Expr>) -> Expr {
         self.rewrite(expr, |_, part, rebuilt| replacements.get(&part).copied().unwrap_or(rebuilt))
+    }
+
+    pub fn replace(&mut self, expr: Expr, part: Expr, replacement: Expr) -> Expr {
+        self.substitute(expr, &HashMap::from([(part, replacement)]))
     }
 
     /// Takes off the signs, and the factors and divisors that `is_factor` accepts.

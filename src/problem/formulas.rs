@@ -165,6 +165,10 @@ impl FormulaModel {
         rates.iter().position(|rate| !rate.is_finite()).map(|index| index / self.pde.grid.cells())
     }
 
+    pub fn discretisation_version(&self) -> u32 {
+        self.whole.network.version
+    }
+
     /// Whether some face's diffusivity is not simply its value there.
     pub fn is_layered(&self) -> bool {
         let times = self.pde.sample_times();

@@ -46,6 +46,15 @@ pub fn numerical_flux(faces: Lines, periodic: bool) -> LineStencil {
     LineStencil::new(faces, 1.0, faces.len, weights, beyond_faces(faces, periodic))
 }
 
+/// The value on the face that lies `offset` further on. Beyond a wall it is that on the wall.
+pub fn neighbour(faces: Lines, offset: isize, periodic: bool) -> LineStencil {
+    let beyond = match periodic {
+        true => Continuation::Periodic(faces.len - 1),
+        false => Continuation::Fitted([Fit { datum: Datum::Nothing, conditions: 1 }; 2]),
+    };
+    LineStencil::new(faces, 1.0, faces.len, InteriorWeights::new(offset, &[1.0], 1.0), beyond)
+}
+
 /// The flux through an outer face.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum OuterFlux {

@@ -4,14 +4,14 @@ use super::edges::EndRule;
 use super::{Location, Lowered, Lowering, Substitutions, Walls};
 use crate::equation::network::{FieldId, Waves};
 use crate::equation::sorted::{coefficient_of, sum_of};
-use crate::equation::system::{Space, sees_state, species_in};
-use crate::formula::{Binary, Expr, FIRST_SPECIES, Scaled, Unary};
+use crate::equation::system::{sees_state, species_in};
+use crate::formula::{Expr, Scaled};
 use crate::linear::End;
 use crate::linear::lines::Lines;
 use crate::space::ghosts::{Datum, Fit};
 use crate::space::grid::AXIS_NAMES;
 use crate::space::staggered::{self, ToFaces};
-use crate::space::stencil::{Continuation, InteriorWeights, LineStencil, StencilRow};
+use crate::space::stencil::{Continuation, InteriorWeights, LineStencil};
 
 /// The terms of a flux along one direction, by the stencil that suits them.
 pub(super) struct FluxKinds {
@@ -23,11 +23,13 @@ pub(super) struct FluxKinds {
     pub general: Vec<Scaled>,
 }
 
-impl Lowering<'_> {
-    pub(super) fn order(&self) -> usize {
-        if self.pde.space == Space::Central4 { 4 } else { 2 }
-    }
+pub(super) struct FaceFlux {
+    pub flux: Expr,
+    /// The slopes of the equation's own species that the flux is a formula of.
+    pub own_slopes: Vec<FieldId>,
+}
 
+impl Lowering<'_> {
     pub(super) fn width(&self, direction: usize) -> f64 {
         self.pde.grid.axis(direction).width()
     }
@@ -87,105 +89,63 @@ impl Lowering<'_> {
         Ok(self.symbol(field))
     }
 
-    fn face_lines(&self, direction: usize) -> Lines {
+    pub(super) fn face_lines(&self, direction: usize) -> Lines {
         let cells = self.pde.grid.lines(direction);
         cells.with_len(cells.len + 1)
     }
 
     fn general_flux(&mut self, direction: usize, terms: &[Scaled], walls: Walls) -> Lowered<Expr> {
-        let mut formulas = Vec::new();
+        let (mut diffusive, mut others) = (Vec::new(), Vec::new());
         for &term in terms {
-            formulas.push(self.general_term(direction, term, walls)?);
+            let term = coefficient_of(self.graph, term);
+            if self.is_nonlinear_diffusion(term, direction) {
+                diffusive.push(self.diffusive_flux(direction, term, walls)?);
+            } else {
+                others.push(self.face_flux(direction, term, walls, Substitutions::new())?.flux);
+            }
         }
-        let flux = self.graph.sum(formulas);
-        if self.order() == 2 {
-            return Ok(flux);
+        let others = self.graph.sum(others);
+        diffusive.push(self.numerical_flux(direction, others));
+        Ok(self.graph.sum(diffusive))
+    }
+
+    /// The numerical flux that goes with a flux on the faces. At order 2 they are the same.
+    pub(super) fn numerical_flux(&mut self, direction: usize, flux: Expr) -> Expr {
+        if self.order == 2 || self.graph.is_zero(flux) {
+            return flux;
         }
         let is_periodic = self.own().is_periodic(direction);
         let stencil = staggered::numerical_flux(self.face_lines(direction), is_periodic);
         let flux = self.store(flux, Location::Faces(direction));
         let waves = if is_periodic { Waves::Any } else { Waves::None };
         let field = self.network.stencil(direction, stencil, waves, flux, [None; 2]);
-        Ok(self.symbol(field))
+        self.symbol(field)
     }
 
-    fn general_term(&mut self, direction: usize, term: Scaled, walls: Walls) -> Lowered<Expr> {
-        let place = Location::Faces(direction);
-        let Scaled { factor, core } = coefficient_of(self.graph, term);
-        let (mut slopes, mut own_slopes) = (Substitutions::new(), Vec::new());
+    /// A coefficient times an expression with derivatives, on the faces. `given` overrides variables.
+    pub(super) fn face_flux(
+        &mut self,
+        direction: usize,
+        Scaled { factor, core }: Scaled,
+        walls: Walls,
+        mut given: Substitutions,
+    ) -> Lowered<FaceFlux> {
+        let (place, mut has_slopes, mut own_slopes) = (Location::Faces(direction), false, Vec::new());
         for leaf in self.graph.leaves(core) {
             if let Some((along, inner)) = self.graph.as_derivative(leaf)
                 && along == direction
                 && sees_state(self.graph, inner)
             {
                 let field = self.slope(inner, direction, ToFaces::Slope, walls)?;
-                slopes.insert(leaf, self.symbol(field));
+                given.insert(leaf, self.symbol(field));
                 own_slopes.extend(species_in(self.graph, inner).contains(&self.own).then_some(field));
+                has_slopes = true;
             }
         }
         let coefficient =
-            if slopes.is_empty() { self.at(factor, place)? } else { self.diffusivity(factor, direction)? };
-        let rest = self.at_given(core, place, &slopes)?;
-        let flux = self.graph.multiply(coefficient, rest);
-        if own_slopes.is_empty() {
-            return Ok(flux);
-        }
-        let values = self.half_way_values(term.core, direction)?;
-        let half_way = self.graph.substitute(flux, &values);
-        if self.order() == 2 || half_way == flux {
-            return Ok(half_way);
-        }
-        Ok(self.blended([flux, half_way], &own_slopes))
-    }
-
-    /// Replacements for the species in `D` of `D*dx(u)`. Where `u` has a given value, `D` is taken half
-    /// way to the first cell, as the slope is; on the wall itself, a `D` that vanishes would let nothing out.
-    fn half_way_values(&mut self, term: Expr, direction: usize) -> Lowered<Substitutions> {
-        let mut replacements = Substitutions::new();
-        for leaf in self.graph.leaves(term) {
-            let Some(species) = self.graph.as_variable(leaf).and_then(|k| k.checked_sub(FIRST_SPECIES))
-            else {
-                continue;
-            };
-            let is_given =
-                |side: &usize| [self.own, species].iter().all(|&one| self.has_value(one, direction, *side));
-            let sides: Vec<usize> = (0..2).filter(is_given).collect();
-            if sides.is_empty() {
-                continue;
-            }
-            let rules = self.value_rules(leaf, direction)?;
-            let mut stencil =
-                self.cell_stencil(direction, ToFaces::Value.weights(self.order(), 1.0), 1, &rules);
-            for side in sides {
-                let first_cell = side * (self.pde.grid.axis(direction).cells - 1);
-                let mut row = StencilRow { terms: vec![(first_cell, 0.5)], data: [0.0; 2] };
-                row.data[side] = 0.5;
-                stencil.replace_end(side, row);
-            }
-            let usual = self.on_faces(leaf, direction)?;
-            let half_way = self.apply(direction, stencil, species, &rules);
-            replacements.insert(self.symbol(usual), self.symbol(half_way));
-        }
-        Ok(replacements)
-    }
-
-    /// The flux of fourth order, moved towards the half-way one by the share `max(0, 1 - 2 D/D_half)`.
-    /// That share is zero where the grid resolves the diffusivity `D`, and one where `D` vanishes.
-    fn blended(&mut self, [flux, half_way]: [Expr; 2], slopes: &[FieldId]) -> Expr {
-        let graph = &mut *self.graph;
-        let [on_wall, inside] = [flux, half_way].map(|flux| {
-            let parts: Vec<Expr> =
-                slopes.iter().map(|&slope| graph.derivative(flux, FIRST_SPECIES + slope)).collect();
-            let diffusivity = graph.sum(parts);
-            graph.unary(Unary::Abs, diffusivity)
-        });
-        let doubled = graph.scaled(2.0, on_wall);
-        let is_unresolved = graph.binary(Binary::Less, doubled, inside);
-        let ratio = graph.binary(Binary::Divide, doubled, inside);
-        let gap = graph.binary(Binary::Subtract, flux, half_way);
-        let kept = graph.multiply(ratio, gap);
-        let moved = graph.add(half_way, kept);
-        graph.select(is_unresolved, moved, flux)
+            if has_slopes { self.diffusivity(factor, direction, &given)? } else { self.at(factor, place)? };
+        let rest = self.at_given(core, place, &given)?;
+        Ok(FaceFlux { flux: self.graph.multiply(coefficient, rest), own_slopes })
     }
 
     /// A stencil on lines of cells, with `extra` more outputs than cells. No rules mean periodic lines.
@@ -245,12 +205,17 @@ impl Lowering<'_> {
         rules: &Option<[EndRule; 2]>,
     ) -> Lowered<FieldId> {
         let input = self.field(expr, Location::Cells)?;
-        let stencil =
-            self.cell_stencil(direction, kind.weights(self.order(), self.width(direction)), 1, rules);
+        let stencil = self.cell_stencil(direction, kind.weights(self.order, self.width(direction)), 1, rules);
         Ok(self.apply(direction, stencil, input, rules))
     }
 
-    fn slope(&mut self, expr: Expr, direction: usize, kind: ToFaces, walls: Walls) -> Lowered<FieldId> {
+    pub(super) fn slope(
+        &mut self,
+        expr: Expr,
+        direction: usize,
+        kind: ToFaces,
+        walls: Walls,
+    ) -> Lowered<FieldId> {
         self.check_differentiable(expr, direction)?;
         self.check_order(expr, direction, 0)?;
         if self.own().is_periodic(direction) {
@@ -258,7 +223,7 @@ impl Lowering<'_> {
         }
         let mut rule = |side: usize| match walls.closes(side) {
             // No other face looks beyond the wall.
-            true if self.order() == 2 => Ok(EndRule {
+            true if self.order == 2 => Ok(EndRule {
                 fit: Fit { datum: Datum::Slope, conditions: 2 },
                 datum: None,
                 mirror: Some(End::Neumann),

@@ -74,7 +74,7 @@ impl Lowering<'_> {
         for species in species_in(self.graph, data) {
             let trace = match self.pde.species[species].side(direction, side) {
                 Some(Boundary::Value(value)) => self.at(value, place)?,
-                _ => self.extrapolated(species, direction, side, self.order()),
+                _ => self.extrapolated(species, direction, side, self.order),
             };
             traces.insert(self.symbol(species), trace);
         }
@@ -98,7 +98,7 @@ impl Lowering<'_> {
     }
 
     pub(super) fn edge_value(&mut self, species: usize, direction: usize, side: usize) -> Lowered<Expr> {
-        self.edge_value_from(species, direction, side, self.order())
+        self.edge_value_from(species, direction, side, self.order)
     }
 
     /// From a polynomial with so many conditions.
@@ -112,11 +112,15 @@ impl Lowering<'_> {
         if let Some(Boundary::Value(value)) = self.pde.species[species].side(direction, side) {
             return self.at(value, Location::Edge(direction, side));
         }
-        let Some(slope) = self.given_slope(species, direction, side)? else {
-            return Ok(self.extrapolated(species, direction, side, conditions));
+        let value = match self.given_slope(species, direction, side)? {
+            None => self.extrapolated(species, direction, side, conditions),
+            Some(slope) => {
+                let (fit, datum) =
+                    (Fit { datum: Datum::Slope, conditions }, self.datum(slope, direction, side));
+                self.fitted(species, [direction, side], fit, datum, Datum::Value)
+            }
         };
-        let (fit, datum) = (Fit { datum: Datum::Slope, conditions }, self.datum(slope, direction, side));
-        Ok(self.fitted(species, [direction, side], fit, datum, Datum::Value))
+        Ok(self.with_sign_of(species, value))
     }
 
     /// A species' slope along the axis. `is_wall` says that a prescribed flux replaces the one it gives.
@@ -135,7 +139,7 @@ impl Lowering<'_> {
             }
             // Its own diffusion leaves the cells O(h^2) off the value, which would be O(h) in a slope.
             Some(Boundary::Value(_))
-                if species != self.own && self.order() == 2 && self.diffuses(species, direction) =>
+                if species != self.own && self.order == 2 && self.diffuses(species, direction) =>
             {
                 (Datum::Nothing, None)
             }
@@ -145,7 +149,7 @@ impl Lowering<'_> {
             }
             _ => (Datum::Nothing, None),
         };
-        let fit = Fit { datum: kind, conditions: self.order() + 1 };
+        let fit = Fit { datum: kind, conditions: self.order + 1 };
         Ok(self.fitted(species, [direction, side], fit, datum, Datum::Slope))
     }
 
@@ -170,7 +174,7 @@ impl Lowering<'_> {
             Some((along, inner)) if along == across => self.edge_slope_of(inner, across, side, true),
             _ => {
                 let field = self.field(derivative, Location::Cells)?;
-                Ok(self.extrapolated(field, across, side, self.order()))
+                Ok(self.extrapolated(field, across, side, self.order))
             }
         }
     }
@@ -186,7 +190,7 @@ impl Lowering<'_> {
 
     fn value_rule(&mut self, expr: Expr, direction: usize, side: usize) -> Lowered<EndRule> {
         let value = self.at(expr, Location::Edge(direction, side))?;
-        let fit = Fit { datum: Datum::Value, conditions: self.order() };
+        let fit = Fit { datum: Datum::Value, conditions: self.order };
         Ok(EndRule { fit, datum: self.datum(value, direction, side), mirror: None })
     }
 
@@ -198,7 +202,7 @@ impl Lowering<'_> {
         side: usize,
         is_wall: bool,
     ) -> Lowered<EndRule> {
-        let mirror = |end: End| (self.order() == 2).then_some(end);
+        let mirror = |end: End| (self.order == 2).then_some(end);
         let (odd, even) = (mirror(End::Dirichlet), mirror(End::Neumann));
         let conditions = species_in(self.graph, expr)
             .into_iter()
@@ -213,7 +217,7 @@ impl Lowering<'_> {
         }
         let slope = self.edge_slope_of(expr, direction, side, is_wall)?;
         // A given slope gains one order less than a given value does. At order 2, symmetry makes up for it.
-        let fit = Fit { datum: Datum::Slope, conditions: if self.order() == 2 { 2 } else { 5 } };
+        let fit = Fit { datum: Datum::Slope, conditions: if self.order == 2 { 2 } else { 5 } };
         Ok(EndRule { fit, datum: self.datum(slope, direction, side), mirror: even })
     }
 }

@@ -6,9 +6,10 @@
 use super::differences::FluxKinds;
 use super::{Location, Lowered, Lowering, Substitutions};
 use crate::equation::network::FieldId;
-use crate::equation::sorted::{sum_of, varying_parts};
-use crate::equation::system::{Space, sees_state};
-use crate::formula::Expr;
+use crate::equation::sampler::Sampler;
+use crate::equation::sorted::{coefficient_of, sum_of, varying_parts};
+use crate::equation::system::{Space, sees_state, species_in};
+use crate::formula::{Expr, Scaled};
 use crate::linear::lines::Lines;
 use crate::space::grid::{Axis, Points};
 use crate::space::spectral::SpectralRule;
@@ -97,6 +98,7 @@ impl Lowering<'_> {
         let (twice, general) = (sum_of(self.graph, &kinds.slopes), sum_of(self.graph, &kinds.general));
         self.check_differentiable(kinds.values, direction)?;
         self.check_differentiable(twice, direction)?;
+        kinds.general.iter().try_for_each(|&term| self.check_no_front(term, direction))?;
         let between = if self.is_dealiased() { Location::Fine } else { Location::Faces(direction) };
         let mut terms = Vec::new();
         for (expr, place, count) in
@@ -109,6 +111,26 @@ impl Lowering<'_> {
             )?);
         }
         Ok(self.graph.sum(terms))
+    }
+
+    /// Refuses a diffusivity that jumps with the species and starts at zero somewhere. The front at
+    /// which it sets in would stall or move at a wrong speed.
+    fn check_no_front(&mut self, term: Scaled, direction: usize) -> Lowered<()> {
+        let term = coefficient_of(self.graph, term);
+        let indicators = self.graph.jump_indicators(term.factor);
+        let jumps = indicators.iter().any(|&indicator| species_in(self.graph, indicator).contains(&self.own));
+        if jumps
+            && self.is_nonlinear_diffusion(term, direction)
+            && let Some(initial) = self.pde.initially(self.graph, term.factor)
+            && Sampler::on_cells(self.graph, initial, &self.pde.grid).values(self.pde.times[0]).contains(&0.0)
+        {
+            return Err(
+                "`fourier` cannot follow the front of a diffusivity that is zero up to a threshold; \
+                        use `space = \"central2\"`"
+                    .into(),
+            );
+        }
+        Ok(())
     }
 
     /// An expression at the cells, with its products formed on the finer grid.

@@ -7,17 +7,22 @@
 
 mod advection;
 mod differences;
+mod diffusion;
 mod edges;
 mod fourier;
 
 use super::layers::{Layers, PIECES};
 use super::network::{FieldId, Network};
 use super::sorted::{SortedEquation, terms_of};
-use super::system::{Pde, Species, sees_state, species_in};
-use crate::formula::{self, Binary, Expr, FIRST_SPECIES, Graph};
+use super::system::{Pde, Space, Species, sees_state, species_in};
+use crate::formula::{self, Binary, Expr, FIRST_SPECIES, Graph, Unary};
 use crate::space::grid::{AXIS_NAMES, Points};
 use crate::space::staggered::OuterFlux;
 use std::collections::HashMap;
+
+/// The present version of the discretisation. When a stencil changes, raise this, give the stencils of
+/// earlier versions their own number, and let the changed one call [`Lowering::changed_in`].
+const DISCRETISATION: u32 = 2;
 
 /// The error says why the expression cannot be discretised.
 pub type Lowered<T> = Result<T, String>;
@@ -56,10 +61,12 @@ pub struct Lowering<'a> {
     network: &'a mut Network,
     /// The species whose equation is being lowered. It decides which directions are periodic.
     own: usize,
+    /// The order of the central differences that are being formed.
+    order: usize,
 }
 
 /// Formulas of fields that stand in for some variables.
-type Substitutions = HashMap<Expr, Expr>;
+pub type Substitutions = HashMap<Expr, Expr>;
 
 impl<'a> Lowering<'a> {
     pub fn new(
@@ -69,7 +76,12 @@ impl<'a> Lowering<'a> {
         network: &'a mut Network,
         own: usize,
     ) -> Self {
-        Self { graph, pde, equations, network, own }
+        Self { graph, pde, equations, network, own, order: if pde.space == Space::Central4 { 4 } else { 2 } }
+    }
+
+    /// Records that the network uses a stencil which last changed in this version.
+    fn changed_in(&mut self, version: u32) {
+        self.network.version = self.network.version.max(version);
     }
 
     fn own(&self) -> &'a Species {
@@ -95,6 +107,12 @@ impl<'a> Lowering<'a> {
     pub fn store(&mut self, formula: Expr, place: Location) -> FieldId {
         let counts = self.points(place).counts();
         self.network.formula(self.graph, formula, counts)
+    }
+
+    /// The symbol of that field, so that the formula is computed once for all that use it.
+    fn stored(&mut self, formula: Expr, place: Location) -> Expr {
+        let field = self.store(formula, place);
+        self.symbol(field)
     }
 
     /// The field of an expression.
@@ -138,7 +156,35 @@ impl<'a> Lowering<'a> {
             }
             (Some(species), _) => self.resample(species, [Location::Cells, place], None),
         };
-        Ok(self.symbol(field))
+        let value = self.symbol(field);
+        // A mean of two cells keeps their sign by itself.
+        let may_overshoot = place != Location::Cells && (self.order > 2 || self.pde.space.is_fourier());
+        Ok(match variable.checked_sub(FIRST_SPECIES) {
+            Some(species) if may_overshoot => self.with_sign_of(species, value),
+            _ => value,
+        })
+    }
+
+    /// An interpolated or extrapolated value of a species. If that is a fixed coefficient which has one
+    /// sign in all cells, a value of the other sign is mirrored at zero. This adds no error, since the
+    /// true value has the sign of the cells.
+    fn with_sign_of(&mut self, species: usize, value: Expr) -> Expr {
+        let (graph, field) = (&*self.graph, &self.pde.species[species]);
+        let is_coefficient = |formula: Expr| {
+            species_in(graph, formula).contains(&species) && !graph.is_affine(formula, |k| k >= FIRST_SPECIES)
+        };
+        let is_fixed = field.formulas().all(|formula| graph.is_zero(formula));
+        if !is_fixed || !self.own().formulas().any(is_coefficient) {
+            return value;
+        }
+        let cells = self.pde.initial_field(graph, species);
+        let Some(sign) = [1.0, -1.0].into_iter().find(|sign| cells.iter().all(|cell| sign * cell >= 0.0))
+        else {
+            return value;
+        };
+        self.changed_in(DISCRETISATION);
+        let size = self.graph.unary(Unary::Abs, value);
+        self.graph.scaled(sign, size)
     }
 
     fn derivative_at(&mut self, direction: usize, inner: Expr, place: Location) -> Lowered<Expr> {
@@ -194,10 +240,10 @@ impl<'a> Lowering<'a> {
     }
 
     /// A diffusivity on the faces that cross a direction; where it jumps, the mean of its layers.
-    pub fn diffusivity(&mut self, coefficient: Expr, across: usize) -> Lowered<Expr> {
+    pub fn diffusivity(&mut self, coefficient: Expr, across: usize, given: &Substitutions) -> Lowered<Expr> {
         let mut directions: Vec<usize> = (0..self.pde.grid.dimensions()).filter(|&k| k != across).collect();
         directions.push(across);
-        self.layered(coefficient, across, &directions, &Substitutions::new())
+        self.layered(coefficient, across, &directions, given)
     }
 
     fn layered(

@@ -19,6 +19,9 @@ use crate::space::spectral::Spectral;
 use crate::space::stencil::LineStencil;
 use crate::space::upwind::{Upwind, UpwindInputs};
 
+/// The version of the stencils that have never changed.
+pub const FIRST_DISCRETISATION: u32 = 1;
+
 /// The position of a field in its network.
 pub type FieldId = usize;
 
@@ -143,6 +146,8 @@ pub struct Network {
     fields: Vec<Field>,
     outputs: Vec<Output>,
     uses_time: bool,
+    /// The latest version of the discretisation that changed one of its stencils.
+    pub version: u32,
     /// The values of every field but the species. Like all scratch memory, made on first use.
     values: Vec<Vec<f64>>,
     time: Option<f64>,
@@ -208,6 +213,7 @@ impl Network {
             fields: vec![field; species],
             outputs: Vec::new(),
             uses_time: false,
+            version: FIRST_DISCRETISATION,
             values: Vec::new(),
             time: None,
             linearization: Default::default(),

@@ -69,7 +69,14 @@ pub fn read(
     checks::at_the_initial_state(&model, &fields)?;
     definition::add_data_dependent_choices(&mut described, &model);
     let names = fields.iter().map(|entry| entry.0.to_string()).collect();
-    Ok(Equations { grid, species: names, definition: described, model: Arc::new(model), published })
+    Ok(Equations {
+        grid,
+        species: names,
+        definition: described,
+        discretisation: model.discretisation_version(),
+        model: Arc::new(model),
+        published,
+    })
 }
 
 fn intervals(domain: &TomlValue, scope: &Names) -> Result<Vec<[f64; 2]>> {

@@ -20,6 +20,7 @@ use super::published::Published;
 use super::{Problem, ProblemOptions, StudyDefaults};
 use crate::base::error::{Error, Result};
 use crate::base::{limits, max_abs, names};
+use crate::equation::FIRST_DISCRETISATION;
 use crate::formula::{self, Names};
 use crate::space::diffusion_solver::LinearSolver;
 use crate::space::grid::{Axis, Grid};
@@ -31,15 +32,15 @@ use std::sync::Arc;
 use table::{Document, TomlValue};
 
 const FORMAT: usize = 1;
-/// Part of every problem's definition. Raise it when a stencil changes, and cached
-/// references stop matching.
-const DISCRETISATION: u32 = 1;
 
 /// The part of a problem that depends on its kind.
 struct Equations {
     grid: Grid,
     species: Vec<String>,
     definition: Value,
+    /// The latest version that changed one of its stencils. It is part of the problem's definition, so
+    /// a stored reference stops matching only if its own problem's discretisation has changed.
+    discretisation: u32,
     model: Arc<dyn Model>,
     published: Vec<Published>,
 }
@@ -96,7 +97,7 @@ pub fn parse(origin: &str, text: &str, options: &ProblemOptions) -> Result<Probl
         sorted.shift_remove(added.string()?).ok_or_else(|| added.error("there is no such parameter"))?;
     }
     let mut definition = json!({
-        "discretisation": DISCRETISATION,
+        "discretisation": equations.discretisation,
         "equations": equations.definition,
         "parameters": sorted,
         "domain": equations.grid.axes().map(|axis| [axis.start, axis.end]).collect::<Vec<_>>(),
@@ -281,6 +282,7 @@ fn built_in(
         grid,
         species: vec!["u".into(), "v".into()],
         definition: kind.name.into(),
+        discretisation: FIRST_DISCRETISATION,
         model: build(grid),
         published: Vec::new(),
     })
