@@ -15,6 +15,7 @@ mod modal_stage;
 mod network;
 mod random;
 mod reaction;
+mod roots;
 mod sampler;
 mod sorted;
 mod system;

@@ -1,6 +1,6 @@
 //! Values and slopes on the boundary: given by its conditions, or else extrapolated.
 
-use super::{Location, Lowered, Lowering, Substitutions};
+use super::{Location, Lowered, Lowering};
 use crate::equation::network::{FieldId, Waves};
 use crate::equation::system::{Boundary, outwards, species_in};
 use crate::formula::{self, Expr, FIRST_SPECIES};
@@ -35,7 +35,7 @@ impl Lowering<'_> {
     }
 
     /// The value or the slope at one end of the polynomial that fits a field there.
-    fn fitted(
+    pub(super) fn fitted(
         &mut self,
         field: FieldId,
         [direction, side]: [usize; 2],
@@ -65,20 +65,6 @@ impl Lowering<'_> {
             None,
             Datum::Value,
         )
-    }
-
-    /// The formula of a boundary condition. A species in it has its given value, or an extrapolated one.
-    pub(super) fn boundary_data(&mut self, data: Expr, direction: usize, side: usize) -> Lowered<Expr> {
-        let (place, mut traces) = (Location::Edge(direction, side), Substitutions::new());
-        self.check_periods(data, direction)?;
-        for species in species_in(self.graph, data) {
-            let trace = match self.pde.species[species].side(direction, side) {
-                Some(Boundary::Value(value)) => self.at(value, place)?,
-                _ => self.extrapolated(species, direction, side, self.order),
-            };
-            traces.insert(self.symbol(species), trace);
-        }
-        self.at_given(data, place, &traces)
     }
 
     /// A species' slope along the axis, if its condition gives it.

@@ -6,6 +6,7 @@
 //! cells. So every `dx(...)` conserves mass, and `dx(D*dx(u))` has the narrowest stencil.
 
 mod advection;
+mod boundary_data;
 mod differences;
 mod diffusion;
 mod edges;

@@ -2,7 +2,8 @@
 
 use super::{Changes, Field, FieldId, FieldRule, Formula, Network, Output, Waves};
 use crate::equation::layers::Layers;
-use crate::formula::{Expr, FIRST_SPECIES, Graph, Program, T};
+use crate::equation::roots::RootFinder;
+use crate::formula::{Expr, FIRST_SPECIES, Graph, Program, T, placeholder};
 use crate::space::grid::Points;
 use crate::space::spectral::{Spectral, SpectralRule};
 use crate::space::stencil::LineStencil;
@@ -18,6 +19,8 @@ impl FieldRule {
             (FieldRule::Spectral { operator: a, .. }, FieldRule::Spectral { operator: b, .. }) => {
                 a.rule == b.rule
             }
+            (FieldRule::Roots(a), FieldRule::Roots(b)) => a.residuals == b.residuals && a.starts == b.starts,
+            (FieldRule::Stretch(a), FieldRule::Stretch(b)) => a == b,
             _ => false,
         }
     }
@@ -166,10 +169,58 @@ impl Network {
 
     /// The fields that [`Layers::find`] writes one after the other.
     pub fn layers(&mut self, layers: Layers) -> Vec<FieldId> {
-        let (counts, size, fields) = (layers.faces.counts(), layers.faces.size(), layers.fields());
-        let moves = layers.moves;
-        let all = self.push(FieldRule::Layers(Box::new(layers)), Vec::new(), [fields * size, 1, 1], moves);
+        let (counts, fields, moves) = (layers.faces.counts(), layers.fields(), layers.moves);
+        self.push_several(FieldRule::Layers(Box::new(layers)), Vec::new(), counts, fields, moves)
+    }
+
+    /// The results of a step that writes several fields, one after the other.
+    fn push_several(
+        &mut self,
+        step: FieldRule,
+        inputs: Vec<Option<FieldId>>,
+        counts: [usize; 3],
+        fields: usize,
+        uses_time: bool,
+    ) -> Vec<FieldId> {
+        let size: usize = counts.iter().product();
+        let all = self.push(step, inputs, [fields * size, 1, 1], uses_time);
         (0..fields).map(|k| self.push(FieldRule::Stretch(k * size), vec![Some(all)], counts, false)).collect()
+    }
+
+    /// The solution `w` of `F(w) = 0` at each point, where unknown `k` is the variable `placeholder(k)`.
+    /// Where the iteration from `starts` finds none, the result is `starts`.
+    ///
+    /// The result is the formula `w - J⁻¹ F(w)`, in which the computed `w` and `J⁻¹` count as constants.
+    /// Its derivatives by the other fields and by time are those of the implicit function theorem.
+    pub fn roots(
+        &mut self,
+        graph: &mut Graph,
+        residuals: &[Expr],
+        starts: &[Expr],
+        counts: [usize; 3],
+    ) -> Vec<Expr> {
+        let variables =
+            starts.iter().map(|&start| FIRST_SPECIES + self.formula(graph, start, counts)).collect();
+        let finder = RootFinder::new(graph, residuals, variables);
+        let mut variables = Vec::from_iter(residuals.iter().flat_map(|&residual| graph.variables(residual)));
+        variables.retain(|&variable| !finder.is_unknown(variable));
+        let inputs = variables.iter().chain(&finder.starts).filter_map(|&k| field_of(k)).map(Some).collect();
+        let (n, fields, step) = (residuals.len(), finder.fields(), FieldRule::Roots(Box::new(finder)));
+        let fields = self.push_several(step, inputs, counts, fields, variables.contains(&T));
+        let symbols = Vec::from_iter(fields.into_iter().map(|field| graph.variable(FIRST_SPECIES + field)));
+        let (is_found, (roots, inverse)) = (symbols[0], symbols[1..].split_at(n));
+        let at_root = (0..n).map(|k| (graph.variable(placeholder(k)), roots[k])).collect();
+        let residuals =
+            Vec::from_iter(residuals.iter().map(|&residual| graph.substitute(residual, &at_root)));
+        let solution = |row: usize| {
+            let terms = Vec::from_iter((0..n).map(|k| graph.multiply(inverse[k * n + row], residuals[k])));
+            let step = graph.sum(terms);
+            let root = graph.subtract(roots[row], step);
+            let chosen = graph.select(is_found, root, starts[row]);
+            let field = self.formula(graph, chosen, counts);
+            graph.variable(FIRST_SPECIES + field)
+        };
+        (0..n).map(solution).collect()
     }
 
     pub fn add_output(&mut self, species: usize, field: FieldId) {

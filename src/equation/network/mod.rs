@@ -10,6 +10,7 @@ mod time_slopes;
 mod waves;
 
 use super::layers::Layers;
+use super::roots::RootFinder;
 use crate::formula::{Expr, FIRST_SPECIES, Program};
 use crate::linear::End;
 use crate::linear::combine::add_scaled;
@@ -79,6 +80,8 @@ enum FieldRule {
         scheme: Upwind,
     },
     Layers(Box<Layers>),
+    /// Its results count as constants in derivatives; see [`Network::roots`].
+    Roots(Box<RootFinder>),
     /// The stretch of its input that starts here.
     Stretch(usize),
 }
@@ -194,6 +197,7 @@ impl Field {
             FieldRule::Spectral { operator, .. } => operator.apply(input(0), out),
             FieldRule::Upwind { scheme, .. } => scheme.apply(earlier.upwind_inputs(&self.inputs), out),
             FieldRule::Layers(layers) => layers.find(t, out),
+            FieldRule::Roots(finder) => finder.find(t, |field| earlier.get(Some(field)), out),
             FieldRule::Stretch(start) => out.copy_from_slice(&input(0)[*start..][..out.len()]),
         }
     }

@@ -71,6 +71,7 @@ impl Field {
                     });
                 }
             }
+            FieldRule::Roots(_) => out.fill(0.0),
             // Only its boundary data change.
             FieldRule::Stencil { stencil, .. } if changes.get(self.inputs[0]).is_empty() => {
                 stencil.apply_to_data([1, 2].map(|k| changes.get(self.inputs[k])), out);
