@@ -8,7 +8,8 @@ use crate::formula::{Binary, Expr, FIRST_SPECIES, Graph, Unary};
 
 /// What the Jacobian of the fluxes says about the waves along one direction.
 pub struct WaveSpeeds {
-    count: usize,
+    /// The number of coupled species.
+    pub count: usize,
     sum: Expr,
     sum_of_squares: Expr,
     pub bound: Expr,
