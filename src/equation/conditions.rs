@@ -1,7 +1,9 @@
 //! Refuses boundary conditions that the discretisation would drop, or read in another sense.
 
+use super::degenerate::ignores_boundary_data;
+use super::periodicity::check_periodicity;
 use super::sampler::Sampler;
-use super::sorted::{SortedEquation, sum_of};
+use super::sorted::{SortedEquation, coefficient_of, sum_of, terms_of};
 use super::system::{Boundary, Pde, Refusal, sees_state, species_in};
 use crate::formula::{Expr, FIRST_SPECIES, Graph, Scaled, T};
 use crate::linear::combine::largest;
@@ -26,6 +28,10 @@ struct Side<'a> {
 pub fn check_conditions(graph: &mut Graph, pde: &Pde) -> Result<(), Refusal> {
     let equations = SortedEquation::all(graph, pde)?;
     for (species, own) in pde.species.iter().enumerate() {
+        for direction in (0..pde.grid.dimensions()).filter(|&direction| own.is_periodic(direction)) {
+            check_periodicity(graph, pde, species, &equations[species], direction)
+                .map_err(|reason| Refusal { species, reason })?;
+        }
         for (direction, side, condition) in own.sides() {
             let place = format!("at the {} end of {}", ["low", "high"][side], AXIS_NAMES[direction]);
             Side { graph, pde, equations: &equations, direction, side }
@@ -40,16 +46,20 @@ impl Side<'_> {
     fn check(&mut self, species: usize, condition: Boundary) -> Checked {
         match condition {
             Boundary::Periodic => Ok(()),
-            Boundary::Value(_) => self.datum_is_used(species),
             Boundary::Gradient(data) if self.graph.is_zero(data) => Ok(()),
-            Boundary::Gradient(_) => self.datum_is_used(species),
+            Boundary::Value(_) | Boundary::Gradient(_) => {
+                self.datum_is_used(species)?;
+                self.side_admits_data(species)
+            }
             Boundary::Flux(_) => {
                 self.flux_has_a_term(species)?;
                 self.no_drift_crosses_the_wall(species)?;
+                self.mixed_terms_state_their_flux(species)?;
                 self.wall_keeps_its_pressure(species)
             }
             Boundary::Outflow => {
                 self.no_mixed_flux(species)?;
+                self.mixed_terms_state_their_flux(species)?;
                 self.no_wave_enters(species)
             }
         }
@@ -122,6 +132,18 @@ impl Side<'_> {
             )),
             _ => Ok(()),
         }
+    }
+
+    fn side_admits_data(&mut self, species: usize) -> Checked {
+        let side = [self.direction, self.side];
+        if ignores_boundary_data(self.graph, self.pde, species, &self.equations[species], side) {
+            return Err(
+                "no solution depends on a `value` or a `gradient`: the diffusion degenerates there, as at \
+                        the centre of a sphere or a cylinder; write { gradient = 0 }"
+                    .into(),
+            );
+        }
+        Ok(())
     }
 
     fn flux_has_a_term(&mut self, species: usize) -> Checked {
@@ -221,6 +243,41 @@ impl Side<'_> {
             );
         }
         Ok(())
+    }
+
+    /// `dxy(u)` is the divergence of the flux `(dy(u), 0)`, of `(0, dx(u))`, and of any mean of the two.
+    /// A condition on the flux has a meaning only if the equation says which it is.
+    fn mixed_terms_state_their_flux(&mut self, species: usize) -> Checked {
+        let (rate, normal) = (self.rate(species), self.direction);
+        // Each slope in a flux, as the direction of the flux, that of the slope, and the species.
+        let (mut stated, mut bare) = (Vec::new(), Vec::new());
+        for term in terms_of(self.graph, rate) {
+            let core = coefficient_of(self.graph, term).core;
+            let Some((across, flux)) = self.graph.as_derivative(core) else { continue };
+            for leaf in self.graph.leaves(flux) {
+                let slope =
+                    self.graph.as_derivative(leaf).filter(|slope| !self.graph.has_derivative(slope.1));
+                let Some((along, inner)) = slope.filter(|slope| slope.0 != across) else { continue };
+                let found =
+                    Vec::from_iter(species_in(self.graph, inner).into_iter().map(|one| (across, along, one)));
+                stated.extend(found.iter().copied().filter(|_| core == term.core));
+                bare.extend(found.into_iter().filter(|_| leaf == flux));
+            }
+        }
+        // A flux that is written out may be one-sided, but the other side may then have been forgotten.
+        let written = stated.iter().filter(|&&(_, along, one)| along == normal && one == species);
+        let is_ambiguous = |&&(across, along, one): &&(usize, usize, usize)| {
+            [across, along].contains(&normal) && !stated.contains(&(along, across, one))
+        };
+        let Some(&(across, along, one)) = bare.iter().chain(written).find(is_ambiguous) else {
+            return Ok(());
+        };
+        let (x, y, u) = (AXIS_NAMES[across], AXIS_NAMES[along], self.name(one));
+        Err(format!(
+            "the flux is ambiguous, because the mixed derivative d{x}(d{y}({u})) may belong to the flux along \
+             {x} or along {y}; for an insulating wall write both fluxes out, as in d{x}(a*d{x}({u}) + b*d{y}({u})) + \
+             d{y}(b*d{x}({u}) + c*d{y}({u})), and for a normal derivative of zero write {{ gradient = 0 }}"
+        ))
     }
 
     /// `A` in `u_t + A dx(v) = ...`, for an equation of first order across this side.

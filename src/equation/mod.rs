@@ -6,6 +6,7 @@
 
 mod advection_term;
 mod conditions;
+mod degenerate;
 mod diffusion_term;
 mod discretisation;
 mod krylov;
@@ -13,6 +14,7 @@ mod layers;
 mod lower;
 mod modal_stage;
 mod network;
+mod periodicity;
 mod random;
 mod reaction;
 mod roots;

@@ -31,7 +31,7 @@ fn whatever_is_a_derivative_conserves_mass() {
         let problem = from_text(&format!(
             "name = 'box'\nt_end = 1\ndomain = {{ x = [0, 1], y = [0, 2], cells = [12, 9] }}\nscheme = {{ {scheme} }}\n\
              species.u = {{ initial = '3 + noise(1)/2', flux = ['u^2*v', 'sin(u)'], boundary = '{boundary}', \
-             explicit = 't*dx(u*dy(v) + exp(x)) - dy(u*dy(v))/3', implicit = 'lap(u^3) + dx(sqrt(1 + dx(u)^2))' }}\n\
+             explicit = 't*dx(u*dy(v) + exp(sin(2*pi*x))) - dy(u*dy(v))/3', implicit = 'lap(u^3) + dx(sqrt(1 + dx(u)^2))' }}\n\
              species.v = {{ initial = 'noise(2)', diffusion = ['u^2', 'if(x < 0.4, 1, 3)'], boundary = '{boundary}' }}"
         ));
         for field in rates(&problem).chunks(108) {
