@@ -28,6 +28,17 @@ fn vary_shows_the_fall_of_an_order() {
 }
 
 #[test]
+fn prepared_data_cost_no_order() {
+    for problem in ["van-der-pol", "broadwell"] {
+        let answer =
+            Sandbox::new().json(&format!("convergence {problem} --methods bdf3 --vary eps=1e-2,1e-6"));
+        for point in items(&answer["points"]) {
+            assert!((number(&point["fitted_order"]) - 3.0).abs() < 0.15, "{problem}: {point}");
+        }
+    }
+}
+
+#[test]
 fn tags_filter_the_list() {
     let sandbox = Sandbox::new();
     let answer = sandbox.json("problems --tag dispersive,exact");
@@ -43,14 +54,14 @@ fn tags_filter_the_list() {
 #[test]
 fn a_reference_is_shown_beside_the_values_for_its_parameters() {
     let sandbox = Sandbox::new();
-    let answer = sandbox.json("reference van-der-pol --set eps=1");
+    let answer = sandbox.json("reference van-der-pol --set eps=1 --set prepared=0");
     let z = &answer["published"][1];
     assert!(number(&z["published"]) == -0.761_359_926_561_67 && z["agrees"] == true, "{z}");
     let elsewhere = sandbox.expect(0, "reference van-der-pol --set eps=0.5").stdout;
     assert!(!elsewhere.contains("agrees") && elsewhere.contains("--set eps=0.001"), "{elsewhere}");
     let text = sandbox.expect(0, "problems van-der-pol").stdout;
     sandbox.write("wrong.toml", text.replace("explicit = \"z\"", "explicit = \"1.001*z\""));
-    assert!(sandbox.expect(0, "reference wrong.toml").stdout.contains("DIFFERS"));
+    assert!(sandbox.expect(0, "reference wrong.toml --set prepared=0").stdout.contains("DIFFERS"));
 }
 
 #[test]

@@ -128,7 +128,7 @@ fn the_coarse_grids_of_two_sources_give_their_values_to_every_digit() {
 #[test]
 fn van_der_pol_has_its_true_split() {
     // The errors are from an independent implementation, and z(0.5) is Carpenter's.
-    let problem = Problem::load("van-der-pol").unwrap();
+    let problem = Problem::load_with("van-der-pol", &ProblemOptions::default().set("prepared", 0.0)).unwrap();
     for (steps, expected) in [(20, 3.43e-4), (40, 8.82e-5), (80, 2.24e-5), (160, 5.63e-6)] {
         let error = (crate::testing::final_state(&problem, "ark3", steps)[1] + 1.030_391_695_531_7).abs();
         assert!((error / expected - 1.0).abs() < 3e-3, "{steps}: {error:e}");
