@@ -3,6 +3,7 @@
 use super::graph::{Expr, Graph, Node};
 use super::operation::{Binary, Unary};
 use super::parser::Names;
+use crate::base::sha256;
 use std::collections::HashMap;
 
 const SIGN: u8 = 6;
@@ -22,46 +23,92 @@ fn precedence(operation: Binary) -> Option<[u8; 3]> {
     })
 }
 
-/// Shared nodes are written out, so nested chains of comparisons can grow without bound.
+/// A shared node is written out at each use, so the text can grow exponentially with the graph.
 const MAX_TEXT: usize = 1 << 20;
 
+/// What remains to be written.
+enum Piece {
+    Text(String),
+    /// It gets brackets if its precedence is below this.
+    Operand(Expr, u8),
+}
+
 impl Graph {
-    /// The formula with its parameters filled in; `None` if it is absurdly long.
-    pub fn print(&self, expr: Expr, scope: &Names) -> Option<String> {
-        let mut texts: HashMap<Expr, (u8, String)> = HashMap::new();
-        for part in self.reachable(&[expr]) {
-            let at_least = |level: u8, operand: Expr| match &texts[&operand] {
-                (own, text) if *own >= level => text.clone(),
-                (_, text) => format!("({text})"),
-            };
-            let call = |name: &str| {
-                let arguments: Vec<_> = self.node(part).operands().map(|a| at_least(0, a)).collect();
-                (ATOM, format!("{name}({})", arguments.join(", ")))
-            };
-            let text = match self.node(part) {
-                Node::Number(bits) => number(f64::from_bits(bits)),
-                Node::Variable(index) => match self.noise_of(index) {
-                    Some(noise) => (ATOM, noise.to_string()),
-                    None => (ATOM, scope.variables.iter().find(|entry| entry.1 == index)?.0.clone()),
+    /// The formula with its parameters filled in. If that is longer than a megabyte, it is replaced
+    /// by a digest, which identifies the formula just as well but cannot be parsed.
+    pub fn print(&self, expr: Expr, scope: &Names) -> String {
+        let (mut text, mut pending) = (String::new(), vec![Piece::Operand(expr, 0)]);
+        while let Some(piece) = pending.pop() {
+            match piece {
+                Piece::Text(part) => text += &part,
+                Piece::Operand(part, least) => match self.pieces(part, scope) {
+                    (own, pieces) if own >= least => pending.extend(pieces.into_iter().rev()),
+                    _ => pending.extend([
+                        Piece::Text(")".into()),
+                        Piece::Operand(part, 0),
+                        Piece::Text("(".into()),
+                    ]),
                 },
-                Node::Unary(Unary::Negate, a) => (SIGN, format!("-{}", at_least(SIGN, a))),
-                Node::Unary(operation, _) => call(operation.name()),
-                Node::Binary(operation, a, b) => match precedence(operation) {
-                    Some([own, left, right]) => {
-                        let gap = if own < 5 { " " } else { "" };
-                        let (a, b) = (at_least(left, a), at_least(right, b));
-                        (own, format!("{a}{gap}{}{gap}{b}", operation.name()))
-                    }
-                    None => call(operation.name()),
-                },
-                Node::Select(..) => call("if"),
-            };
-            if text.1.len() > MAX_TEXT {
-                return None;
             }
-            texts.insert(part, text);
+            if text.len() > MAX_TEXT {
+                return format!("sha256:{}", self.digest(expr, scope));
+            }
         }
-        texts.remove(&expr).map(|text| text.1)
+        text
+    }
+
+    /// Each node's text is hashed with the digests of its operands in their place.
+    fn digest(&self, expr: Expr, scope: &Names) -> String {
+        let mut digests: HashMap<Expr, String> = HashMap::new();
+        for part in self.reachable(&[expr]) {
+            let pieces = self.pieces(part, scope).1.into_iter().map(|piece| match piece {
+                Piece::Text(text) => text,
+                Piece::Operand(operand, _) => digests[&operand].clone(),
+            });
+            digests.insert(part, sha256(pieces));
+        }
+        digests[&expr].clone()
+    }
+
+    /// The precedence of one node, and its text.
+    fn pieces(&self, expr: Expr, scope: &Names) -> (u8, Vec<Piece>) {
+        use Piece::{Operand, Text};
+        let call = |name: &str| {
+            let arguments =
+                self.node(expr).operands().flat_map(|a| [Text(", ".into()), Operand(a, 0)]).skip(1);
+            (
+                ATOM,
+                [Text(format!("{name}("))].into_iter().chain(arguments).chain([Text(")".into())]).collect(),
+            )
+        };
+        match self.node(expr) {
+            Node::Number(bits) => {
+                let (level, text) = number(f64::from_bits(bits));
+                (level, vec![Text(text)])
+            }
+            Node::Variable(index) => {
+                let name = scope.variables.iter().find(|entry| entry.1 == index).map(|entry| entry.0.clone());
+                let name = name.or(self.noise_of(index).map(|noise| noise.to_string()));
+                (ATOM, vec![Text(name.unwrap_or_else(|| format!("#{index}")))])
+            }
+            Node::Unary(Unary::Negate, a) => (SIGN, vec![Text("-".into()), Operand(a, SIGN)]),
+            Node::Unary(operation, _) => call(operation.name()),
+            Node::Binary(operation, a, b) => match precedence(operation) {
+                Some([own, left, right]) => {
+                    let gap = if own < 5 { " " } else { "" };
+                    (
+                        own,
+                        vec![
+                            Operand(a, left),
+                            Text(format!("{gap}{}{gap}", operation.name())),
+                            Operand(b, right),
+                        ],
+                    )
+                }
+                None => call(operation.name()),
+            },
+            Node::Select(..) => call("if"),
+        }
     }
 }
 

@@ -141,26 +141,45 @@ impl Graph {
     }
 
     /// The terms of a sum. Only the parts in `open` are taken apart, and a part that is not in
-    /// `varying` may become a factor.
+    /// `varying` may become a factor. A sum that occurs several times is taken apart once.
     pub fn terms(&mut self, expr: Expr, open: &HashSet<Expr>, varying: &HashSet<Expr>) -> Vec<Scaled> {
-        let (mut pending, mut terms) = (vec![Scaled { factor: self.number(1.0), core: expr }], Vec::new());
-        while let Some(term) = pending.pop() {
-            if !open.contains(&term.core) {
-                terms.push(term);
-                continue;
-            }
-            let Scaled { factor, core } = self.peel(term.core, |part| !varying.contains(&part));
-            let factor = self.multiply(term.factor, factor);
-            match self.node(core) {
-                Node::Binary(operation @ (Binary::Add | Binary::Subtract), a, b) => {
-                    let signed =
-                        if operation == Binary::Add { factor } else { self.unary(Unary::Negate, factor) };
-                    pending.extend([Scaled { factor: signed, core: b }, Scaled { factor, core: a }]);
+        let (zero, one) = (self.number(0.0), self.number(1.0));
+        // Each operand is listed with the sum that it belongs to, and with whether it is subtracted.
+        let (mut pending, mut seen) = (vec![(None, false, expr)], HashSet::new());
+        let (mut sums, mut terms) = (Vec::new(), Vec::new());
+        while let Some((sum, is_subtracted, operand)) = pending.pop() {
+            let is_open = open.contains(&operand);
+            let term = match is_open {
+                true => self.peel(operand, |part| !varying.contains(&part)),
+                false => Scaled { factor: one, core: operand },
+            };
+            match self.node(term.core) {
+                Node::Binary(operation @ (Binary::Add | Binary::Subtract), a, b) if is_open => {
+                    sums.push((sum, is_subtracted, term));
+                    if seen.insert(term.core) {
+                        let sum = Some(term.core);
+                        pending.extend([(sum, operation == Binary::Subtract, b), (sum, false, a)]);
+                    }
                 }
-                _ => terms.push(Scaled { factor, core }),
+                _ => terms.push((sum, is_subtracted, term)),
             }
         }
-        terms
+        // Outer sums come later in the graph, so each sum has its whole factor before it is used.
+        sums.sort_by_key(|entry| std::cmp::Reverse(entry.2.core.0));
+        let mut factors: HashMap<Expr, Expr> = HashMap::new();
+        let scaled =
+            |graph: &mut Self, factors: &HashMap<Expr, Expr>, entry: (Option<Expr>, bool, Scaled)| {
+                let (sum, is_subtracted, Scaled { factor, core }) = entry;
+                let outer = sum.map_or(one, |sum| factors[&sum]);
+                let signed = if is_subtracted { graph.unary(Unary::Negate, outer) } else { outer };
+                Scaled { factor: graph.multiply(signed, factor), core }
+            };
+        for entry in sums {
+            let Scaled { factor, core } = scaled(self, &factors, entry);
+            let total = factors.entry(core).or_insert(zero);
+            *total = self.add(*total, factor);
+        }
+        terms.into_iter().map(|entry| scaled(self, &factors, entry)).collect()
     }
 
     /// Whether the expression is linear in the unknown variables, but for a term without them.

@@ -125,11 +125,11 @@ proptest! {
     fn printing_and_parsing_agree(text in formulas()) {
         let mut graph = Graph::default();
         let expr = graph.parse(&text, &scope()).unwrap();
-        let printed = graph.print(expr, &scope()).unwrap();
+        let printed = graph.print(expr, &scope());
         let again = graph.parse(&printed, &scope()).unwrap();
         // A NaN constant comes back with other bits.
         prop_assert!(again == expr || printed.contains("0/0"), "{printed}");
-        prop_assert_eq!(graph.print(again, &scope()).unwrap(), printed);
+        prop_assert_eq!(graph.print(again, &scope()), printed);
     }
 
     #[test]

@@ -6,7 +6,6 @@ use super::reader::FormulaReader;
 use super::scheme::{Scheme, TERMS};
 use super::species::{SIDES, SpeciesKeys};
 use super::table::TomlValue;
-use crate::base::error::Result;
 use crate::base::sha256;
 use crate::equation::{Boundary, Initial, Space};
 use crate::formula::Expr;
@@ -19,13 +18,11 @@ pub fn of_equations(
     species: &[SpeciesKeys],
     fields: &[(&str, TomlValue)],
     scheme: &Scheme,
-) -> Result<Value> {
+) -> Value {
     let is_general = species.iter().any(|one| one.has_general_transport(&reader.graph));
     let mut described = Map::new();
-    for (one, (name, field)) in species.iter().zip(fields) {
-        let description =
-            of_species(reader, one, is_general).ok_or_else(|| field.error("a formula is too involved"))?;
-        described.insert(name.to_string(), description);
+    for (one, (name, _)) in species.iter().zip(fields) {
+        described.insert(name.to_string(), of_species(reader, one, is_general));
     }
     let implicit = TERMS.iter().filter(|term| scheme.part_of(term.1) == Part::Implicit).map(|term| term.0);
     let advection =
@@ -39,41 +36,41 @@ pub fn of_equations(
             (definition["space"], definition["dealias"]) = (json!("fourier"), json!(dealias))
         }
     }
-    Ok(definition)
+    definition
 }
 
-fn of_species(reader: &FormulaReader, species: &SpeciesKeys, is_general: bool) -> Option<Value> {
+fn of_species(reader: &FormulaReader, species: &SpeciesKeys, is_general: bool) -> Value {
     let print = |expr: Expr| reader.graph.print(expr, &reader.everything);
-    let print_all = |all: &[Expr]| all.iter().map(|&expr| print(expr)).collect::<Option<Vec<_>>>();
+    let print_all = |all: &[Expr]| all.iter().map(|&expr| print(expr)).collect::<Vec<_>>();
     let mut boundary = Map::new();
     for (index, name) in SIDES[..reader.dimensions].as_flattened().iter().enumerate() {
         let described = match species.boundary.as_ref().map(|sides| sides.as_flattened()[index]) {
             Some(Boundary::Periodic) => json!("periodic"),
             Some(Boundary::Outflow) => json!("outflow"),
-            Some(Boundary::Value(value)) => json!({ "value": print(value)? }),
-            Some(Boundary::Flux(flux)) => json!({ "flux": print(flux)? }),
-            Some(Boundary::Gradient(gradient)) => json!({ "gradient": print(gradient)? }),
+            Some(Boundary::Value(value)) => json!({ "value": print(value) }),
+            Some(Boundary::Flux(flux)) => json!({ "flux": print(flux) }),
+            Some(Boundary::Gradient(gradient)) => json!({ "gradient": print(gradient) }),
             None if is_general => continue,
             None => json!({ "flux": "0" }),
         };
         boundary.insert(name.to_string(), described);
     }
     let mut described = json!({
-        "initial": species.initial.map_or(Some(String::new()), print)?,
-        "diffusion": if let [only] = species.diffusion[..] { json!(print(only)?) } else { json!(print_all(&species.diffusion)?) },
-        "velocity": print_all(&species.velocity)?,
-        "reaction": print(species.reaction)?,
+        "initial": species.initial.map_or(String::new(), print),
+        "diffusion": if let [only] = species.diffusion[..] { json!(print(only)) } else { json!(print_all(&species.diffusion)) },
+        "velocity": print_all(&species.velocity),
+        "reaction": print(species.reaction),
         "boundary": boundary,
     });
     for (key, expr) in [("explicit", species.explicit), ("implicit", species.implicit)] {
         if !reader.graph.is_zero(expr) {
-            described[key] = json!(print(expr)?);
+            described[key] = json!(print(expr));
         }
     }
     if species.flux.iter().any(|&flux| !reader.graph.is_zero(flux)) {
-        described["flux"] = json!(print_all(&species.flux)?);
+        described["flux"] = json!(print_all(&species.flux));
     }
-    Some(described)
+    described
 }
 
 /// Stored initial data, and those choices of the discretiser that only some data call for.

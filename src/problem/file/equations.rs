@@ -44,7 +44,7 @@ pub fn read(
     {
         return Err(domain.error("the mesh width is too small or too large to compute with"));
     }
-    let mut described = definition::of_equations(&reader, &typed, &fields, &scheme)?;
+    let mut described = definition::of_equations(&reader, &typed, &fields, &scheme);
     let own_cells =
         domain.map_or(Ok(Vec::new()), |domain| super::own_cells(&domain, intervals.len(), constants))?;
     let is_on_own_grid = grid.counts().starts_with(&own_cells);

@@ -87,6 +87,21 @@ fn the_fingerprint_follows_the_meaning_not_the_spelling() {
 }
 
 #[test]
+fn definitions_may_each_use_the_last_one_twice() {
+    let with = |first: &str| {
+        let chain = String::from_iter((1..=60).map(|k| format!("d{k} = 'd{0}/4 + 3*d{0}/4'\n", k - 1)));
+        from_text(&format!("{}[definitions]\nd0 = '{first}'\n{chain}", EXAMPLE.replace("alpha - b*u", "d60")))
+    };
+    let term = "0.01*dxx(u) - u";
+    let plain = from_text(&EXAMPLE.replace("alpha - b*u", term));
+    assert!(
+        largest_difference(&final_state(&with(term), "ark3", 50), &final_state(&plain, "ark3", 50)) < 1e-13
+    );
+    assert_eq!(with(term).fingerprint(), with(&term.replace(' ', "")).fingerprint());
+    assert_ne!(with(term).fingerprint(), with("0.01*dxx(u) + u").fingerprint());
+}
+
+#[test]
 fn schnakenberg_as_formulas_equals_the_built_in_one() {
     let path = concat!(env!("CARGO_MANIFEST_DIR"), "/examples/schnakenberg-formulas.toml");
     let [typed, built_in] =

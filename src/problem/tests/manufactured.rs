@@ -32,7 +32,7 @@ impl Case<'_> {
         let expr = graph.parse(text, &scope).unwrap();
         let expr = graph.with_exact_derivatives(expr).unwrap();
         let expr = if by_time { graph.derivative(expr, formula::T) } else { expr };
-        format!("({})", graph.print(expr, &scope).unwrap())
+        format!("({})", graph.print(expr, &scope))
     }
 
     fn boundary(&self, axis: &str, side: usize) -> String {

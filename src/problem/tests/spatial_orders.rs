@@ -10,7 +10,7 @@ fn derivative(text: &str, variable: usize) -> String {
     let (scope, mut graph) = (Names { variables: variables.into(), ..Names::default() }, Graph::default());
     let expr = graph.parse(text, &scope).unwrap();
     let slope = graph.derivative(expr, variable);
-    format!("({})", graph.print(slope, &scope).unwrap())
+    format!("({})", graph.print(slope, &scope))
 }
 
 struct OrderCase<'a> {
