@@ -6,6 +6,7 @@ mod definition;
 mod equations;
 mod hints;
 mod parameters;
+mod pasted;
 mod reader;
 mod scheme;
 mod species;
@@ -46,7 +47,8 @@ struct Equations {
 }
 
 pub fn parse(origin: &str, text: &str, options: &ProblemOptions) -> Result<Problem> {
-    let document = Document::parse(origin, text)?;
+    let text = pasted::cleaned(text);
+    let document = Document::parse(origin, &text)?;
     let root = document.root();
     if let Some(format) = root.get("format")?
         && format.count(&Names::default())? != FORMAT

@@ -1,5 +1,6 @@
 //! SpeciesKeys access to a TOML document, with errors that name the line, column and field.
 
+use super::pasted;
 use crate::base::error::{Error, Result};
 use crate::base::{names, text};
 use crate::formula::{self, Expr, FormulaError, Graph, Names};
@@ -17,9 +18,11 @@ impl<'a> Document<'a> {
     pub fn parse(origin: &'a str, text: &'a str) -> Result<Self> {
         let table = DeTable::parse(text).map_err(|error| {
             let offset = error.span().map_or(0, |span| span.start);
-            let line = text.lines().nth(text::position(text, offset).0 - 1).unwrap_or("").trim();
-            let shown: String = line.chars().take(60).collect();
-            let hint = if line.contains(['“', '”', '‘', '’']) { "; use straight quotes" } else { "" };
+            let start = text[..text.floor_char_boundary(offset)].rfind('\n').map_or(0, |newline| newline + 1);
+            let line = text[start..].lines().next().unwrap_or("");
+            let shown: String = line.trim().chars().take(60).collect();
+            let hint =
+                pasted::advice(line, offset - start).map_or(String::new(), |advice| format!("; {advice}"));
             error_at(origin, text, offset, format!("{} in `{shown}`{hint}", error.message()))
         })?;
         Ok(Self { origin, text, root: Spanned::new(0..0, DeValue::Table(table.into_inner())) })

@@ -50,6 +50,12 @@ fn errors_give_file_line_column_and_the_nearest_name() {
         ("[\"diffusion\"]", "[\"difusion\"]", "did you mean `diffusion`?"),
         ("cells = 20", "cells = 1", "too small for the stencil"),
         ("cells = 20", "cells = 1e15", "exceeds the limit"),
+        ("t_end = 1.0", "t_end = .5", "write `0.5` for `.5`"),
+        ("t_end = 1.0", "t_end = 5. # seconds", "write `5.0` for `5.`"),
+        ("t_end = 1.0", "t_end = 1d-3", "write `0.001` for `1d-3`"),
+        ("[0.0, 1.0]", "[-.5, 1.0]", "write `-0.5` for `-.5`"),
+        ("[0.0, 1.0]", "[0.0, 2*pi]", "write \"2*pi\" in quotes"),
+        ("[domain]", "```\n[domain]", "between the two Markdown fences"),
         ("t_end = 1.0", "t_end = 1,0", "test.toml:2:"),
         ("t_end = 1.0", "t_end = 1.0\nformat = 2", "upgrade"),
     ] {
@@ -57,6 +63,13 @@ fn errors_give_file_line_column_and_the_nearest_name() {
             .unwrap_err()
             .to_string();
         assert!(message.contains(expected), "{message}");
+    }
+}
+
+#[test]
+fn a_file_that_was_copied_from_a_page_is_read() {
+    for copied in [EXAMPLE.replace(' ', "\u{a0}"), format!("\n```toml\n{EXAMPLE}```\n")] {
+        assert_eq!(from_text(&copied).fingerprint(), from_text(EXAMPLE).fingerprint());
     }
 }
 
