@@ -51,6 +51,8 @@ struct Worker<A, B, C> {
 pub struct LineMap<A, B, C> {
     input: Lines,
     output: Lines,
+    scratch: usize,
+    /// Made on first use: a problem holds many maps that only their copies in a run ever use.
     workers: Vec<Worker<A, B, C>>,
 }
 
@@ -65,13 +67,16 @@ where
 {
     /// The result has lines of `outputs` values.
     pub fn new(input: Lines, outputs: usize, scratch: usize) -> Self {
-        let batch = if input.stride == 1 { 0 } else { input.count().min(BATCH) };
-        let worker = Worker {
-            from: vec![A::default(); input.len],
-            to: vec![B::default(); batch * outputs],
-            scratch: vec![C::default(); scratch],
-        };
-        Self { input, output: input.with_len(outputs), workers: vec![worker] }
+        Self { input, output: input.with_len(outputs), scratch, workers: Vec::new() }
+    }
+
+    fn worker(&self) -> Worker<A, B, C> {
+        let batch = if self.input.stride == 1 { 0 } else { self.input.count().min(BATCH) };
+        Worker {
+            from: vec![A::default(); self.input.len],
+            to: vec![B::default(); batch * self.output.len],
+            scratch: vec![C::default(); self.scratch],
+        }
     }
 
     /// Without an input, each line of the result holds its old values on entry.
@@ -79,7 +84,9 @@ where
         let Self { input: source, output: layout, .. } = *self;
         let unit = if layout.slabs > 1 { layout.stride } else { BATCH };
         let share = threads::part_len(layout.count(), unit, PASSES * out.len());
-        let workers = threads::enough(&mut self.workers, layout.count().div_ceil(share));
+        while self.workers.len() * share < layout.count() {
+            self.workers.push(self.worker());
+        }
         let work = |((index, mut target), worker): ((usize, OutputLines<B>), &mut Worker<A, B, C>)| {
             let count = share.min(layout.count() - index * share);
             let mut do_line = |line: usize, result: &mut [B]| {
@@ -120,6 +127,6 @@ where
         };
         let targets = slabs.chunks_mut(share * layout.len).map(|slabs| OutputLines::Slabs(layout, slabs));
         let stretches = stretches.into_iter().map(OutputLines::Stretches);
-        threads::each(targets.chain(stretches).enumerate().zip(workers), work);
+        threads::each(targets.chain(stretches).enumerate().zip(&mut self.workers), work);
     }
 }

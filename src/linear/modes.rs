@@ -13,8 +13,9 @@ use num_complex::Complex64;
 use realfft::{ComplexToReal, RealFftPlanner, RealToComplex};
 use rustdct::{DctPlanner, TransformType2And3, TransformType4};
 use rustfft::{Fft, FftPlanner};
+use std::cell::RefCell;
 use std::f64::consts::{PI, TAU};
-use std::sync::Arc;
+use std::sync::{Arc, Weak};
 
 /// The ends of the x, y and z directions.
 pub type Ends = [[End; 2]; 3];
@@ -26,11 +27,34 @@ pub struct RealFft {
     inverse: Arc<dyn ComplexToReal<f64>>,
 }
 
+/// The plans that are in use, each with its length.
+type Plans<P> = RefCell<Vec<(usize, Weak<P>)>>;
+
+/// One plan serves all transforms of a length. For a length with a large prime factor it is several
+/// times the size of a line, and takes far longer to make than to run.
+fn shared<P: ?Sized>(plans: &Plans<P>, len: usize, make: impl FnOnce() -> Arc<P>) -> Arc<P> {
+    let mut plans = plans.borrow_mut();
+    plans.retain(|entry| entry.1.strong_count() > 0);
+    let known = plans.iter().find(|entry| entry.0 == len).and_then(|entry| entry.1.upgrade());
+    known.unwrap_or_else(|| {
+        let plan = make();
+        plans.push((len, Arc::downgrade(&plan)));
+        plan
+    })
+}
+
 impl RealFft {
     /// From lines of one length, back to lines of another.
     pub fn new(from: usize, to: usize) -> Self {
-        let mut planner = RealFftPlanner::new();
-        Self { forward: planner.plan_fft_forward(from), inverse: planner.plan_fft_inverse(to) }
+        thread_local! {
+            static FORWARD: Plans<dyn RealToComplex<f64>> = Plans::default();
+            static INVERSE: Plans<dyn ComplexToReal<f64>> = Plans::default();
+        }
+        Self {
+            forward: FORWARD
+                .with(|plans| shared(plans, from, || RealFftPlanner::new().plan_fft_forward(from))),
+            inverse: INVERSE.with(|plans| shared(plans, to, || RealFftPlanner::new().plan_fft_inverse(to))),
+        }
     }
 
     pub fn scratch_len(&self) -> usize {

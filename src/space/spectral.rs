@@ -9,6 +9,7 @@ use crate::linear::lines::Lines;
 use crate::linear::modes::{RealFft, make_own_opposites_real};
 use num_complex::Complex64;
 use std::f64::consts::{PI, TAU};
+use std::sync::Arc;
 
 /// What a [`Spectral`] operator does to a line.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -42,6 +43,7 @@ pub struct Spectral {
     /// Its scratch memory is a spectrum, and then that of the FFT.
     lines: LineMap<f64, f64, Complex64>,
     /// The same, and a copy of the input, for a single line that comes or goes as a spectrum.
+    /// Both are made on first use.
     scratch: Vec<Complex64>,
     line: Vec<f64>,
     pub transforms: u64,
@@ -51,12 +53,16 @@ pub struct Spectral {
 struct Steps {
     fft: RealFft,
     /// For each frequency that both lines hold, normalisation included.
-    factors: Vec<Complex64>,
+    factors: Arc<[Complex64]>,
     /// The room for either spectrum.
     waves: usize,
 }
 
 impl Steps {
+    fn scratch_len(&self) -> usize {
+        self.waves + self.fft.scratch_len()
+    }
+
     fn analyse(&self, line: &mut [f64], scratch: &mut [Complex64]) {
         let (spectrum, scratch) = scratch.split_at_mut(self.waves);
         self.fft.forward(line, &mut spectrum[..line.len() / 2 + 1], scratch);
@@ -64,7 +70,7 @@ impl Steps {
 
     fn synthesise(&self, scratch: &mut [Complex64], line: &mut [f64]) {
         let (spectrum, scratch) = scratch.split_at_mut(self.waves);
-        vectorized!(_ => for (value, factor) in spectrum.iter_mut().zip(&self.factors) {
+        vectorized!(_ => for (value, factor) in spectrum.iter_mut().zip(&*self.factors) {
             *value *= factor;
         });
         spectrum[self.factors.len()..].fill(Complex64::ZERO);
@@ -89,9 +95,8 @@ impl Spectral {
         };
         let factors = (0..=inputs.min(outputs) / 2).map(factor).collect();
         let steps = Steps { fft: RealFft::new(inputs, outputs), factors, waves: inputs.max(outputs) / 2 + 1 };
-        let room = steps.waves + steps.fft.scratch_len();
-        let (lines, scratch) = (LineMap::new(rule.input, outputs, room), vec![Complex64::ZERO; room]);
-        Self { rule, steps, lines, scratch, line: vec![0.0; inputs], transforms: 0 }
+        let lines = LineMap::new(rule.input, outputs, steps.scratch_len());
+        Self { rule, steps, lines, scratch: Vec::new(), line: Vec::new(), transforms: 0 }
     }
 
     pub fn apply(&mut self, input: &[f64], out: &mut [f64]) {
@@ -104,10 +109,11 @@ impl Spectral {
 
     /// Leaves the line's spectrum at the start of the scratch memory.
     fn take(&mut self, input: LineData) {
+        self.scratch.resize(self.steps.scratch_len(), Complex64::ZERO);
         match input {
             LineData::Values(values) => {
                 self.transforms += 1;
-                self.line.copy_from_slice(values);
+                values.clone_into(&mut self.line);
                 self.steps.analyse(&mut self.line, &mut self.scratch);
             }
             LineData::Spectrum(spectrum) => self.scratch[..spectrum.len()].copy_from_slice(spectrum),
@@ -125,7 +131,7 @@ impl Spectral {
     pub fn add_spectrum(&mut self, input: LineData, weight: f64, out: &mut [Complex64]) {
         self.take(input);
         let weight = weight * self.rule.outputs as f64;
-        vectorized!(_ => for ((out, value), factor) in out.iter_mut().zip(&self.scratch).zip(&self.steps.factors) {
+        vectorized!(_ => for ((out, value), factor) in out.iter_mut().zip(&self.scratch).zip(&*self.steps.factors) {
             *out += value * factor * weight;
         });
         make_own_opposites_real(out, self.rule.outputs);
