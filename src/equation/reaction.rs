@@ -1,7 +1,6 @@
 //! The pointwise terms of all species as one program, and their symbolic Jacobian.
 
 use super::sampler::Sampler;
-use super::system::species_in;
 use crate::base::error::StageError;
 use crate::base::simd::Line;
 use crate::formula::{self, Expr, FIRST_SPECIES, Graph, Program};
@@ -47,7 +46,10 @@ impl ConstantInputs {
         let (mut stored, mut replacements) = (Vec::new(), HashMap::new());
         // A limit at 0 / 0 needs to see how its parts depend on position.
         let may_store = grid.cells() > 1 && graph.removable_quotients(outputs).is_empty();
-        for output in outputs.iter_mut().filter(|_| may_store) {
+        let is_coordinate = |variable: usize| (formula::X..FIRST_SPECIES).contains(&variable);
+        let in_space =
+            graph.dependents_among(outputs, |part| graph.as_variable(part).is_some_and(is_coordinate));
+        for output in outputs.iter_mut().filter(|output| may_store && in_space.contains(output)) {
             let changes = |variable: usize| variable == formula::T || variable >= FIRST_SPECIES;
             let moving = graph.dependents(*output, |part| graph.as_variable(part).is_some_and(changes));
             for part in graph.outermost(*output, |part| !moving.contains(&part)) {
@@ -60,9 +62,9 @@ impl ConstantInputs {
             *output = graph.substitute(*output, &replacements);
         }
         let coordinates = [0, 1, 2].map(|direction| {
-            let used =
-                outputs.iter().any(|&expr| graph.uses(expr, |variable| variable == formula::X + direction));
-            if used { grid.centres().coordinates(direction) } else { Vec::new() }
+            let users = graph
+                .dependents_among(outputs, |part| graph.as_variable(part) == Some(formula::X + direction));
+            if users.is_empty() { Vec::new() } else { grid.centres().coordinates(direction) }
         });
         Self { coordinates, stored, species }
     }
@@ -80,13 +82,9 @@ impl ConstantInputs {
 impl Reaction {
     pub fn new(graph: &mut Graph, grid: &Grid, rates: &[Expr]) -> Self {
         let (mut outputs, mut pattern) = (rates.to_vec(), Vec::new());
-        for (row, &rate) in rates.iter().enumerate() {
-            let mut columns = species_in(graph, rate);
-            columns.sort_unstable();
-            for column in columns {
-                outputs.push(graph.derivative(rate, FIRST_SPECIES + column));
-                pattern.push((row, column));
-            }
+        for (row, gradient) in graph.gradients(rates, |k| k >= FIRST_SPECIES).into_iter().enumerate() {
+            outputs.extend(gradient.values());
+            pattern.extend(gradient.keys().map(|variable| (row, variable - FIRST_SPECIES)));
         }
         let mut denominators = graph.denominators(rates);
         denominators.retain(|&expr| graph.uses(expr, |variable| variable >= FIRST_SPECIES));

@@ -3,30 +3,67 @@
 use super::graph::{Expr, Graph, Node};
 use super::operation::Binary::{self, *};
 use super::operation::Unary::{self, *};
-use std::collections::HashMap;
+use std::collections::{BTreeMap, BTreeSet, HashMap};
 use std::f64::consts::{FRAC_2_SQRT_PI, LN_2, LN_10};
+
+/// Derivatives by variable.
+pub type Gradient = BTreeMap<usize, Expr>;
 
 impl Graph {
     pub fn derivative(&mut self, expr: Expr, variable: usize) -> Expr {
-        let mut slopes: HashMap<Expr, Expr> = HashMap::new();
-        for part in self.reachable(&[expr]) {
-            let node = self.node(part);
-            let slope = match node {
-                Node::Variable(index) => self.number(f64::from(index == variable)),
-                _ if node.operands().all(|operand| self.is_zero(slopes[&operand])) => self.number(0.0),
-                Node::Number(_) => self.number(0.0),
-                Node::Unary(operation, a) => {
-                    let outer = self.unary_slope(operation, a, part);
-                    self.binary(Multiply, outer, slopes[&a])
-                }
-                Node::Binary(operation, a, b) => {
-                    self.binary_slope(operation, [a, b], [slopes[&a], slopes[&b]], part)
-                }
-                Node::Select(condition, yes, no) => self.select(condition, slopes[&yes], slopes[&no]),
-            };
-            slopes.insert(part, slope);
+        let (gradients, zero) = (self.gradients(&[expr], |k| k == variable), self.number(0.0));
+        gradients[0].get(&variable).copied().unwrap_or(zero)
+    }
+
+    /// For each root, its derivatives by those of its variables that are wanted, in one forward pass.
+    pub fn gradients(&mut self, roots: &[Expr], wanted: impl Fn(usize) -> bool) -> Vec<Gradient> {
+        let (parts, zero) = (self.reachable(roots), self.number(0.0));
+        let mut uses: HashMap<Expr, usize> = HashMap::new();
+        for used in parts.iter().flat_map(|&part| self.node(part).operands()).chain(roots.iter().copied()) {
+            *uses.entry(used).or_default() += 1;
         }
-        slopes[&expr]
+        let mut gradients: HashMap<Expr, Gradient> = HashMap::new();
+        for part in parts {
+            let node = self.node(part);
+            let mut operands = [Gradient::new(), Gradient::new(), Gradient::new()];
+            for (gradient, operand) in operands.iter_mut().zip(node.operands()) {
+                uses.entry(operand).and_modify(|left| *left -= 1);
+                *gradient = match uses[&operand] {
+                    0 => gradients.remove(&operand).unwrap_or_default(),
+                    _ => gradients[&operand].clone(),
+                };
+            }
+            // A sum keeps the derivatives of its first operand by the variables that its second one lacks.
+            // Leaving those alone makes a sum of n terms cost n steps, not n^2.
+            let is_sum = matches!(node, Node::Binary(Add | Subtract, ..));
+            let mut variables =
+                BTreeSet::from_iter(operands[usize::from(is_sum)..].iter().flat_map(Gradient::keys).copied());
+            variables.extend(self.as_variable(part).filter(|&variable| wanted(variable)));
+            for variable in variables {
+                let slopes =
+                    operands.each_ref().map(|gradient| gradient.get(&variable).copied().unwrap_or(zero));
+                operands[0].insert(variable, self.chain_rule(part, slopes));
+            }
+            gradients.insert(part, std::mem::take(&mut operands[0]));
+        }
+        roots.iter().map(|root| gradients[root].clone()).collect()
+    }
+
+    /// The derivative of a node from those of its operands; that of a variable by itself.
+    fn chain_rule(&mut self, part: Expr, slopes: [Expr; 3]) -> Expr {
+        match self.node(part) {
+            Node::Variable(_) => self.number(1.0),
+            Node::Number(_) => self.number(0.0),
+            _ if slopes.iter().all(|&slope| self.is_zero(slope)) => self.number(0.0),
+            Node::Unary(operation, a) => {
+                let outer = self.unary_slope(operation, a, part);
+                self.binary(Multiply, outer, slopes[0])
+            }
+            Node::Binary(operation, a, b) => {
+                self.binary_slope(operation, [a, b], [slopes[0], slopes[1]], part)
+            }
+            Node::Select(condition, ..) => self.select(condition, slopes[1], slopes[2]),
+        }
     }
 
     /// `offset + sign * x^2`.

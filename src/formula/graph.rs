@@ -1,7 +1,7 @@
 //! Expressions as a graph in which equal subexpressions are one node.
 
 use super::operation::{Binary, Unary, select};
-use std::collections::HashMap;
+use std::collections::{BinaryHeap, HashMap};
 
 /// Variable numbers: time, the three coordinates, then the species.
 pub const T: usize = 0;
@@ -120,14 +120,17 @@ impl Graph {
 
     /// All subexpressions of `roots`, operands first.
     pub(super) fn reachable(&self, roots: &[Expr]) -> Vec<Expr> {
-        let mut used = vec![false; roots.iter().map(|root| root.0 + 1).max().unwrap_or(0)];
-        roots.iter().for_each(|root| used[root.0] = true);
-        for index in (0..used.len()).rev() {
-            if used[index] {
-                self.nodes[index].operands().for_each(|operand| used[operand.0] = true);
+        // The heap yields the latest node first, so all uses of a node are met before the node itself,
+        // and the cost does not grow with the rest of the graph.
+        let (mut pending, mut parts) = (BinaryHeap::from_iter(roots.iter().map(|root| root.0)), Vec::new());
+        while let Some(index) = pending.pop() {
+            if parts.last() != Some(&Expr(index)) {
+                parts.push(Expr(index));
+                pending.extend(self.nodes[index].operands().map(|operand| operand.0));
             }
         }
-        (0..used.len()).filter(|&index| used[index]).map(Expr).collect()
+        parts.reverse();
+        parts
     }
 
     /// Whether the expression holds a variable for which `wanted` is true.

@@ -75,6 +75,8 @@ impl Program {
         for &part in &parts {
             last_use.extend(graph.node(part).operands().map(|operand| (operand, part)));
         }
+        // An output keeps its slot to the end.
+        outputs.iter().for_each(|output| _ = last_use.remove(output));
         let mut program = Code::default();
         // Each value's source, and whether it varies from cell to cell.
         let mut placed: HashMap<Expr, (Operand, bool)> = HashMap::new();
@@ -110,11 +112,10 @@ impl Program {
             let slot = varies.then(|| free.pop()).flatten().unwrap_or_else(|| program.new_slot());
             if varies { &mut program.per_cell } else { &mut program.uniform }.push((operation, slot));
             for operand in node.operands() {
-                let finished = last_use[&operand] == part && !outputs.contains(&operand);
                 if let (Operand::Slot(slot), true) = placed[&operand]
-                    && finished
-                    && !free.contains(&slot)
+                    && last_use.get(&operand) == Some(&part)
                 {
+                    last_use.remove(&operand);
                     free.push(slot);
                 }
             }

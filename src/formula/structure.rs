@@ -75,8 +75,13 @@ impl Graph {
 
     /// The parts that `is_source` picks, and all that are made from one.
     pub fn dependents(&self, expr: Expr, is_source: impl Fn(Expr) -> bool) -> HashSet<Expr> {
+        self.dependents_among(&[expr], is_source)
+    }
+
+    /// The same within several expressions.
+    pub fn dependents_among(&self, roots: &[Expr], is_source: impl Fn(Expr) -> bool) -> HashSet<Expr> {
         let mut found = HashSet::new();
-        for part in self.reachable(&[expr]) {
+        for part in self.reachable(roots) {
             if is_source(part) || self.node(part).operands().any(|operand| found.contains(&operand)) {
                 found.insert(part);
             }

@@ -84,8 +84,12 @@ impl Network {
         let expr = self.with_coefficients_stored(graph, expr, counts);
         let variables = graph.variables(expr);
         let unknowns: Vec<usize> = variables.iter().copied().filter(|&k| self.is_unknown(k)).collect();
-        let slopes: Vec<Expr> = unknowns.iter().map(|&variable| graph.derivative(expr, variable)).collect();
-        let is_affine = graph.is_affine(expr, |variable| unknowns.contains(&variable));
+        let gradient = graph.gradients(&[expr], |variable| self.is_unknown(variable)).remove(0);
+        let slopes: Vec<Expr> = unknowns.iter().map(|variable| gradient[variable]).collect();
+        let in_slopes = graph.dependents_among(&slopes, |part| graph.as_variable(part).is_some());
+        let slope_variables =
+            Vec::from_iter(in_slopes.into_iter().filter_map(|part| graph.as_variable(part)));
+        let is_affine = graph.is_affine(expr, |variable| self.is_unknown(variable));
         let zeros = unknowns.iter().map(|&variable| (graph.variable(variable), graph.number(0.0))).collect();
         let constant = graph.substitute(expr, &zeros);
         let is_linear = is_affine && graph.is_zero(constant);
@@ -99,10 +103,8 @@ impl Network {
                 .map(|&slope| graph.value(slope))
                 .collect::<Option<_>>()
                 .filter(|_| is_linear),
-            has_uniform_slopes: slopes.iter().all(|&slope| !graph.uses(slope, |variable| variable != T)),
-            has_steady_slopes: slopes
-                .iter()
-                .all(|&slope| !graph.uses(slope, |variable| self.depends_on_time(variable))),
+            has_uniform_slopes: slope_variables.iter().all(|&variable| variable == T),
+            has_steady_slopes: !slope_variables.iter().any(|&variable| self.depends_on_time(variable)),
             unknowns: unknowns.iter().copied().filter_map(field_of).collect(),
         };
         let inputs = variables.iter().filter_map(|&variable| field_of(variable)).map(Some).collect();
