@@ -4,13 +4,13 @@ use crate::testing::seeded;
 use proptest::prelude::*;
 use proptest::sample::select;
 
-fn scope() -> Scope {
+fn scope() -> Names {
     let variables = [("t", T), ("x", X), ("u", FIRST_SPECIES)];
-    Scope {
+    Names {
         constants: vec![("kappa".into(), 100.0)],
         variables: variables.map(|(name, index)| (name.to_string(), index)).into(),
         dimensions: 3,
-        ..Scope::default()
+        ..Names::default()
     }
 }
 
