@@ -119,6 +119,11 @@ impl LineStencil {
         };
         let mut row = StencilRow::default();
         row.add_fitted(weight, &fitted, side, input.len, datum_unit(fit, side, width));
+        Self::of_row(input, row)
+    }
+
+    /// One value for each line: the combination of its positions that `row` gives.
+    pub fn of_row(input: Lines, row: StencilRow) -> Self {
         let interior = InteriorWeights::new(0, &[], 1.0);
         Self { input, output: input.with_len(1), interior, regular: 0..0, closures: vec![(0, row)] }
     }

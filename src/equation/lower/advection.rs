@@ -2,12 +2,15 @@
 
 use super::edges::EndRule;
 use super::{DISCRETISATION, Location, Lowered, Lowering, Substitutions, Walls};
-use crate::equation::network::FieldId;
+use crate::equation::network::{FieldId, Waves};
 use crate::equation::system::{Boundary, outwards, species_in};
 use crate::equation::wave_speeds::WaveSpeeds;
 use crate::formula::{Binary, Expr, FIRST_SPECIES, Graph, T, placeholder};
+use crate::linear::lines::Lines;
+use crate::space::advection::Stencil;
 use crate::space::ghosts::{Datum, Fit};
-use crate::space::stencil::InteriorWeights;
+use crate::space::staggered;
+use crate::space::stencil::{InteriorWeights, LineStencil, StencilRow};
 use crate::space::upwind::Upwind;
 use crate::space::weno::GHOSTS;
 
@@ -16,6 +19,9 @@ const ALONG: usize = placeholder(0);
 /// A flux is sampled on so many intervals between two states, to find the largest of several maxima.
 /// That is enough for a flux with a few inflections, such as that of Buckley and Leverett with gravity.
 const INTERVALS: usize = 8;
+/// The cell, counted from 0 at the wall, that a shock must reach before WENO can be left to itself.
+/// The ghost cells are extrapolated from the four cells before it.
+const BEYOND_STENCIL: usize = 4;
 
 /// Where `f` is largest as [`ALONG`] runs from 0 to 1. `slope` has the sign of its derivative.
 ///
@@ -69,7 +75,15 @@ impl Lowering<'_> {
             reconstruction: self.pde.reconstruction(self.own),
             padded: cells.with_len(cells.len + 2 * GHOSTS),
         };
-        let field = self.network.upwind(direction, scheme, inputs);
+        let mut field = self.network.upwind(direction, scheme, inputs);
+        for (side, state) in states.iter().flatten().enumerate() {
+            if self.pde.stencil == Stencil::Weno5
+                && self.has_value(self.own, direction, side)
+                && self.has_nonlinear_scalar_flux(self.own, direction)
+            {
+                field = self.with_godunov_flux(field, [direction, side], state)?;
+            }
+        }
         let numerical_flux = self.symbol(field);
         let reversed = self.graph.scaled(-1.0, numerical_flux);
         self.difference(direction, reversed, walls)
@@ -146,6 +160,52 @@ impl Lowering<'_> {
         let (inside, outside) = (graph.select(leaves, extrapolated, ends[0]), graph.between(ends, position));
         let value = graph.select(is_off_the_cell, outside, inside);
         Ok(self.stored(value, place))
+    }
+
+    /// The fluxes on the faces, with Godunov's on an outer face while a slow shock enters through it.
+    /// WENO would reconstruct from the smooth cells ahead of the shock, and so never let it in.
+    ///
+    /// At such a shock, waves enter at a speed `a > 0` and meet waves that come from inside at a speed
+    /// `b > 0`. Godunov's flux gets the share `min(1, 4 min(a, b)/(a + b))`. That is zero for a smooth
+    /// flow, and one if the shock's speed `(a - b)/2` is less than the lesser of `a` and `b`.
+    fn with_godunov_flux(
+        &mut self,
+        fluxes: FieldId,
+        [direction, side]: [usize; 2],
+        state: &Substitutions,
+    ) -> Lowered<FieldId> {
+        let (cells, faces) = (self.pde.grid.lines(direction), self.face_lines(direction));
+        let mut near_wall = |field: FieldId, lines: Lines, depth: usize| {
+            let row = StencilRow { terms: vec![([depth, lines.len - 1 - depth][side], 1.0)], data: [0.0; 2] };
+            let field = self.network.stencil(
+                direction,
+                LineStencil::of_row(lines, row),
+                Waves::None,
+                field,
+                [None; 2],
+            );
+            self.graph.variable(FIRST_SPECIES + field)
+        };
+        let (weno, inner_value) = (near_wall(fluxes, faces, 0), near_wall(self.own, cells, BEYOND_STENCIL));
+        let (place, flux) = (Location::Edge(direction, side), self.own().advective[direction]);
+        let (speed, mut inner) = (self.graph.derivative(flux, FIRST_SPECIES + self.own), state.clone());
+        inner.insert(self.symbol(self.own), inner_value);
+        let godunov = self.at_given(flux, place, state)?;
+        let speeds = [self.at_given(speed, place, state)?, self.at_given(speed, place, &inner)?];
+        let graph = &mut *self.graph;
+        let (a, b) = (graph.scaled(-outwards(side), speeds[0]), graph.scaled(outwards(side), speeds[1]));
+        let (lesser, sum) = (graph.binary(Binary::Min, a, b), graph.add(a, b));
+        let ([zero, one], ratio) =
+            ([0.0, 1.0].map(|value| graph.number(value)), graph.binary(Binary::Divide, lesser, sum));
+        let scaled = graph.scaled(4.0, ratio);
+        let (is_shock, share) = (graph.less(zero, lesser), graph.binary(Binary::Min, scaled, one));
+        let mixed = graph.between([weno, godunov], share);
+        let flux = graph.select(is_shock, mixed, weno);
+        let (mut data, mut row) = ([None; 2], StencilRow::default());
+        (data[side], row.data[side]) = (self.datum(flux, direction, side), 1.0);
+        let mut stencil = staggered::neighbour(faces, 0, false);
+        stencil.replace_end(side, row);
+        Ok(self.network.stencil(direction, stencil, Waves::None, fluxes, data))
     }
 
     /// An expression at the cells and in the ghost cells.

@@ -131,26 +131,34 @@ impl Lowering<'_> {
     /// One where the grid resolves the diffusivity, and zero where it does not. The diffusivity on each
     /// face is compared with that on its two neighbours, and between the fluxes of the two orders.
     fn share_of_fourth_order(&mut self, direction: usize, diffusivity: Expr, fluxes: [&FaceFlux; 2]) -> Expr {
-        let place = Location::Faces(direction);
         let [low, high] = fluxes.map(|FaceFlux { flux, own_slopes }| {
             let by_slope = |&slope: &usize| self.graph.derivative(*flux, FIRST_SPECIES + slope);
             let parts: Vec<Expr> = own_slopes.iter().map(by_slope).collect();
             self.graph.sum(parts)
         });
-        let field = self.store(diffusivity, place);
-        let [before, after] = [-1, 1].map(|offset| {
-            let stencil =
-                staggered::neighbour(self.face_lines(direction), offset, self.own().is_periodic(direction));
-            let neighbour = self.network.stencil(direction, stencil, Waves::None, field, [None; 2]);
-            let pair = [field, neighbour].map(|one| self.symbol(one));
-            share_for(self.graph, pair)
-        });
+        let (own, beside) = self.with_neighbours(diffusivity, direction);
+        let [before, after] = beside.map(|neighbour| share_for(self.graph, [own, neighbour]));
         let (near, same) =
             (self.graph.binary(Binary::Min, before, after), share_for(self.graph, [low, high]));
         let least = self.graph.binary(Binary::Min, near, same);
         // Where `near` is zero, the diffusivity of order 4 may be undefined.
         let share = self.graph.select(near, least, near);
-        self.stored(share, place)
+        // The numerical flux of order 4 draws on both neighbours, so they must be resolved too.
+        let (own, beside) = self.with_neighbours(share, direction);
+        let share = beside.into_iter().fold(own, |a, b| self.graph.binary(Binary::Min, a, b));
+        self.stored(share, Location::Faces(direction))
+    }
+
+    /// A formula on each face, and on the faces before and after it.
+    fn with_neighbours(&mut self, formula: Expr, direction: usize) -> (Expr, [Expr; 2]) {
+        let (field, is_periodic) =
+            (self.store(formula, Location::Faces(direction)), self.own().is_periodic(direction));
+        let beside = [-1, 1].map(|offset| {
+            let stencil = staggered::neighbour(self.face_lines(direction), offset, is_periodic);
+            let neighbour = self.network.stencil(direction, stencil, Waves::None, field, [None; 2]);
+            self.symbol(neighbour)
+        });
+        (self.symbol(field), beside)
     }
 }
 

@@ -23,7 +23,7 @@ fn shortened(name: &str) -> Problem {
 }
 
 /// Row by row, so that a stiff species cannot hide a fault in a slow one.
-fn assert_jacobian_matches_differences(problem: &Problem, part: Part) {
+pub fn assert_jacobian_matches_differences(problem: &Problem, part: Part) {
     const STEP: f64 = 1e-6;
     let mut random = ChaCha8Rng::seed_from_u64(12);
     let mut disturb = |value: f64| value * random.random_range(0.9..1.1) + random.random_range(0.01..0.02);

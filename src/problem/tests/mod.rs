@@ -3,6 +3,7 @@ mod equations;
 mod files;
 mod library;
 mod manufactured;
+mod rough_data;
 mod spatial_orders;
 mod stage_solvers;
 
