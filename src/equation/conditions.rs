@@ -264,8 +264,10 @@ impl Side<'_> {
                 bare.extend(found.into_iter().filter(|_| leaf == flux));
             }
         }
-        // A flux that is written out may be one-sided, but the other side may then have been forgotten.
-        let written = stated.iter().filter(|&&(_, along, one)| along == normal && one == species);
+        // A flux that is written out may be one-sided. If it leaves the diffusion through this side without
+        // a cross term, though, that is more likely an oversight.
+        let diffuses = self.fluxes(species).iter().any(|term| self.graph.has_derivative(term.core));
+        let written = stated.iter().filter(|&&(_, along, one)| diffuses && along == normal && one == species);
         let is_ambiguous = |&&(across, along, one): &&(usize, usize, usize)| {
             [across, along].contains(&normal) && !stated.contains(&(along, across, one))
         };

@@ -9,14 +9,17 @@ use super::sorted::{SortedEquation, sum_of, varying_parts};
 use super::system::{Pde, sees_state};
 use crate::formula::{Expr, FIRST_SPECIES, Graph, X};
 use crate::linear::combine::{add_scaled, largest};
-use crate::space::grid::AXIS_NAMES;
+use crate::space::grid::{AXIS_NAMES, Axis};
 
 /// The ends may differ by this share of the formula's variation, as the tails of a bump do.
 const NEGLIGIBLE_JUMP: f64 = 1e-3;
 /// As a share of the formula's size, a smaller difference is round-off.
 const ROUND_OFF: f64 = 1e-12;
-/// A value of the species at which common formulas neither vanish nor are singular.
-const GENERIC_STATE: f64 = 0.618;
+/// The variation is measured on this many points, so that the verdict is the same on every grid.
+const SAMPLES: usize = 64;
+/// A value of the species, and an offset of those points, at which common formulas neither vanish nor
+/// are singular.
+const GENERIC: f64 = 0.618;
 
 pub fn check_periodicity(
     graph: &mut Graph,
@@ -34,7 +37,7 @@ pub fn check_periodicity(
         for part in graph.dependents(expr, |part| graph.as_derivative(part).is_some()) {
             match graph.as_derivative(part) {
                 Some((along, inner)) if along == direction && sees_state(graph, inner) => {
-                    suspects.push((inner, if graph.has_derivative(inner) { 0.0 } else { GENERIC_STATE }));
+                    suspects.push((inner, if graph.has_derivative(inner) { 0.0 } else { GENERIC }));
                 }
                 _ => {}
             }
@@ -62,7 +65,8 @@ fn differs_at_the_ends(graph: &mut Graph, pde: &Pde, expr: Expr, state: f64, dir
     if !varies(graph, expr) {
         return false;
     }
-    let (axis, varying) = (pde.grid.axis(direction), varying_parts(graph, expr));
+    let (axis, varying) =
+        (Axis { cells: SAMPLES, offset: GENERIC, ..pde.grid.axis(direction) }, varying_parts(graph, expr));
     let points =
         pde.grid.centres().with(direction, [vec![axis.start], axis.points(), vec![axis.end]].concat());
     let mut samplers = Vec::new();

@@ -4,6 +4,7 @@ use super::*;
 use crate::testing::final_state;
 
 const LINE: &str = "x = [1, 2], cells = 8";
+const BALL: &str = "x = [0, 1], cells = 8";
 const SQUARE: &str = "x = [1, 2], y = [0, 1], cells = 8";
 
 fn text(domain: &str, species: &str) -> String {
@@ -19,7 +20,7 @@ fn system(domain: &str, keys: &[&str]) -> String {
 
 #[test]
 fn a_condition_that_would_be_lost_is_refused() {
-    let cases: [(&str, &[&str], &str); 14] = [
+    let cases: [(&str, &[&str], &str); 29] = [
         (LINE, &["implicit = 'dx(x*(dx(u) - u))/x', boundary = 'no-flux'"], "hold back a drift"),
         (LINE, &["implicit = 'dxx(x*u)/x', boundary = 'no-flux'"], "hold back a drift"),
         (LINE, &["implicit = 'dxx(u) - dx(x*u)/x', boundary = 'no-flux'"], "hold back a drift"),
@@ -61,6 +62,21 @@ fn a_condition_that_would_be_lost_is_refused() {
         ),
         (SQUARE, &["implicit = 'lap(u) + dx(dy(u))', boundary = 'outflow'"], "mixed derivative"),
         (SQUARE, &["implicit = 'dx(x*(dx(u) + dy(u)))/x', boundary = 'no-flux'"], "hold back a drift"),
+        (SQUARE, &["implicit = 'lap(u) + dxy(u)', boundary = { x.value = 0, y = 'no-flux' }"], "ambiguous"),
+        (SQUARE, &["implicit = 'lap(u) + dxy(u)', boundary = { x.flux = 1, y.value = 0 }"], "ambiguous"),
+        (SQUARE, &["implicit = 'lap(u) + x*dxy(u)', boundary = { x.value = 0, y = 'no-flux' }"], "ambiguous"),
+        (SQUARE, &["implicit = 'dx(dx(u) + dy(u)) + dyy(u)', boundary = 'no-flux'"], "end of y, the flux is"),
+        (LINE, &["implicit = 'dx(u*dx(u - x/2))', boundary = 'periodic'"], "differs at its two ends"),
+        (LINE, &["explicit = 'u*dx(u + t*x)', boundary = 'periodic'"], "differs at its two ends"),
+        (LINE, &["explicit = 'dx(x)', boundary = 'periodic'"], "differs at its two ends"),
+        (LINE, &["flux = '(u + x)^2', boundary = 'periodic'"], "differs at its two ends"),
+        (SQUARE, &["implicit = 'lap(u + x*y)', boundary = { x.value = 0, y = 'periodic' }"], "mod(y, 1)"),
+        (BALL, &["implicit = 'dx(x^2*dx(u))/x^2', boundary.value = 0"], "low end of x, no solution"),
+        (BALL, &["implicit = 'dx(x^2*u*dx(u))/x^2', boundary.value = 0"], "low end of x, no solution"),
+        (BALL, &["implicit = 'dxx(u) + dx(u)/x', boundary.gradient = 1"], "low end of x, no solution"),
+        (BALL, &["diffusion = '1 - x^2', boundary.value = 1"], "high end of x, no solution"),
+        (BALL, &["diffusion = 'x^2', boundary.value = 1"], "low end of x, no solution"),
+        (SQUARE, &["implicit = 'dxx(u) + dy(y*dy(u))/y', boundary.value = 0"], "low end of y, no solution"),
     ];
     for (domain, keys, words) in cases {
         let outcome = file::parse("a.toml", &system(domain, keys), &ProblemOptions::default());
@@ -71,7 +87,7 @@ fn a_condition_that_would_be_lost_is_refused() {
 
 #[test]
 fn the_sound_neighbours_of_those_conditions_are_accepted() {
-    let cases: [(&str, &[&str]); 9] = [
+    let cases: [(&str, &[&str]); 19] = [
         (LINE, &["implicit = 'dx(x*dx(u))/x + dx(u)/x', boundary = 'no-flux'"]),
         (
             LINE,
@@ -93,6 +109,16 @@ fn the_sound_neighbours_of_those_conditions_are_accepted() {
         ),
         (LINE, &["reaction = '-u', boundary.flux = 1", "reaction = 'u', boundary.value = 1"]),
         (SQUARE, &["implicit = 'dx(dx(u)/sqrt(1 + dx(u)^2 + dy(u)^2))', boundary = 'outflow'"]),
+        (SQUARE, &["implicit = 'dx(dx(u) + dy(u)/2) + dy(dx(u)/2 + dy(u))', boundary = 'no-flux'"]),
+        (SQUARE, &["implicit = 'lap(u) + dxy(u)', boundary.gradient = 0"]),
+        (LINE, &["implicit = 'dx(u*(dx(u) + dx(x/2)))', boundary = 'periodic'"]),
+        (LINE, &["implicit = 'dxx(u + mod(x, 1) + sin(16*pi*x))', boundary = 'periodic'"]),
+        (LINE, &["diffusion = 'x', velocity = 'x', boundary = 'periodic'"]),
+        (LINE, &["implicit = 'dx(x^2*dx(u))/x^2', boundary.value = 0"]),
+        (BALL, &["implicit = 'dx(x^2*dx(u))/x^2', boundary = { left.gradient = 0, right.value = 0 }"]),
+        (BALL, &["diffusion = 'sqrt(x)', boundary.value = 1"]),
+        (BALL, &["diffusion = '1e-12*(1 + x)', velocity = 1, boundary.value = 1"]),
+        (BALL, &["implicit = '0.02*x^2*dxx(u) + 0.05*x*dx(u) - 0.05*u', boundary.value = 'x'"]),
     ];
     for (domain, keys) in cases {
         let outcome = file::parse("a.toml", &system(domain, keys), &ProblemOptions::default());

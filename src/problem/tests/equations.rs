@@ -199,6 +199,11 @@ fn what_is_not_supported_is_refused_by_name() {
         ("", "u = { initial = 0, implicit = 'dxx(u*dxx(u))', boundary = { value = 0 } }", "above the second"),
         ("", "u = { initial = 0, implicit = 'dy(u)', boundary = 'periodic' }", "the domain has only x"),
         (SPACES[2], "u = { initial = 0, diffusion = 1, boundary = 'no-flux' }", "`fourier` needs periodic"),
+        (
+            SPACES[2],
+            "u = { initial = 'x', diffusion = 'u > 0.5', boundary = 'periodic' }",
+            "cannot follow the front",
+        ),
         ("dealias = true", "u.initial = 0", "needs `space = \"fourier\"`"),
         (
             "",
