@@ -133,7 +133,7 @@ impl ScalarProgram {
         }
         let mut compiler = Compiler { graph, factors, leaves, code };
         let mut ordered = parts;
-        ordered.sort_by_key(|part| depths[part]);
+        ordered.sort_by_cached_key(|part| depths[part]);
         for part in ordered {
             let factors = compiler.translate(part);
             compiler.factors.insert(part, factors);

@@ -3,7 +3,7 @@
 
 use crate::formula::{self, Names};
 use std::borrow::Cow;
-use toml::de::DeTable;
+use toml::de::{DeTable, DeValue};
 
 /// A text that is not TOML, without a Markdown fence around it and with plain spaces for typeset ones.
 /// Every character keeps its line and column.
@@ -35,7 +35,8 @@ pub fn advice(line: &str, at: usize) -> Option<String> {
     let (before, after) = line.split_at_checked(at).filter(|halves| halves.0.contains('='))?;
     let start = before.rfind(['=', '[', ',']).map_or(0, |found| found + 1);
     let value = line[start..at + after.find([',', ']', '}', '#']).unwrap_or(after.len())].trim();
-    let number = formula::constant(value, &Names::default()).ok()?;
+    let number =
+        formula::constant(value, &Names::default()).ok().filter(|_| DeValue::parse(value).is_err())?;
     let is_literal = value.replace(['d', 'D'], "e").replace('−', "-").parse::<f64>().is_ok();
     Some(if is_literal {
         format!("write `{number:?}` for `{value}`")
