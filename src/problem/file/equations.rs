@@ -44,7 +44,7 @@ pub fn read(
     {
         return Err(domain.error("the mesh width is too small or too large to compute with"));
     }
-    let mut described = definition::of_equations(&reader, &typed, &fields, &scheme)?;
+    let mut described = definition::of_equations(&reader, &typed, &fields, &scheme);
     let own_cells =
         domain.map_or(Ok(Vec::new()), |domain| super::own_cells(&domain, intervals.len(), constants))?;
     let is_on_own_grid = grid.counts().starts_with(&own_cells);
@@ -69,7 +69,14 @@ pub fn read(
     checks::at_the_initial_state(&model, &fields)?;
     definition::add_data_dependent_choices(&mut described, &model);
     let names = fields.iter().map(|entry| entry.0.to_string()).collect();
-    Ok(Equations { grid, species: names, definition: described, model: Arc::new(model), published })
+    Ok(Equations {
+        grid,
+        species: names,
+        definition: described,
+        discretisation: model.discretisation_version(),
+        model: Arc::new(model),
+        published,
+    })
 }
 
 fn intervals(domain: &TomlValue, scope: &Names) -> Result<Vec<[f64; 2]>> {
