@@ -6,6 +6,7 @@
 
 mod advection_term;
 mod conditions;
+mod degenerate;
 mod diffusion_term;
 mod discretisation;
 mod krylov;
@@ -13,8 +14,10 @@ mod layers;
 mod lower;
 mod modal_stage;
 mod network;
+mod periodicity;
 mod random;
 mod reaction;
+mod roots;
 mod sampler;
 mod sorted;
 mod system;
@@ -26,7 +29,7 @@ pub use conditions::check_conditions;
 pub use discretisation::{Discretisation, Kernels};
 pub use krylov::KrylovJacobian;
 pub use modal_stage::ModalStage;
-pub use network::{CoupledSpecies, Network};
+pub use network::{CoupledSpecies, FIRST_DISCRETISATION, Network};
 pub use random::count_waves;
 pub use reaction::Reaction;
 pub use sampler::Sampler;

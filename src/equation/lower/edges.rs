@@ -1,6 +1,6 @@
 //! Values and slopes on the boundary: given by its conditions, or else extrapolated.
 
-use super::{Location, Lowered, Lowering, Substitutions};
+use super::{Location, Lowered, Lowering};
 use crate::equation::network::{FieldId, Waves};
 use crate::equation::system::{Boundary, outwards, species_in};
 use crate::formula::{self, Expr, FIRST_SPECIES};
@@ -35,7 +35,7 @@ impl Lowering<'_> {
     }
 
     /// The value or the slope at one end of the polynomial that fits a field there.
-    fn fitted(
+    pub(super) fn fitted(
         &mut self,
         field: FieldId,
         [direction, side]: [usize; 2],
@@ -67,20 +67,6 @@ impl Lowering<'_> {
         )
     }
 
-    /// The formula of a boundary condition. A species in it has its given value, or an extrapolated one.
-    pub(super) fn boundary_data(&mut self, data: Expr, direction: usize, side: usize) -> Lowered<Expr> {
-        let (place, mut traces) = (Location::Edge(direction, side), Substitutions::new());
-        self.check_periods(data, direction)?;
-        for species in species_in(self.graph, data) {
-            let trace = match self.pde.species[species].side(direction, side) {
-                Some(Boundary::Value(value)) => self.at(value, place)?,
-                _ => self.extrapolated(species, direction, side, self.order()),
-            };
-            traces.insert(self.symbol(species), trace);
-        }
-        self.at_given(data, place, &traces)
-    }
-
     /// A species' slope along the axis, if its condition gives it.
     fn given_slope(&mut self, species: usize, direction: usize, side: usize) -> Lowered<Option<Expr>> {
         Ok(match self.pde.species[species].side(direction, side) {
@@ -98,7 +84,7 @@ impl Lowering<'_> {
     }
 
     pub(super) fn edge_value(&mut self, species: usize, direction: usize, side: usize) -> Lowered<Expr> {
-        self.edge_value_from(species, direction, side, self.order())
+        self.edge_value_from(species, direction, side, self.order)
     }
 
     /// From a polynomial with so many conditions.
@@ -112,11 +98,15 @@ impl Lowering<'_> {
         if let Some(Boundary::Value(value)) = self.pde.species[species].side(direction, side) {
             return self.at(value, Location::Edge(direction, side));
         }
-        let Some(slope) = self.given_slope(species, direction, side)? else {
-            return Ok(self.extrapolated(species, direction, side, conditions));
+        let value = match self.given_slope(species, direction, side)? {
+            None => self.extrapolated(species, direction, side, conditions),
+            Some(slope) => {
+                let (fit, datum) =
+                    (Fit { datum: Datum::Slope, conditions }, self.datum(slope, direction, side));
+                self.fitted(species, [direction, side], fit, datum, Datum::Value)
+            }
         };
-        let (fit, datum) = (Fit { datum: Datum::Slope, conditions }, self.datum(slope, direction, side));
-        Ok(self.fitted(species, [direction, side], fit, datum, Datum::Value))
+        Ok(self.with_sign_of(species, value))
     }
 
     /// A species' slope along the axis. `is_wall` says that a prescribed flux replaces the one it gives.
@@ -135,7 +125,7 @@ impl Lowering<'_> {
             }
             // Its own diffusion leaves the cells O(h^2) off the value, which would be O(h) in a slope.
             Some(Boundary::Value(_))
-                if species != self.own && self.order() == 2 && self.diffuses(species, direction) =>
+                if species != self.own && self.order == 2 && self.diffuses(species, direction) =>
             {
                 (Datum::Nothing, None)
             }
@@ -145,7 +135,7 @@ impl Lowering<'_> {
             }
             _ => (Datum::Nothing, None),
         };
-        let fit = Fit { datum: kind, conditions: self.order() + 1 };
+        let fit = Fit { datum: kind, conditions: self.order + 1 };
         Ok(self.fitted(species, [direction, side], fit, datum, Datum::Slope))
     }
 
@@ -170,7 +160,7 @@ impl Lowering<'_> {
             Some((along, inner)) if along == across => self.edge_slope_of(inner, across, side, true),
             _ => {
                 let field = self.field(derivative, Location::Cells)?;
-                Ok(self.extrapolated(field, across, side, self.order()))
+                Ok(self.extrapolated(field, across, side, self.order))
             }
         }
     }
@@ -186,7 +176,7 @@ impl Lowering<'_> {
 
     fn value_rule(&mut self, expr: Expr, direction: usize, side: usize) -> Lowered<EndRule> {
         let value = self.at(expr, Location::Edge(direction, side))?;
-        let fit = Fit { datum: Datum::Value, conditions: self.order() };
+        let fit = Fit { datum: Datum::Value, conditions: self.order };
         Ok(EndRule { fit, datum: self.datum(value, direction, side), mirror: None })
     }
 
@@ -198,7 +188,7 @@ impl Lowering<'_> {
         side: usize,
         is_wall: bool,
     ) -> Lowered<EndRule> {
-        let mirror = |end: End| (self.order() == 2).then_some(end);
+        let mirror = |end: End| (self.order == 2).then_some(end);
         let (odd, even) = (mirror(End::Dirichlet), mirror(End::Neumann));
         let conditions = species_in(self.graph, expr)
             .into_iter()
@@ -213,7 +203,7 @@ impl Lowering<'_> {
         }
         let slope = self.edge_slope_of(expr, direction, side, is_wall)?;
         // A given slope gains one order less than a given value does. At order 2, symmetry makes up for it.
-        let fit = Fit { datum: Datum::Slope, conditions: if self.order() == 2 { 2 } else { 5 } };
+        let fit = Fit { datum: Datum::Slope, conditions: if self.order == 2 { 2 } else { 5 } };
         Ok(EndRule { fit, datum: self.datum(slope, direction, side), mirror: even })
     }
 }

@@ -10,6 +10,7 @@ mod time_slopes;
 mod waves;
 
 use super::layers::Layers;
+use super::roots::RootFinder;
 use crate::formula::{Expr, FIRST_SPECIES, Program};
 use crate::linear::End;
 use crate::linear::combine::add_scaled;
@@ -18,6 +19,9 @@ use crate::space::grid::{Grid, Points};
 use crate::space::spectral::Spectral;
 use crate::space::stencil::LineStencil;
 use crate::space::upwind::{Upwind, UpwindInputs};
+
+/// The version of the stencils that have never changed.
+pub const FIRST_DISCRETISATION: u32 = 1;
 
 /// The position of a field in its network.
 pub type FieldId = usize;
@@ -76,6 +80,8 @@ enum FieldRule {
         scheme: Upwind,
     },
     Layers(Box<Layers>),
+    /// Its results count as constants in derivatives; see [`Network::roots`].
+    Roots(Box<RootFinder>),
     /// The stretch of its input that starts here.
     Stretch(usize),
 }
@@ -143,6 +149,8 @@ pub struct Network {
     fields: Vec<Field>,
     outputs: Vec<Output>,
     uses_time: bool,
+    /// The latest version of the discretisation that changed one of its stencils.
+    pub version: u32,
     /// The values of every field but the species. Like all scratch memory, made on first use.
     values: Vec<Vec<f64>>,
     time: Option<f64>,
@@ -189,6 +197,7 @@ impl Field {
             FieldRule::Spectral { operator, .. } => operator.apply(input(0), out),
             FieldRule::Upwind { scheme, .. } => scheme.apply(earlier.upwind_inputs(&self.inputs), out),
             FieldRule::Layers(layers) => layers.find(t, out),
+            FieldRule::Roots(finder) => finder.find(t, |field| earlier.get(Some(field)), out),
             FieldRule::Stretch(start) => out.copy_from_slice(&input(0)[*start..][..out.len()]),
         }
     }
@@ -208,6 +217,7 @@ impl Network {
             fields: vec![field; species],
             outputs: Vec::new(),
             uses_time: false,
+            version: FIRST_DISCRETISATION,
             values: Vec::new(),
             time: None,
             linearization: Default::default(),
