@@ -60,11 +60,13 @@ pub fn outwards(side: usize) -> f64 {
     [-1.0, 1.0][side]
 }
 
+#[derive(Clone)]
 pub enum Initial {
     Formula(Expr),
     Stored(Vec<f64>),
 }
 
+#[derive(Clone)]
 pub struct Species {
     pub name: String,
     pub initial: Initial,
@@ -108,6 +110,7 @@ impl Species {
 }
 
 /// The expressions belong to a [`Graph`] that is kept beside it.
+#[derive(Clone)]
 pub struct Pde {
     pub grid: Grid,
     /// The initial and the final time.

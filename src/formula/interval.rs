@@ -20,6 +20,18 @@ impl Interval {
         Self { low: value, high: value }
     }
 
+    /// The least interval that holds all these.
+    pub fn hull(intervals: impl Iterator<Item = Self>) -> Self {
+        let empty = Self { low: f64::INFINITY, high: f64::NEG_INFINITY };
+        intervals.fold(empty, |all, one| Self { low: all.low.min(one.low), high: all.high.max(one.high) })
+    }
+
+    /// With each end moved outwards by a share of its size.
+    pub fn widened(self, share: f64) -> Self {
+        let scaled = |end: f64, sign: f64| end * (1.0 + sign * share.copysign(end));
+        Self { low: scaled(self.low, -1.0), high: scaled(self.high, 1.0) }
+    }
+
     /// Whether the value is the same throughout.
     pub fn is_constant(self) -> bool {
         self.low == self.high || self.low.is_nan()

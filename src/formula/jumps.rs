@@ -4,6 +4,7 @@
 //! Bisection with interval bounds finds its changes, however short a pulse may be.
 
 use super::T;
+use super::bounds::Bounds;
 use super::graph::{Expr, Graph, Node};
 use super::interval::Interval;
 use super::operation::{Binary, Unary};
@@ -20,6 +21,9 @@ const FINEST_SHARE: f64 = 1e-30;
 const PATIENCE: usize = 20_000;
 const COARSE_SHARE: f64 = 1e-4;
 
+/// A change is confirmed by the state up to this share of the interval behind it.
+const LOOK_AHEAD: f64 = 1e-9;
+
 /// A higher power than this, as of `sin(t)`, makes pulses.
 const STEEP_POWER: f64 = 16.0;
 
@@ -35,21 +39,17 @@ pub fn is_same_moment(a: f64, b: f64, span: f64) -> bool {
     (a - b).abs() <= SAME_MOMENT * a.abs().max(b.abs()) + 4.0 * FINEST_SHARE * span
 }
 
-/// One state, as a list of operations on time whose operands are positions in the list.
-#[derive(Debug, Clone)]
-struct Switch(Vec<Node>);
-
 #[derive(Debug, Clone, Default)]
-pub struct Switches(Vec<Switch>);
+pub struct TimeSwitches(Vec<Bounds>);
 
 /// What a problem's formulas say about time.
 #[derive(Debug, Clone, Default)]
 pub struct TimeFeatures {
     /// Where a formula or its slope jumps.
-    pub jumps: Switches,
+    pub jumps: TimeSwitches,
     /// Where the argument of a bell or a sigmoid passes zero or 1, as in `exp(-(t - 5)^2 / s)`. A step
     /// that lands there cannot miss it.
-    pub peaks: Switches,
+    pub peaks: TimeSwitches,
 }
 
 impl TimeFeatures {
@@ -95,18 +95,18 @@ impl TimeFeatures {
             };
         }
         let compile = |states: IndexSet<Expr>| {
-            Switches(states.iter().map(|&state| Switch::new(graph, state)).collect())
+            TimeSwitches(states.iter().map(|&state| Bounds::new(graph, state)).collect())
         };
         Self { jumps: compile(jumps), peaks: compile(peaks) }
     }
 }
 
-impl Switches {
+impl TimeSwitches {
     /// The first jump between two times. `span` is the length of the whole run.
     pub fn first(&self, from: f64, to: f64, span: f64) -> Option<Jump> {
         let earliest = |from: f64, to: f64| {
-            let earlier = |found: Option<Jump>, switch: &Switch| {
-                switch.first_change(from, found.map_or(to, |jump| jump.after), span).or(found)
+            let earlier = |found: Option<Jump>, switch: &Bounds| {
+                first_change(switch, from, found.map_or(to, |jump| jump.after), span).or(found)
             };
             self.0.iter().fold(None, earlier)
         };
@@ -119,54 +119,44 @@ impl Switches {
     }
 }
 
-impl Switch {
-    fn new(graph: &Graph, state: Expr) -> Self {
-        let parts = graph.reachable(&[state]);
-        let position = |operand: Expr| Expr(parts.partition_point(|part| part.0 < operand.0));
-        let renumbered = |&part: &Expr| match graph.node(part) {
-            Node::Unary(operation, a) => Node::Unary(operation, position(a)),
-            Node::Binary(operation, a, b) => Node::Binary(operation, position(a), position(b)),
-            Node::Select(a, b, c) => Node::Select(position(a), position(b), position(c)),
-            leaf => leaf,
-        };
-        Self(parts.iter().map(renumbered).collect())
-    }
-
-    /// The states that can occur at these times. `bounds` is scratch memory.
-    fn states(&self, times: Interval, bounds: &mut Vec<Interval>) -> Interval {
-        bounds.clear();
-        for &node in &self.0 {
-            bounds.push(match node {
-                Node::Number(bits) => Interval::point(f64::from_bits(bits)),
-                Node::Variable(_) => times,
-                Node::Unary(operation, a) => bounds[a.0].unary(operation),
-                Node::Binary(operation, a, b) => bounds[a.0].binary(operation, bounds[b.0]),
-                Node::Select(a, b, c) => bounds[a.0].select(bounds[b.0], bounds[c.0]),
-            });
-        }
-        bounds[self.0.len() - 1]
-    }
-
-    fn first_change(&self, from: f64, to: f64, span: f64) -> Option<Jump> {
-        let mut bounds = Vec::with_capacity(self.0.len());
-        let initial = self.states(Interval::point(from), &mut bounds).low;
-        let (mut pending, mut tries) = (vec![Interval { low: from, high: to }], 0);
-        while let Some(times @ Interval { low, high }) = pending.pop().filter(|_| from < to) {
-            tries += 1;
-            let last = self.states(Interval::point(high), &mut bounds).low;
-            let has_changed = last != initial && !(last.is_nan() && initial.is_nan());
-            let middle = low + 0.5 * (high - low);
-            let is_finest = middle <= low || middle >= high || high - low <= FINEST_SHARE * span;
-            if has_changed && is_finest {
-                return Some(Jump { before: low, after: high });
-            }
-            let is_given_up = tries > PATIENCE && high - low <= COARSE_SHARE * span;
-            if has_changed || !(is_finest || is_given_up || self.states(times, &mut bounds).is_constant()) {
+/// A state that rounding could have decided the other way is no change: `min(1, x)` does not bend
+/// again and again while `x` is 1 but for rounding.
+fn first_change(state: &Bounds, from: f64, to: f64, span: f64) -> Option<Jump> {
+    let scratch = &mut Vec::new();
+    let initial = state.over(|_| Interval::point(from), scratch).low;
+    let differs = |t: f64, scratch: &mut Vec<Interval>| {
+        let now = state.over(|_| Interval::point(t), scratch).low;
+        now != initial && !(now.is_nan() && initial.is_nan())
+    };
+    let middle = |low: f64, high: f64| {
+        Some(low + 0.5 * (high - low))
+            .filter(|&middle| low < middle && middle < high && high - low > FINEST_SHARE * span)
+    };
+    let (mut pending, mut tries) = (vec![Interval { low: from, high: to + LOOK_AHEAD * span }], 0);
+    // The latest time that is known to have the initial state.
+    let mut before = from;
+    while let Some(times @ Interval { low, high }) = pending.pop().filter(|_| from < to && before < to) {
+        tries += 1;
+        let has_flipped = differs(high, scratch);
+        let has_changed =
+            has_flipped && state.with_rounding(|_| Interval::point(high), scratch).is_constant();
+        let is_given_up = tries > PATIENCE && high - low <= COARSE_SHARE * span;
+        match middle(low, high) {
+            Some(middle) if has_changed || !(is_given_up || state.over(|_| times, scratch).is_constant()) => {
                 pending.extend([Interval { low: middle, high }, Interval { low, high: middle }]);
             }
+            None if has_changed => {
+                let mut after = high;
+                while let Some(middle) = middle(before, after) {
+                    *if differs(middle, scratch) { &mut after } else { &mut before } = middle;
+                }
+                return (after <= to).then_some(Jump { before, after });
+            }
+            _ if has_flipped => {}
+            _ => before = high,
         }
-        None
     }
+    None
 }
 
 #[cfg(test)]
@@ -182,7 +172,7 @@ mod tests {
         TimeFeatures::new(&mut graph, &[expr])
     }
 
-    fn all(switches: &Switches, end: f64) -> Vec<f64> {
+    fn all(switches: &TimeSwitches, end: f64) -> Vec<f64> {
         let next = |jump: &Jump| switches.first(jump.after, end, end);
         std::iter::successors(switches.first(0.0, end, end), next).map(|jump| jump.after).collect()
     }

@@ -1,6 +1,7 @@
 //! Formulas: parsed into a shared graph, differentiated, and run over blocks of cells.
 
 mod block;
+mod bounds;
 mod derivative;
 mod graph;
 mod interval;
@@ -16,17 +17,20 @@ mod program;
 mod scalar;
 mod segment;
 mod structure;
+mod switches;
 #[cfg(test)]
 mod tests;
 mod token;
 
 pub use graph::{Expr, FIRST_NOISE, FIRST_SPECIES, Graph, Noise, T, X, placeholder};
+pub use interval::Interval;
 pub use jumps::{Jump, TimeFeatures, is_same_moment};
 pub use lexer::{FormulaError, names_in};
 pub use operation::{Binary, Unary};
 pub use parser::{Names, is_reserved, is_valid_name};
 pub use program::{BLOCK, Program};
 pub use structure::Scaled;
+pub use switches::{Surface, Switch, SwitchKind, switches};
 
 /// The value of a formula that has no variables.
 pub fn constant(text: &str, scope: &Names) -> Result<f64, FormulaError> {

@@ -47,6 +47,8 @@ pub struct Controlled<'a> {
     /// That of the step that has just passed, in units of the tolerance.
     error: f64,
     failed_starts: usize,
+    /// Whether a monitor has asked for a new start.
+    must_restart: bool,
     estimate: Vec<f64>,
 }
 
@@ -70,6 +72,7 @@ impl<'a> Controlled<'a> {
             filter_rests: 0,
             error: 0.0,
             failed_starts: 0,
+            must_restart: false,
             estimate: vec![0.0; problem.size()],
         }
     }
@@ -194,7 +197,7 @@ impl StepPolicy for Controlled<'_> {
 
     fn next_step(&mut self, run: &mut Run, t: f64) -> Result<Option<Step>, RunFailure> {
         if t >= self.stop.time {
-            if self.stop.jump.is_some() || t >= run.problem.t_end {
+            if std::mem::take(&mut self.must_restart) || self.stop.jump.is_some() || t >= run.problem.t_end {
                 return Ok(None);
             }
             self.head_for_next_stop(run, t);
@@ -271,6 +274,21 @@ impl StepPolicy for Controlled<'_> {
             let factor = self.controller.after_acceptance(self.error, step.dt, control.max_growth());
             self.dt = (self.dt * factor).min(self.max_step);
         }
+    }
+
+    fn limit(&mut self, longest: f64) {
+        self.dt = self.dt.min(longest);
+    }
+
+    fn restart(&mut self, t: f64) {
+        self.must_restart = true;
+        if t < self.stop.time {
+            self.stop = Stop { time: t, jump: None, is_result: false };
+        }
+    }
+
+    fn horizon(&self) -> f64 {
+        self.stop.time
     }
 
     fn steps(&self) -> usize {

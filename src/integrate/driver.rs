@@ -99,6 +99,9 @@ impl Driver<'_, '_, '_> {
     fn integrate(&mut self, method: &Method) -> Result<(), RunFailure> {
         self.run.linearize_at(StageTime { time: self.t, step: 0, stage: 0 }, &self.state)?;
         while self.t < self.run.problem.t_end {
+            self.monitors
+                .iter_mut()
+                .try_for_each(|monitor| monitor.prepare(&mut self.run, self.t, &self.state))?;
             let Some(Started { mut stepper, t: end }) =
                 self.policy.start(&mut self.run, method, self.t, &self.state)?
             else {
@@ -132,18 +135,27 @@ impl Driver<'_, '_, '_> {
 
     /// Shows a step that has passed the error test to the monitors. Returns whether it is accepted.
     fn submit(&mut self, stepper: &mut dyn Stepper, step: Step) -> Result<bool, RunFailure> {
-        let view = &mut StepView { step, start: &self.state, stepper };
-        if self.run.tolerance.is_some() {
-            for monitor in self.monitors.iter_mut() {
-                if let Decision::Reject { share, reason } = monitor.check(&mut self.run, view)? {
+        let view = &mut StepView { step, start: &self.state, horizon: self.policy.horizon(), stepper };
+        let (mut longest_next, mut restarts) = (f64::INFINITY, false);
+        let is_controlled = self.run.tolerance.is_some();
+        for monitor in self.monitors.iter_mut().filter(|_| is_controlled) {
+            match monitor.check(&mut self.run, view)? {
+                Decision::Accept => {}
+                Decision::Approach { longest } => longest_next = longest_next.min(longest),
+                Decision::Restart => restarts = true,
+                Decision::Reject { share, reason } => {
                     self.policy.reject(&mut self.run, step, share, reason);
                     return Ok(false);
                 }
             }
         }
         self.monitors.iter_mut().try_for_each(|monitor| monitor.observe(&mut self.run, view))?;
+        self.t = view.step.end;
         self.policy.accept(stepper, step);
-        self.t = step.end;
+        self.policy.limit(longest_next);
+        if restarts {
+            self.policy.restart(self.t);
+        }
         Ok(true)
     }
 

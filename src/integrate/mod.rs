@@ -6,6 +6,7 @@
 mod controlled;
 mod controller;
 mod driver;
+mod events;
 mod first_step;
 mod memory;
 mod monitor;

@@ -15,6 +15,8 @@ pub struct StepView<'a> {
     pub step: Step,
     /// The state at `step.t`, if a monitor [needs it](Monitor::needs_start).
     pub start: &'a [f64],
+    /// The next time that no step may pass.
+    pub horizon: f64,
     pub(super) stepper: &'a mut dyn Stepper,
 }
 
@@ -47,6 +49,12 @@ impl StepView<'_> {
 
 pub enum Decision {
     Accept,
+    /// Accept it, and let the next step be no longer than this.
+    Approach {
+        longest: f64,
+    },
+    /// Accept it, and start the method anew from its end.
+    Restart,
     /// Repeat the step, at most this share as long.
     Reject {
         share: f64,
@@ -55,6 +63,11 @@ pub enum Decision {
 }
 
 pub trait Monitor<'a> {
+    /// Is called before the method starts from the state `u`, at first and anew.
+    fn prepare(&mut self, _run: &mut Run<'a>, _t: f64, _u: &[f64]) -> Result<(), RunFailure> {
+        Ok(())
+    }
+
     /// Whether [`StepView::start`] must be filled in for this step. That costs a copy of the state.
     fn needs_start(&self, _step: Step) -> bool {
         false

@@ -32,6 +32,17 @@ pub trait StepPolicy {
     /// Accepts a step that has passed, or the start.
     fn accept(&mut self, _stepper: &mut dyn Stepper, _step: Step) {}
 
+    /// Keeps the next step from being longer than this.
+    fn limit(&mut self, _longest: f64) {}
+
+    /// Makes the method start anew at `t`, with a new first step.
+    fn restart(&mut self, _t: f64) {}
+
+    /// The next time that no step may pass.
+    fn horizon(&self) -> f64 {
+        f64::INFINITY
+    }
+
     /// The accepted steps, those of the starts included.
     fn steps(&self) -> usize;
 }

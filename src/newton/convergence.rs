@@ -265,7 +265,7 @@ impl Convergence {
     #[cold]
     fn finish_noisy_species(&mut self, iterate: Iterate, term_sizes: &dyn Fn() -> Vec<f64>) {
         let terms = std::cell::LazyCell::new(term_sizes);
-let noise = if self.corrections_seen as f64 > PATIENCE { NOISE } else { EARLY_NOISE };
+        let noise = if self.corrections_seen as f64 > PATIENCE { NOISE } else { EARLY_NOISE };
         for (field, species) in self.species.iter_mut().enumerate() {
             let negligible = (noise * species.scale).max(NOISE_OF_PEAK * species.peak);
             let is_noise = |i: usize| {

@@ -3,9 +3,9 @@
 use super::model::{Model, sparse_factor_bytes};
 use crate::equation::{
     CoupledSpecies, Discretisation, Kernels, KrylovJacobian, ModalStage, Network, Pde, Reaction, Refusal,
-    Sampler, Species, Terms, check_conditions,
+    Sampler, Species, Terms, check_conditions, slide,
 };
-use crate::formula::{Expr, FIRST_SPECIES, Graph, T, TimeFeatures};
+use crate::formula::{Expr, FIRST_SPECIES, Graph, Surface, Switch, SwitchKind, T, TimeFeatures, switches};
 use crate::linear::modal::ModalOperator;
 use crate::linear::{End, sparse::Triplets};
 use crate::newton::{Cellwise, Iterated};
@@ -45,6 +45,11 @@ pub struct FormulaModel {
     is_affine: bool,
     is_modal: bool,
     time_features: TimeFeatures,
+    switches: Vec<Switch>,
+    /// Positive for as long as the solution slides along the surfaces that these equations were made for.
+    conditions: Vec<Expr>,
+    /// By switch, once a run has met its surface.
+    sliding: Vec<OnceLock<Option<Arc<dyn Model>>>>,
     has_kinks: bool,
     uses_time: bool,
     /// `dF/dt` of each part that is pointwise, once a run has asked for it.
@@ -98,7 +103,16 @@ fn vanishes_with_the_state(graph: &mut Graph, expr: Expr) -> bool {
 }
 
 impl FormulaModel {
-    pub fn new(mut graph: Graph, pde: Pde, setting: LinearSolver) -> Result<Self, Refusal> {
+    pub fn new(graph: Graph, pde: Pde, setting: LinearSolver) -> Result<Self, Refusal> {
+        Self::with_conditions(graph, pde, setting, Vec::new())
+    }
+
+    fn with_conditions(
+        mut graph: Graph,
+        pde: Pde,
+        setting: LinearSolver,
+        conditions: Vec<Expr>,
+    ) -> Result<Self, Refusal> {
         check_conditions(&mut graph, &pde)?;
         let mut build = |part: Part, kernels: Kernels| Discretisation::new(&mut graph, &pde, part, kernels);
         let explicit = build(Part::Explicit, Kernels::Tuned)?;
@@ -119,6 +133,13 @@ impl FormulaModel {
         let has_kinks = graph.has_kinks(&formulas, |variable| variable >= FIRST_SPECIES);
         let uses_time = formulas.iter().any(|&expr| graph.uses(expr, |variable| variable == T));
         let time_features = TimeFeatures::new(&mut graph, &formulas);
+        let inside: Vec<Expr> = pde.species.iter().flat_map(|one| [one.explicit, one.implicit]).collect();
+        let mut switches = switches(&mut graph, &[&inside[..], &conditions].concat());
+        for &condition in &conditions {
+            let zero = graph.number(0.0);
+            let holds = graph.less(zero, condition);
+            switches.push(Switch::new(&graph, holds, SwitchKind::Jump(None)));
+        }
         let dense_whole = dense_whole.map(|discretisation| discretisation.network);
         Ok(Self {
             graph,
@@ -133,6 +154,9 @@ impl FormulaModel {
             is_affine,
             is_modal,
             time_features,
+            sliding: switches.iter().map(|_| OnceLock::new()).collect(),
+            switches,
+            conditions,
             has_kinks,
             uses_time,
             time_slopes: Default::default(),
@@ -308,6 +332,25 @@ impl Model for FormulaModel {
                 }
                 Strategy::Identity | Strategy::CellNewton => 0,
             }
+    }
+
+    fn switches(&self) -> &[Switch] {
+        &self.switches
+    }
+
+    fn sliding_along(&self, surface: Surface) -> Option<&Arc<dyn Model>> {
+        let index = self.switches.iter().position(|switch| switch.kind == SwitchKind::Jump(Some(surface)))?;
+        let build = || {
+            let (mut graph, mut pde, mut conditions) =
+                (self.graph.clone(), self.pde.clone(), self.conditions.clone());
+            slide(&mut graph, &mut pde, surface, &mut conditions);
+            Some(Arc::new(Self::with_conditions(graph, pde, LinearSolver::default(), conditions).ok()?) as _)
+        };
+        self.sliding[index].get_or_init(build).as_ref()
+    }
+
+    fn sliding_conditions(&self) -> &[Switch] {
+        &self.switches[self.switches.len() - self.conditions.len()..]
     }
 
     fn has_kinks(&self) -> bool {

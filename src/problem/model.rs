@@ -1,6 +1,6 @@
 //! What every kind of problem provides: its data, and its operators for each run.
 
-use crate::formula::TimeFeatures;
+use crate::formula::{Surface, Switch, TimeFeatures};
 use crate::linear::modal::ModalOperator;
 use crate::linear::sparse::Triplets;
 use crate::operator::{Abilities, Operator, Part, TimeDependence};
@@ -37,6 +37,21 @@ pub trait Model: Send + Sync {
     /// The jumps and pulses in time that the problem's formulas show.
     fn time_features(&self) -> Option<&TimeFeatures> {
         None
+    }
+
+    /// The switches in its formulas that depend on a species or on space. The last are the [`Self::sliding_conditions`].
+    fn switches(&self) -> &[Switch] {
+        &[]
+    }
+
+    /// The equations of a solution that slides along one of their jumps, in a system of ODEs.
+    fn sliding_along(&self, _surface: Surface) -> Option<&Arc<dyn Model>> {
+        None
+    }
+
+    /// Two for each surface that these equations slide along. They hold for as long as it attracts the solution.
+    fn sliding_conditions(&self) -> &[Switch] {
+        &[]
     }
 
     /// Whether the right-hand side may jump or bend at some states.

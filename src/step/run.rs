@@ -9,7 +9,9 @@ use crate::linear::combine::{add_scaled, is_bounded};
 use crate::newton::Iterated;
 use crate::operator::{InWaves, Operator, Part, Pointwise, Split, StageEquation, Tolerance, Zero};
 use crate::problem::Problem;
+use crate::problem::model::Model;
 use crate::stage_matrix::StageMatrix;
+use std::sync::Arc;
 use std::time::Instant;
 
 /// No Newton iteration makes up for an inexact solve, so an iterative one must reach this relative
@@ -18,6 +20,8 @@ const LINEAR_RESIDUAL: [f64; 2] = [1e-13, 1e-3];
 
 pub struct Run<'a> {
     pub problem: &'a Problem,
+    /// The problem's equations, or those of a solution that slides along a jump.
+    pub model: &'a Arc<dyn Model>,
     pub setting: RunSetting,
     original: Split,
     linearized: Option<Linearized>,
@@ -38,9 +42,25 @@ pub struct Run<'a> {
 
 impl<'a> Run<'a> {
     pub fn new(problem: &'a Problem, setting: RunSetting) -> Self {
+        Self::with_model(problem, &problem.model, setting)
+    }
+
+    /// Goes on from `(t, u)` with these equations.
+    pub fn follow(&mut self, model: &'a Arc<dyn Model>, t: f64, u: &[f64]) -> Result<(), RunFailure> {
+        if Arc::ptr_eq(model, self.model) {
+            return Ok(());
+        }
+        let Self { tolerance, window, clock, is_cancelled, .. } = *self;
+        let is_linear = !self.setting.is_unsplit && model.abilities(Part::Implicit).linear;
+        let new = Self::with_model(self.problem, model, RunSetting { is_linear, ..self.setting });
+        *self = Self { tolerance, window, clock, is_cancelled, counts: self.total_counts(), ..new };
+        self.linearize_at(StageTime { time: t, step: 0, stage: 0 }, u)
+    }
+
+    fn with_model(problem: &'a Problem, model: &'a Arc<dyn Model>, setting: RunSetting) -> Self {
         let (explicit, mut implicit): (Box<dyn Operator>, _) = match setting.is_unsplit {
-            true => (Box::new(Zero), problem.operator(Part::Whole)),
-            false => (problem.operator(Part::Explicit), problem.operator(Part::Implicit)),
+            true => (Box::new(Zero), model.clone().operator(Part::Whole)),
+            false => (model.clone().operator(Part::Explicit), model.clone().operator(Part::Implicit)),
         };
         // The direct solvers rely on a positive shift.
         if setting.is_unsplit || setting.has_negative_shift {
@@ -51,13 +71,14 @@ impl<'a> Run<'a> {
             if setting.is_unsplit {
                 "the Jacobian of the whole right-hand side".into()
             } else {
-                problem.model.stage_solver()
+                model.stage_solver()
             }
         );
         let mut run = Self {
             clock: Instant::now(),
             is_cancelled: &|| false,
             problem,
+            model,
             setting,
             original: Split { explicit, implicit },
             linearized: (setting.splitting != Splitting::Imex)

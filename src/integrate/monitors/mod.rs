@@ -6,6 +6,7 @@ mod positivity;
 mod snapshots;
 mod species;
 
+use super::events::Events;
 use super::monitor::{Monitor, StepView};
 use super::plan::{RunPlan, StepPlan};
 use super::solution::Solution;
@@ -34,6 +35,9 @@ pub fn for_plan<'a>(
             monitors.push(Box::new(JumpWarning { problem, time_grid: *time_grid }));
         }
         StepPlan::Controlled(control) => {
+            if !problem.model.switches().is_empty() {
+                monitors.push(Box::new(Events::new(problem, control.tolerance(problem))));
+            }
             if !problem.stepping.nonnegative.is_empty() {
                 monitors.push(Box::new(Positivity::new(control.tolerance(problem))));
             }

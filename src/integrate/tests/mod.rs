@@ -1,5 +1,6 @@
 mod adaptive;
 mod dust;
+mod events;
 mod exponential;
 mod growth;
 mod invariance;

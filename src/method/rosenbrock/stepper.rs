@@ -4,7 +4,8 @@ use super::time_slope::TimeSlope;
 use super::transformed::Transformed;
 use crate::base::error::{RunFailure, StageError};
 use crate::linear::combine::{add_combination, set_combination};
-use crate::step::{ErrorControl, Run, StageTime, Step, Stepper};
+use crate::operator::Part;
+use crate::step::{ErrorControl, Run, Splitting, StageTime, Step, Stepper};
 
 const MAX_GROWTH: f64 = 6.0;
 
@@ -37,7 +38,9 @@ impl<'a> RosenbrockStepper<'a> {
         run.require_accurate_solves();
         Self {
             method,
-            is_affine: !(run.setting.is_unsplit || run.relinearizes()),
+            is_affine: !run.setting.is_unsplit
+                && (run.setting.splitting == Splitting::FrozenJacobian
+                    || run.model.abilities(Part::Implicit).affine),
             time_slope: TimeSlope::new(run),
             jacobian_at: None,
             has_slope: false,

@@ -22,7 +22,7 @@ impl TimeSlope {
     /// Of the part that the method takes implicitly.
     pub fn new(run: &Run) -> Self {
         let part = if run.setting.is_unsplit { Part::Whole } else { Part::Implicit };
-        let (exact, size) = match run.problem.model.time_dependence(part) {
+        let (exact, size) = match run.model.time_dependence(part) {
             TimeDependence::None => (None, 0),
             TimeDependence::Exact(derivative) => (Some(derivative), run.problem.size()),
             TimeDependence::Unknown => (None, run.problem.size()),

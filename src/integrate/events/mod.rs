@@ -1,0 +1,245 @@
+//! The monitor for switches that depend on a species or on space. Step-size control keeps two rules:
+//!
+//! 1. No step passes two changes of the switches in one cell. So a narrow feature or a graze is never stepped over.
+//! 2. An event is located, and the method starts anew behind it. Events are the jumps on a small
+//!    grid, and the kinks of a system of ODEs. On a larger grid a front crosses a switch in some cell
+//!    at every step. There a jump is an event only if it matters to that step's error.
+//!
+//! A step that holds an event has used both sides' formulas, so its interpolant is poor. Steps
+//! therefore close in from the near side, and the last one's polynomial is continued over the
+//! remaining distance (Carver, Math. Comput. Simulation 20, 1978).
+
+mod candidates;
+mod path;
+mod scan;
+mod sliding;
+
+use super::monitor::{Decision, Monitor, StepView};
+use crate::base::error::RunFailure;
+use crate::formula::{Interval, Switch, SwitchKind};
+use crate::linear::combine::add_scaled;
+use crate::operator::Tolerance;
+use crate::problem::Problem;
+use crate::step::{Run, Step};
+use candidates::Candidates;
+use path::{Path, Samples};
+use scan::{CellScan, Moment};
+use sliding::{Sliding, states_near};
+
+/// On up to so many cells every jump is located. That costs some ten steps for each.
+const SMALL_GRID: usize = 32;
+/// On a larger grid, a jump `J` is an event if `dt J` exceeds so many tolerances. The weights of an
+/// error estimate see about a tenth of it, so the step has then passed by luck.
+const UNSEEN_JUMP: f64 = 10.0;
+/// A polynomial is continued by at most this share of its step, beyond which its error grows steeply.
+const REACH: f64 = 0.25;
+/// The next step covers this share of the way to an event: one that was found inside a step, and one ahead.
+const APPROACH: [f64; 2] = [0.9, 0.98];
+/// The share of the tolerance that continuing the polynomial may use.
+const CONTINUATION_ERROR: f64 = 0.1;
+/// A change in this first share of a step is the one that it started on.
+const AT_THE_START: f64 = 1e-9;
+/// A species that moves by fewer roundings than this has no path to speak of: its polynomial is mostly noise.
+const ROUNDINGS: f64 = 1e3;
+
+pub struct Events<'a> {
+    problem: &'a Problem,
+    tolerance: Tolerance<'a>,
+    candidates: Candidates,
+    samples: Samples,
+    sliding: Sliding,
+    scratch: Vec<Interval>,
+}
+
+/// What one step holds in all cells together. Moments come with their cell.
+#[derive(Default)]
+struct Findings {
+    /// The share at which the step must end for rule 1.
+    between_two: Option<f64>,
+    first_jump_or_event: Option<(Moment, usize)>,
+    ahead: Option<Moment>,
+}
+
+impl<'a> Events<'a> {
+    pub fn new(problem: &'a Problem, tolerance: Tolerance<'a>) -> Self {
+        let (samples, sliding, scratch) = Default::default();
+        Self {
+            problem,
+            tolerance,
+            candidates: Candidates::new(&problem.grid.centres()),
+            samples,
+            sliding,
+            scratch,
+        }
+    }
+
+    fn is_ode(&self) -> bool {
+        self.problem.grid.dimensions() == 0
+    }
+
+    /// The error that is allowed in a species with this value.
+    fn allowed(&self, species: usize, value: f64) -> f64 {
+        self.tolerance.atol[species] + self.tolerance.rtol * value.abs()
+    }
+
+    /// Runs `work` on the switches of one cell. A switch is left out while all that it depends on moves by mere noise.
+    fn scan<T>(
+        &mut self,
+        switches: &[Switch],
+        step: Step,
+        cell: usize,
+        work: impl FnOnce(&mut CellScan) -> T,
+    ) -> T {
+        let cells = self.problem.grid.cells();
+        let paths: Vec<Path> =
+            (0..self.problem.species.len()).map(|k| self.samples.path(k * cells + cell)).collect();
+        let moves = |switch: &&Switch| {
+            let is_exact = cells <= SMALL_GRID && switch.kind != SwitchKind::Kink;
+            let moves = |&species: &usize| {
+                let (range, size) = (paths[species].range([0.0, 1.0]), paths[species].end.abs());
+                let noise =
+                    if is_exact { ROUNDINGS * f64::EPSILON * size } else { self.allowed(species, size) };
+                range.high - range.low > noise
+            };
+            switch.uses_time || switch.species.iter().any(moves)
+        };
+        let makes_events = |switch: &Switch| match switch.kind {
+            SwitchKind::Jump(_) => true,
+            SwitchKind::Kink => self.is_ode(),
+            SwitchKind::Edge => false,
+        };
+        let switches: Vec<_> =
+            switches.iter().filter(moves).map(|switch| (switch, makes_events(switch))).collect();
+        let position = self.candidates.position(cell);
+        work(&mut CellScan { step, position, paths: &paths, switches: &switches, scratch: &mut self.scratch })
+    }
+
+    fn find(&mut self, switches: &[Switch], step: Step, cells: &[usize], reach: f64) -> Findings {
+        let mut found = Findings::default();
+        for &cell in cells {
+            self.scan(switches, step, cell, |scan| {
+                let moments = scan.moments([AT_THE_START, 1.0]);
+                if let [first, second, ..] = moments[..] {
+                    let between = 0.5 * (first.after + second.before);
+                    found.between_two = Some(found.between_two.map_or(between, |share| share.min(between)));
+                }
+                let event = moments.iter().find(|moment| moment.is_event).map(|&moment| (moment, cell));
+                let by_time = |a: &Moment, b: &Moment| a.before.total_cmp(&b.before);
+                found.first_jump_or_event =
+                    found.first_jump_or_event.into_iter().chain(event).min_by(|a, b| by_time(&a.0, &b.0));
+                if reach > 0.0 {
+                    let ahead = scan.moments([1.0, 1.0 + reach]).into_iter().find(|moment| moment.is_event);
+                    found.ahead =
+                        found.ahead.into_iter().chain(ahead.map(|it| scan.narrowed(it))).min_by(by_time);
+                }
+            });
+        }
+        found
+    }
+
+    fn state_at(&self, share: f64) -> Vec<f64> {
+        (0..self.problem.size()).map(|unknown| self.samples.path(unknown).at(share)).collect()
+    }
+
+    /// `dt` times the jump of the right-hand side, in units of the tolerance.
+    fn effect(&self, run: &mut Run, step: Step, moment: Moment) -> Result<f64, RunFailure> {
+        let [before, after] = [moment.before, moment.after].map(|share| self.state_at(share));
+        let [mut slope, mut jump] = [before.clone(), after.clone()];
+        run.slope(step.t + moment.before * step.dt, &before, &mut slope)?;
+        run.slope(step.t + moment.after * step.dt, &after, &mut jump)?;
+        add_scaled(&mut jump, -1.0, &slope);
+        Ok(step.dt * self.tolerance.norm(&jump, &after))
+    }
+
+    /// Lengthens the step to just beyond an event, if its polynomial can be continued that far.
+    fn cross(&self, view: &mut StepView, moment: Moment) -> Decision {
+        let (Step { t, end, .. }, cells) = (view.step, self.problem.grid.cells());
+        let is_accurate = (0..self.problem.size()).all(|unknown| {
+            let path = self.samples.path(unknown);
+            path.continuation_error(moment.after)
+                <= CONTINUATION_ERROR * self.allowed(unknown / cells, path.end)
+        });
+        let Some(state) = view.end_mut().filter(|_| is_accurate) else {
+            let distance = APPROACH[1] * (moment.before - 1.0) * (end - t);
+            return Decision::Approach {
+                longest: distance.max(ROUNDINGS * f64::EPSILON * end.abs()).max(AT_THE_START * (end - t)),
+            };
+        };
+        state.copy_from_slice(&self.state_at(moment.after));
+        view.step.end = (t + moment.after * (end - t)).next_up().min(view.horizon);
+        Decision::Restart
+    }
+
+    /// Notes the jumps of a system of ODEs that differ at the two ends of a step. Returns whether there are any.
+    fn note_crossed(&mut self, switches: &[Switch], view: &mut StepView) -> bool {
+        let (step, start, end) = (view.step, view.start, view.end());
+        let mut is_any = false;
+        for switch in switches {
+            if let SwitchKind::Jump(surface) = switch.kind
+                && states_near(switch, step.t, start, 0.0) != states_near(switch, step.end, end, 0.0)
+            {
+                self.sliding.crossed.extend(surface);
+                is_any = true;
+            }
+        }
+        is_any
+    }
+
+    fn decide(
+        &mut self,
+        run: &mut Run,
+        view: &mut StepView,
+        switches: &[Switch],
+    ) -> Result<Decision, RunFailure> {
+        let (step, start) = (view.step, view.start);
+        let is_small = self.problem.grid.cells() <= SMALL_GRID;
+        let reach = REACH.min((view.horizon - step.end) / step.dt);
+        let cells = self.candidates.cells(switches, step, step.end + reach * step.dt, [start, view.end()]);
+        if cells.is_empty() {
+            return Ok(Decision::Accept);
+        }
+        self.samples.take(run, view)?;
+        let found = self.find(switches, step, &cells, if is_small { reach } else { 0.0 });
+        let mut event = None;
+        if let Some((moment, cell)) = found.first_jump_or_event {
+            let moment = self.scan(switches, step, cell, |scan| scan.narrowed(moment));
+            event = (is_small || self.effect(run, step, moment)? > UNSEEN_JUMP).then_some(moment.before);
+        }
+        let shares = event.map(|share| APPROACH[0] * share).into_iter().chain(found.between_two);
+        Ok(match (shares.reduce(f64::min), found.ahead) {
+            // Time cannot be resolved any better.
+            (Some(share), _) if share * step.dt <= ROUNDINGS * f64::EPSILON * step.t.abs() => {
+                Decision::Accept
+            }
+            (Some(share), _) => Decision::Reject { share, reason: "it passes a switch in the formulas" },
+            (None, Some(moment)) => self.cross(view, moment),
+            (None, None) => Decision::Accept,
+        })
+    }
+}
+
+impl<'a> Monitor<'a> for Events<'a> {
+    fn prepare(&mut self, run: &mut Run<'a>, t: f64, u: &[f64]) -> Result<(), RunFailure> {
+        self.candidates.forget();
+        if self.is_ode() { run.follow(self.sliding.model(self.problem, t, u), t, u) } else { Ok(()) }
+    }
+
+    fn needs_start(&self, _step: Step) -> bool {
+        true
+    }
+
+    fn check(&mut self, run: &mut Run<'a>, view: &mut StepView) -> Result<Decision, RunFailure> {
+        let switches = run.model.switches();
+        let decision = self.decide(run, view, switches)?;
+        // However a jump came to be crossed, the solution may slide from there on.
+        let is_crossed = self.is_ode()
+            && !matches!(decision, Decision::Reject { .. })
+            && self.note_crossed(switches, view);
+        Ok(if is_crossed { Decision::Restart } else { decision })
+    }
+
+    fn observe(&mut self, _run: &mut Run<'a>, view: &mut StepView) -> Result<(), RunFailure> {
+        self.candidates.remember(view.step, [view.start, view.end()]);
+        Ok(())
+    }
+}

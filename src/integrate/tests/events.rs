@@ -1,0 +1,105 @@
+//! Switches and narrow features that depend on a species or on space, against closed forms.
+
+use super::solvers::*;
+use crate::method::catalogue::bundled;
+use crate::{RunOptions, solve};
+
+/// Every adaptive method must end with `expected` in one unknown, to within so many tolerances of 1e-8.
+fn assert_ends(problem: &str, unknown: usize, expected: f64, tolerances: f64) {
+    let (problem, mut wrong) = (typed(&format!("name = 'p'\n{problem}")), Vec::new());
+    for method in adaptive_methods().into_iter().chain([bundled("rkc2")]) {
+        let mut options = RunOptions::tolerances(1e-8, 1e-8 * expected.abs().clamp(1e-6, 1.0));
+        options.budget.attempts = 200_000;
+        let outcome = solve(&problem, &method, &options).map(|solution| solution.state[unknown]);
+        if !outcome
+            .as_ref()
+            .is_ok_and(|found| (found - expected).abs() <= 1e-8 * tolerances * expected.abs().max(1e-6))
+        {
+            wrong.push(format!("{}: {:?}", method.name(), outcome.map_err(|error| error.to_string())));
+        }
+    }
+    assert!(wrong.is_empty(), "not {expected}: {wrong:#?}");
+}
+
+#[test]
+fn a_latent_heat_delays_the_cooling_however_narrow_it_is() {
+    for w in [5.0f64, 0.02] {
+        let delay = 400.0 / w * ((633.0 + w / 2.0) / (633.0 - w / 2.0)).ln();
+        let rate = format!("-(T - 300)/(1 + 400/{w}*(abs(T - 933) < {w}/2))");
+        for part in ["explicit", "implicit"] {
+            let problem = format!("t_end = 2\nspecies.T = {{ initial = 1100, {part} = '{rate}' }}");
+            assert_ends(&problem, 0, 300.0 + 800.0 * (delay - 2.0).exp(), 100.0);
+        }
+    }
+}
+
+#[test]
+fn a_smooth_pulse_in_a_species_is_resolved() {
+    let pi = std::f64::consts::PI;
+    for (pulse, area) in [
+        ("exp(-((s - 0.618)/1e-5)^2)/1e-5", pi.sqrt()),
+        ("(tanh((s - 0.618)/1e-6) - tanh((s - 0.6181)/1e-6))/1e-4", 2.0),
+        ("1e-18/(1e-12 + (s - 0.618)^2)^2", pi / 2.0),
+    ] {
+        let species = format!(
+            "species.s = {{ initial = 0, explicit = '1' }}\nspecies.u = {{ initial = 1, explicit = '{pulse}' }}"
+        );
+        assert_ends(&format!("t_end = 1\n{species}"), 1, 1.0 + area, 1000.0);
+    }
+}
+
+#[test]
+fn a_flash_that_sweeps_along_a_rod_reaches_every_cell() {
+    for (cells, tolerances) in [(8, 1.0), (40, 1e4)] {
+        let species = "species.u = { initial = 1, reaction = '(abs(t - 0.3 - x/250) < 5e-6)/1e-5' }";
+        assert_ends(
+            &format!("t_end = 1\ndomain = {{ x = [0, 1], cells = {cells} }}\n{species}"),
+            5,
+            2.0,
+            tolerances,
+        );
+    }
+}
+
+#[test]
+fn a_limit_that_is_only_grazed_is_seen() {
+    // Three crests of sin t lie above c, each for the time 2 acos(c).
+    let species = "species.u = { initial = 0, implicit = 'v' }\nspecies.v = { initial = 1, implicit = '-u' }
+                   species.d = { initial = 0, implicit = 'u > 0.9999' }";
+    // The time above the limit changes 10,000 times as fast as the amplitude.
+    assert_ends(&format!("t_end = 16\n{species}"), 2, 6.0 * 0.9999f64.acos(), 1e6);
+}
+
+#[test]
+fn a_solution_slides_along_a_jump_and_leaves_it_again() {
+    for part in ["explicit", "implicit"] {
+        let thermostat = |t_end: f64, heater: &str| {
+            format!("t_end = {t_end}\nspecies.T = {{ initial = 5, {part} = '-T + {heater}*(T < 20)' }}")
+        };
+        assert_ends(&thermostat(3.0, "50"), 0, 20.0, 1.0);
+        // From t = 3 on the heater is too weak, and T' = 50 - 10 t - T.
+        assert_ends(&thermostat(4.0, "(50 - 10*t)"), 0, 20.0 - 10.0 * (-1f64).exp(), 100.0);
+        let dry = format!(
+            "species.a = {{ initial = 0.4, {part} = '0.01 - 0.05*(a > 0)' }}\nspecies.b = {{ initial = 0, {part} = '0.05*(a > 0)' }}"
+        );
+        assert_ends(&format!("t_end = 12\n{dry}"), 1, 0.52, 10.0);
+    }
+}
+
+#[test]
+fn dry_friction_stops_two_oscillators_where_their_springs_are_too_weak() {
+    // Each swing takes twice the friction off the amplitude: 1.1, -0.7, 0.3, 0.1, and 1, -0.4, -0.2.
+    let species = "species.p = { initial = 1.1, explicit = 'v' }\nspecies.v = { initial = 0, implicit = '-p - 0.2*sign(v)' }
+                   species.q = { initial = 1, explicit = 'w' }\nspecies.w = { initial = 0, explicit = '-2*q - 0.6*sign(w)' }";
+    assert_ends(&format!("t_end = 15\n{species}"), 0, 0.1, 1000.0);
+    assert_ends(&format!("t_end = 15\n{species}"), 2, -0.2, 1000.0);
+}
+
+#[test]
+fn a_comparison_that_only_rounding_decides_is_no_jump() {
+    let ramp = "definitions.ramp = '(max(0, t - 0.1) - max(0, t - 0.3))/0.2'";
+    let problem = format!(
+        "t_end = 1\n{ramp}\nspecies.T = {{ initial = 0, explicit = 'min(1, ramp)', implicit = '-T' }}"
+    );
+    assert_ends(&problem, 0, 1.0 - 5.0 * ((-0.7f64).exp() - (-0.9f64).exp()), 100.0);
+}
