@@ -29,7 +29,7 @@ use sliding::{Sliding, states_near};
 /// On up to so many cells every jump is located. That costs some ten steps for each.
 const SMALL_GRID: usize = 32;
 /// On a larger grid, a jump `J` is an event if `dt J` exceeds so many tolerances. The weights of an
-/// error estimate see about a tenth of it, so the step has then passed by luck.
+/// error estimate see about a tenth of it, so the step would fail its test, or pass by luck.
 const UNSEEN_JUMP: f64 = 10.0;
 /// A polynomial is continued by at most this share of its step, beyond which its error grows steeply.
 const REACH: f64 = 0.25;
@@ -51,12 +51,13 @@ pub struct Events<'a> {
     scratch: Vec<Interval>,
 }
 
-/// What one step holds in all cells together. Moments come with their cell.
+/// What one step holds in all cells together.
 #[derive(Default)]
 struct Findings {
     /// The share at which the step must end for rule 1.
     between_two: Option<f64>,
-    first_jump_or_event: Option<(Moment, usize)>,
+    /// The first possible event inside the step, and within reach beyond it.
+    inside: Option<Moment>,
     ahead: Option<Moment>,
 }
 
@@ -123,14 +124,18 @@ impl<'a> Events<'a> {
                     let between = 0.5 * (first.after + second.before);
                     found.between_two = Some(found.between_two.map_or(between, |share| share.min(between)));
                 }
-                let event = moments.iter().find(|moment| moment.is_event).map(|&moment| (moment, cell));
-                let by_time = |a: &Moment, b: &Moment| a.before.total_cmp(&b.before);
-                found.first_jump_or_event =
-                    found.first_jump_or_event.into_iter().chain(event).min_by(|a, b| by_time(&a.0, &b.0));
-                if reach > 0.0 {
-                    let ahead = scan.moments([1.0, 1.0 + reach]).into_iter().find(|moment| moment.is_event);
-                    found.ahead =
-                        found.ahead.into_iter().chain(ahead.map(|it| scan.narrowed(it))).min_by(by_time);
+                if let Some(&moment) = moments.iter().find(|moment| moment.is_event)
+                    && found.inside.is_none_or(|first| moment.before < first.after)
+                {
+                    let moment = scan.narrowed(moment);
+                    found.inside = found.inside.filter(|first| first.before < moment.before).or(Some(moment));
+                }
+                let limit = found.ahead.map_or(1.0 + reach, |moment| moment.after);
+                if limit > 1.0
+                    && let Some(moment) =
+                        scan.moments([1.0, limit]).into_iter().find(|moment| moment.is_event)
+                {
+                    found.ahead = Some(scan.narrowed(moment));
                 }
             });
         }
@@ -192,20 +197,24 @@ impl<'a> Events<'a> {
         switches: &[Switch],
     ) -> Result<Decision, RunFailure> {
         let (step, start) = (view.step, view.start);
-        let is_small = self.problem.grid.cells() <= SMALL_GRID;
+
         let reach = REACH.min((view.horizon - step.end) / step.dt);
         let cells = self.candidates.cells(switches, step, step.end + reach * step.dt, [start, view.end()]);
         if cells.is_empty() {
             return Ok(Decision::Accept);
         }
         self.samples.take(run, view)?;
-        let found = self.find(switches, step, &cells, if is_small { reach } else { 0.0 });
-        let mut event = None;
-        if let Some((moment, cell)) = found.first_jump_or_event {
-            let moment = self.scan(switches, step, cell, |scan| scan.narrowed(moment));
-            event = (is_small || self.effect(run, step, moment)? > UNSEEN_JUMP).then_some(moment.before);
+        let mut found = self.find(switches, step, &cells, reach);
+        for event in [&mut found.inside, &mut found.ahead] {
+            if let Some(moment) = *event
+                && self.problem.grid.cells() > SMALL_GRID
+                && self.effect(run, step, moment)? <= UNSEEN_JUMP
+            {
+                *event = None;
+            }
         }
-        let shares = event.map(|share| APPROACH[0] * share).into_iter().chain(found.between_two);
+        let shares =
+            found.inside.map(|moment| APPROACH[0] * moment.before).into_iter().chain(found.between_two);
         Ok(match (shares.reduce(f64::min), found.ahead) {
             // Time cannot be resolved any better.
             (Some(share), _) if share * step.dt <= ROUNDINGS * f64::EPSILON * step.t.abs() => {
