@@ -1,5 +1,6 @@
 """Turns arguments into what the compiled module takes, or says what is wrong with them."""
 
+import itertools
 import importlib
 import numbers
 import os
@@ -16,6 +17,8 @@ from .errors import InputError, InputTypeError, MissingPackageError
 Array: TypeAlias = NDArray[np.float64]
 Path: TypeAlias = str | os.PathLike[str]
 T = TypeVar("T")
+# A list of settings is read no further than this, so that `range(10**9)` is refused at once.
+LONGEST_LIST = 1_000_000
 
 LARGEST_COUNT = 2**62
 
@@ -62,7 +65,10 @@ def several(convert: Callable[[Any, str], T], values: object, name: str) -> list
         return []
     is_single = isinstance(values, str | bytes | Mapping) or getattr(values, "ndim", 1) == 0
     items = values if isinstance(values, Iterable) and not is_single else [values]
-    return [convert(item, name) for item in items]
+    converted = [convert(item, name) for item in itertools.islice(items, LONGEST_LIST + 1)]
+    if len(converted) > LONGEST_LIST:
+        raise InputError(f"{name}: the number of values exceeds the limit of {LONGEST_LIST}")
+    return converted
 
 
 def text(value: object, name: str) -> str:

@@ -32,7 +32,9 @@ pub struct Cache {
 impl Cache {
     pub fn open(problem: &Problem, observer: &dyn Observer) -> Option<Self> {
         let (folder, fingerprint) = (folder()?, problem.fingerprint()?);
-        let key = sha256([fingerprint, format!("procedure {PROCEDURE} {:?}", problem.stepping)]);
+        // A reference that was computed without looking for events may have stepped over one.
+        let events = if problem.model.switches().is_empty() { "" } else { " with events" };
+        let key = sha256([fingerprint, format!("procedure {PROCEDURE} {:?}{events}", problem.stepping)]);
         let path = folder.join(format!("{}-{}.h5", names::file_stem(&problem.name), &key[..20]));
         let lock = fs::create_dir_all(&folder).and_then(|()| File::create(path.with_extension("lock"))).ok();
         if let Some(lock) = &lock

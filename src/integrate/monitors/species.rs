@@ -131,7 +131,8 @@ impl<'a> SpeciesWatch<'a> {
         let negative = self.signs.iter().enumerate().filter_map(|(field, sign)| {
             let SignHistory::Wrong { since: time, .. } = sign else { return None };
             Some(format!(
-                "`{}` turned negative by t = {time:.6e} (down to {:.3e}), although its kinetics cannot make it so. \
+                "`{}` turned negative by t = {time:.6e}, although its kinetics cannot make it so. \
+                 Its least value in the whole run is {:.3e}. \
                  Take smaller steps or a finer grid; under a tolerance, `nonnegative = true` prevents it",
                 name(field),
                 self.lowest[field]
