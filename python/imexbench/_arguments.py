@@ -1,7 +1,7 @@
 """Turns arguments into what the compiled module takes, or says what is wrong with them."""
 
-import itertools
 import importlib
+import itertools
 import numbers
 import os
 import reprlib

@@ -3,9 +3,8 @@
 //! Each such comparison, `floor`, `abs` or the like has a state that is constant in between.
 //! Bisection with interval bounds finds its changes, however short a pulse may be.
 
-use super::T;
 use super::bounds::Bounds;
-use super::graph::{Expr, Graph, Node};
+use super::graph::{Expr, Graph, Node, T};
 use super::interval::Interval;
 use super::operation::{Binary, Unary};
 use indexmap::IndexSet;
