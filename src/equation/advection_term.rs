@@ -1,6 +1,6 @@
 //! The tuned kernel for one species' `-div(velocity u)`, with a velocity that sees no species.
 
-use super::sampler::Sampled;
+use super::sampler::Sampler;
 use super::system::{Boundary, Pde};
 use crate::base::error::StageError;
 use crate::formula::{Expr, Graph, T};
@@ -19,10 +19,10 @@ pub struct PlainAdvection {
 struct DirectionSweep {
     cells: Lines,
     stencil: Advection,
-    at_cells: Sampled,
-    at_faces: Sampled,
+    at_cells: Sampler,
+    at_faces: Sampler,
     /// Each end's closure, and its data if it is a value.
-    ends: [(Closure, Option<Sampled>); 2],
+    ends: [(Closure, Option<Sampler>); 2],
     /// One line's velocities at cells and faces, values and result.
     lines: [Vec<f64>; 4],
 }
@@ -35,15 +35,15 @@ impl DirectionSweep {
             Some(Boundary::Periodic) => (Closure::Periodic, None),
             Some(Boundary::Outflow) => (Closure::Open, None),
             Some(Boundary::Value(data)) => {
-                (Closure::Value(0.0), Some(Sampled::new(graph, data, grid.edge(direction, side))))
+                (Closure::Value(0.0), Some(Sampler::new(graph, data, grid.edge(direction, side))))
             }
             _ => (Closure::Wall, None),
         };
         Self {
             cells: grid.lines(direction),
             stencil: Advection::new(pde.reconstruction(plain.species), axis.cells, axis.width()),
-            at_cells: Sampled::new(graph, velocity, grid.centres()),
-            at_faces: Sampled::new(graph, velocity, grid.faces(direction)),
+            at_cells: Sampler::new(graph, velocity, grid.centres()),
+            at_faces: Sampler::new(graph, velocity, grid.faces(direction)),
             ends: [end(0), end(1)],
             lines: [0, 1, 0, 0].map(|extra| vec![0.0; axis.cells + extra]),
         }
@@ -114,9 +114,9 @@ pub struct AdvectionChange {
     /// Where the species lies in a state.
     first: usize,
     /// The derivatives of the velocity at cells and faces, and of each end's value.
-    at_cells: Sampled,
-    at_faces: Sampled,
-    data: [Option<Sampled>; 2],
+    at_cells: Sampler,
+    at_faces: Sampler,
+    data: [Option<Sampler>; 2],
     line: Vec<f64>,
 }
 
@@ -134,12 +134,12 @@ impl AdvectionChange {
             if is_steady || graph.is_zero(velocity) {
                 continue;
             }
-            let on_edge = |side: usize, rate: Expr| Sampled::new(graph, rate, grid.edge(direction, side));
+            let on_edge = |side: usize, rate: Expr| Sampler::new(graph, rate, grid.edge(direction, side));
             changes.push(Self {
                 sweep: DirectionSweep::new(graph, pde, plain, direction),
                 first: plain.species * grid.cells(),
-                at_cells: Sampled::new(graph, acceleration, grid.centres()),
-                at_faces: Sampled::new(graph, acceleration, grid.faces(direction)),
+                at_cells: Sampler::new(graph, acceleration, grid.centres()),
+                at_faces: Sampler::new(graph, acceleration, grid.faces(direction)),
                 data: [0, 1].map(|side| rates[side].map(|rate| on_edge(side, rate))),
                 line: vec![0.0; grid.axis(direction).cells],
             });

@@ -1,7 +1,7 @@
 //! The tuned kernel for one species' `div(D grad u)`, with a `D` that sees no species.
 
 use super::network::{FieldId, Network};
-use super::sampler::Sampled;
+use super::sampler::Sampler;
 use super::system::{Boundary, Pde};
 use crate::base::error::StageError;
 use crate::formula::{Expr, Graph};
@@ -37,16 +37,16 @@ struct EdgeSource {
     direction: usize,
     side: usize,
     is_value: bool,
-    data: Sampled,
+    data: Sampler,
     /// What turns a gradient into a flux.
-    diffusivity: Option<Sampled>,
+    diffusivity: Option<Sampler>,
 }
 
 impl EdgeSource {
     fn all(graph: &Graph, pde: &Pde, plain: &PlainDiffusion) -> Vec<Self> {
         let source = |(direction, side, boundary): (usize, usize, Boundary)| {
             let data = boundary.data().filter(|&data| !graph.is_zero(data))?;
-            let sampled = |expr: Expr| Sampled::new(graph, expr, pde.grid.edge(direction, side));
+            let sampled = |expr: Expr| Sampler::new(graph, expr, pde.grid.edge(direction, side));
             (plain.has_inflow[direction] || !matches!(boundary, Boundary::Flux(_))).then(|| Self {
                 direction,
                 side,

@@ -10,12 +10,16 @@ pub struct Sampler {
     /// Random fields, by their variable.
     noises: Vec<(usize, Vec<f64>)>,
     varies_in_time: bool,
+    /// What [`Self::at`] gave last, and for which time.
+    values: Vec<f64>,
+    time: Option<f64>,
 }
 
 impl Sampler {
     pub fn new(graph: &Graph, expr: Expr, points: Points) -> Self {
         let varies_in_time = graph.uses(expr, |variable| variable == formula::T);
-        Self { program: Program::new(graph, &[expr]), points, noises: Vec::new(), varies_in_time }
+        let program = Program::new(graph, &[expr]);
+        Self { program, points, noises: Vec::new(), varies_in_time, values: Vec::new(), time: None }
     }
 
     /// On the cells a formula may also hold random fields.
@@ -25,10 +29,18 @@ impl Sampler {
         Self { noises, ..Self::new(graph, expr, grid.centres()) }
     }
 
+    /// The values, which are recomputed only when they can have changed.
+    pub fn at(&mut self, t: f64) -> &[f64] {
+        if self.time.replace(t).is_none_or(|last| self.varies_in_time && last != t) {
+            self.fill(t);
+        }
+        &self.values
+    }
+
     pub fn values(&mut self, t: f64) -> Vec<f64> {
-        let mut values = vec![0.0; self.points.size()];
-        self.fill(t, &mut values);
-        values
+        self.fill(t);
+        self.time = None;
+        std::mem::take(&mut self.values)
     }
 
     /// Each of these times with its values; only the first if they do not change.
@@ -39,12 +51,13 @@ impl Sampler {
             .map(move |&t| (t, self.values(t)))
     }
 
-    fn fill(&mut self, t: f64, out: &mut [f64]) {
+    fn fill(&mut self, t: f64) {
+        self.values.resize(self.points.size(), 0.0);
         let mut coordinates = [[0.0; BLOCK]; 3];
         let [xs, ys, zs] = &self.points.per_axis;
         let rows = zs.iter().flat_map(|&z| ys.iter().map(move |&y| (y, z)));
         let mut positions = rows.flat_map(|(y, z)| xs.iter().map(move |&x| [x, y, z]));
-        for (index, block) in out.chunks_mut(BLOCK).enumerate() {
+        for (index, block) in self.values.chunks_mut(BLOCK).enumerate() {
             for (k, point) in positions.by_ref().take(block.len()).enumerate() {
                 [coordinates[0][k], coordinates[1][k], coordinates[2][k]] = point;
             }
@@ -56,25 +69,5 @@ impl Sampler {
             });
             block.copy_from_slice(&self.program.output(0)[..block.len()]);
         }
-    }
-}
-
-/// A sampler with its values, which are recomputed only when they can have changed.
-pub struct Sampled {
-    sampler: Sampler,
-    values: Vec<f64>,
-    time: Option<f64>,
-}
-
-impl Sampled {
-    pub fn new(graph: &Graph, expr: Expr, points: Points) -> Self {
-        Self { values: vec![0.0; points.size()], sampler: Sampler::new(graph, expr, points), time: None }
-    }
-
-    pub fn at(&mut self, t: f64) -> &[f64] {
-        if self.time.replace(t).is_none_or(|last| self.sampler.varies_in_time && last != t) {
-            self.sampler.fill(t, &mut self.values);
-        }
-        &self.values
     }
 }
