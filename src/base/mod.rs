@@ -37,6 +37,19 @@ pub fn max_abs(values: impl IntoIterator<Item = f64>) -> f64 {
     )
 }
 
+/// Halves the interval between a point where a test holds and one where it fails; returns both, closer together.
+pub fn bisect(
+    (mut yes, mut no): (f64, f64),
+    halvings: usize,
+    mut holds: impl FnMut(f64) -> bool,
+) -> (f64, f64) {
+    for _ in 0..halvings {
+        let middle = 0.5 * (yes + no);
+        *(if holds(middle) { &mut yes } else { &mut no }) = middle;
+    }
+    (yes, no)
+}
+
 #[cfg(test)]
 mod tests {
     #[test]

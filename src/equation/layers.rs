@@ -4,6 +4,7 @@
 //! their conductances. With these means a jump costs no order, wherever in a cell it falls
 //! (Tikhonov and Samarskii, Homogeneous difference schemes, 1962).
 
+use crate::base::bisect;
 use crate::formula::{self, Expr, Graph, Program};
 use crate::space::grid::{Grid, Points};
 
@@ -138,18 +139,13 @@ impl Layers {
         /// Both ends of a layer can lie between two cells, and may come from one comparison.
         const PROBES: usize = 8;
         let margin = THINNEST * self.grid.axis(self.direction).width();
-        let (mut before, last) = (from + margin, to - margin);
-        if before >= last {
+        let (start, last) = (from + margin, to - margin);
+        if start >= last {
             return to;
         }
-        self.remember(t, point, before);
-        let start = before;
+        self.remember(t, point, start);
         let mut probes = (1..=PROBES).map(|k| start + (last - start) * k as f64 / PROBES as f64);
-        let Some(mut after) = probes.find(|&probe| self.differs(t, point, probe)) else { return to };
-        for _ in 0..BISECTIONS {
-            let middle = 0.5 * (before + after);
-            if self.differs(t, point, middle) { after = middle } else { before = middle }
-        }
-        after
+        let Some(after) = probes.find(|&probe| self.differs(t, point, probe)) else { return to };
+        bisect((start, after), BISECTIONS, |middle| !self.differs(t, point, middle)).1
     }
 }

@@ -3,7 +3,7 @@
 //! Marching squares follows each closed curve on a fine lattice, so the set may have holes,
 //! pinches and several pieces. Only points near a curve, and a coarse net, are ever tested.
 
-use super::scan::bisect;
+use crate::base::bisect;
 use num_complex::Complex64;
 use std::collections::{HashMap, HashSet};
 

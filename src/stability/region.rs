@@ -2,9 +2,9 @@
 
 use super::contour::{Tracer, area};
 use super::response::Response;
-use super::scan::{bisect, first_unstable};
+use super::scan::first_unstable;
 use super::sector::Sector;
-use crate::base::max_abs;
+use crate::base::{bisect, max_abs};
 use num_complex::Complex64;
 use serde::Serialize;
 

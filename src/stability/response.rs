@@ -1,8 +1,7 @@
 //! Whether a method is stable at `(z0, z1)`: from its characteristic polynomial, or its growth factor.
 
 use super::polynomial::{self, StabilityPolynomial};
-use super::scan::bisect;
-use crate::base::max_abs;
+use crate::base::{bisect, max_abs};
 use crate::method::family::{Amplification, Characteristic, Growth};
 use num_complex::Complex64;
 use std::f64::consts::PI;

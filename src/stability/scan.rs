@@ -39,16 +39,3 @@ fn descend([mut a, mut lowest, mut b]: [(f64, f64); 3], margin: impl Fn(f64) -> 
     }
     None
 }
-
-/// Halves the interval between a stable and an unstable point; returns both, closer together.
-pub fn bisect(
-    (mut stable, mut unstable): (f64, f64),
-    halvings: usize,
-    is_stable: impl Fn(f64) -> bool,
-) -> (f64, f64) {
-    for _ in 0..halvings {
-        let middle = 0.5 * (stable + unstable);
-        *(if is_stable(middle) { &mut stable } else { &mut unstable }) = middle;
-    }
-    (stable, unstable)
-}

@@ -69,5 +69,5 @@ pub fn alpha(response: &Response) -> Option<f64> {
     if is_stable(90.0) {
         return Some(90.0);
     }
-    is_stable(0.0).then(|| scan::bisect((0.0, 90.0), 30, is_stable).0)
+    is_stable(0.0).then(|| crate::base::bisect((0.0, 90.0), 30, is_stable).0)
 }

@@ -89,7 +89,7 @@ fn the_analysis_predicts_what_the_stepper_does() {
             let direction = Complex64::new(-0.9, 0.3);
             let is_stable = |radius: f64| response.section(radius * direction).margin(z1) > 0.0;
             let outside = (1..).map(|k| 0.02 * f64::from(k)).find(|&radius| !is_stable(radius)).unwrap();
-            let edge = scan::bisect((outside - 0.02, outside), 20, is_stable).0;
+            let edge = crate::base::bisect((outside - 0.02, outside), 20, is_stable).0;
             assert!(run_is_stable(&method, 0.95 * edge * direction, z1), "{}", method.name());
             assert!(!run_is_stable(&method, 1.05 * edge * direction, z1), "{}", method.name());
         }

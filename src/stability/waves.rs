@@ -5,8 +5,9 @@
 
 use super::contour::Tracer;
 use super::response::{Response, TOLERANCE};
-use super::scan::{bisect, first_unstable};
+use super::scan::first_unstable;
 use super::sector::Sector;
+use crate::base::bisect;
 use num_complex::Complex64;
 
 /// The range of `|y|` in a diagram. A logarithmic axis can show only the first periods of `exp(i y)`.

@@ -1,6 +1,7 @@
 //! The coefficients of Radau IIA, computed from its nodes.
 
 use super::mixing::Mixing;
+use crate::base::bisect;
 use crate::base::simd::{LANES, Line, vectorized};
 
 use crate::linear::dense::{Matrix, Vector, eigenvectors, inverse};
@@ -50,18 +51,8 @@ fn nodes(stages: usize) -> Vec<f64> {
     };
     // No two zeros lie within one of these intervals, and the last is 1.
     let brackets = (0..99).map(|k| [k, k + 1].map(|k| f64::from(k) / 100.0));
-    let bisect = |[mut low, mut high]: [f64; 2]| {
-        for _ in 0..64 {
-            let middle = 0.5 * (low + high);
-            *(if polynomial(middle) * polynomial(low) > 0.0 { &mut low } else { &mut high }) = middle;
-        }
-        high
-    };
-    brackets
-        .filter(|&[low, high]| polynomial(low) * polynomial(high) < 0.0)
-        .map(bisect)
-        .chain([1.0])
-        .collect()
+    let zero = |[low, high]: [f64; 2]| bisect((low, high), 64, |x| polynomial(x) * polynomial(low) > 0.0).1;
+    brackets.filter(|&[low, high]| polynomial(low) * polynomial(high) < 0.0).map(zero).chain([1.0]).collect()
 }
 
 /// `L_j'(x_i)` for the Lagrange polynomials (Berrut and Trefethen 2004, Section 9.3).
