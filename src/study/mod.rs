@@ -144,26 +144,24 @@ impl Study {
         Ok(Self { methods, ..self.clone() })
     }
 
-    /// Refuses more runs than a study may have, with `further` for each method beyond its step counts.
-    fn check_size(&self, further: usize) -> Result<()> {
-        let runs = self.methods.len().saturating_mul(self.steps.len() + further);
-        limits::check("number of runs (methods times step counts)", runs as u64, limits::RUNS)
-    }
-
     /// Every run of the whole study, checked.
     fn jobs(&self) -> Result<Vec<Job<'_>>> {
         if self.steps.is_empty() {
             return Err(Error::argument("steps", "expected at least one number of steps"));
         }
-        self.check_size(0)?;
+        self.jobs_with(&[])
+    }
+
+    /// The same with runs under `tolerances` too. Refuses more runs than a study may have.
+    fn jobs_with(&self, tolerances: &[RunOptions]) -> Result<Vec<Job<'_>>> {
+        let runs = self.methods.len().saturating_mul(self.steps.len() + tolerances.len());
+        limits::check("number of runs (methods times step counts)", runs as u64, limits::RUNS)?;
         let mut jobs = Vec::new();
         for method in self.applicable_methods()? {
-            for &steps in &self.steps {
-                jobs.push(Job::new(
-                    &self.problem,
-                    method,
-                    &RunOptions::steps(steps).splitting(self.splitting),
-                )?);
+            // With tolerances alone, a constant-step method is asked too, and says why it cannot.
+            let tolerances = tolerances.iter().filter(|_| method.is_adaptive() || self.steps.is_empty());
+            for options in self.steps.iter().copied().map(RunOptions::steps).chain(tolerances.cloned()) {
+                jobs.push(Job::new(&self.problem, method, &options.splitting(self.splitting))?);
             }
         }
         job::side_by_side(&jobs).map(|_| jobs)

@@ -47,8 +47,7 @@ impl Study {
             return Err(Error::argument("steps", "expected at least one number of steps, or one tolerance"));
         }
         let study = self.checked()?;
-        let jobs = study.timed_jobs(tolerances)?;
-        job::side_by_side(&jobs)?;
+        let jobs = study.jobs_with(tolerances)?;
         let request = study.request_for(jobs.clone());
         let reference = request.obtain(observer)?;
         let results = study.measure(&jobs, repeats.max(1), &reference, observer)?;
@@ -56,19 +55,6 @@ impl Study {
             Some(replacement) => study.measure(&jobs, repeats.max(1), &replacement, observer),
             None => Ok(results),
         }
-    }
-
-    fn timed_jobs(&self, tolerances: &[RunOptions]) -> Result<Vec<Job<'_>>> {
-        self.check_size(tolerances.len())?;
-        let mut jobs = Vec::new();
-        for method in self.applicable_methods()? {
-            // With tolerances alone, a constant-step method is asked too, and says why it cannot.
-            let tolerances = tolerances.iter().filter(|_| method.is_adaptive() || self.steps.is_empty());
-            for options in self.steps.iter().copied().map(RunOptions::steps).chain(tolerances.cloned()) {
-                jobs.push(Job::new(&self.problem, method, &options.splitting(self.splitting))?);
-            }
-        }
-        Ok(jobs)
     }
 
     /// Each time is the least of its repeats, which are spread over the whole measurement.
