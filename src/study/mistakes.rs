@@ -1,5 +1,6 @@
 //! Likely mistakes in a state that has the right shape.
 
+use crate::linear::combine::{largest, largest_difference};
 use crate::problem::Problem;
 use crate::store::fields::transposed;
 
@@ -65,14 +66,6 @@ fn mirrored(values: &[f64], shape: &[usize]) -> Vec<f64> {
     values.chunks(shape[0] * slice).flat_map(|array| array.rchunks(slice)).flatten().copied().collect()
 }
 
-fn largest_difference(a: &[f64], b: &[f64]) -> f64 {
-    a.iter().zip(b).map(|(a, b)| (a - b).abs()).fold(0.0, f64::max)
-}
-
-fn size(field: &[f64]) -> f64 {
-    field.iter().map(|value| value.abs()).fold(0.0, f64::max)
-}
-
 /// For each species of the reference, the nearest field of `state` that is still free.
 fn with_nearest_species(state: &[f64], reference: &[f64], cells: usize) -> Vec<f64> {
     let mut free: Vec<&[f64]> = state.chunks(cells).collect();
@@ -87,7 +80,7 @@ fn with_nearest_species(state: &[f64], reference: &[f64], cells: usize) -> Vec<f
 
 fn is_placeholder(field: &[f64], right: &[f64]) -> bool {
     let is_even = |field: &[f64]| {
-        let tolerance = ROUNDING * size(field);
+        let tolerance = ROUNDING * largest(field);
         let spacing = (field[field.len() - 1] - field[0]) / (field.len() - 1) as f64;
         field
             .iter()
@@ -97,5 +90,5 @@ fn is_placeholder(field: &[f64], right: &[f64]) -> bool {
     field.len() > 2
         && is_even(field)
         && !is_even(right)
-        && largest_difference(field, right) > FAR_OFF * size(right)
+        && largest_difference(field, right) > FAR_OFF * largest(right)
 }
