@@ -66,6 +66,14 @@ pub fn budget_advice(is_spent: bool) -> String {
     }
 }
 
+/// Such as "bdf5 with 3200 steps".
+pub fn computation(method: &str, steps: usize, rtol: Option<f64>) -> String {
+    match rtol {
+        Some(rtol) => format!("{method} at rtol {rtol:.0e}"),
+        None => format!("{method} with {steps} steps"),
+    }
+}
+
 impl ReferenceInfo {
     /// Why the reference is not certified, if it is not.
     pub fn doubt(&self) -> Option<&str> {
@@ -85,12 +93,10 @@ impl ReferenceInfo {
 
     /// The two computations, in words.
     pub(crate) fn computations(&self) -> [String; 2] {
-        let both =
-            [(&self.method, self.steps, self.rtol), (&self.check_method, self.check_steps, self.check_rtol)];
-        both.map(|(method, steps, rtol)| match rtol {
-            Some(rtol) => format!("{method} at rtol {rtol:.0e}"),
-            None => format!("{method} with {steps} steps"),
-        })
+        [
+            computation(&self.method, self.steps, self.rtol),
+            computation(&self.check_method, self.check_steps, self.check_rtol),
+        ]
     }
 }
 

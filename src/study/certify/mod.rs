@@ -12,7 +12,7 @@ mod spending;
 
 use super::Observer;
 use super::job::{self, Job};
-use super::reference::{Reference, budget_advice};
+use super::reference::{Reference, budget_advice, computation};
 use crate::base::error::{Error, FailureCause, Result, RunFailure};
 use crate::base::max_abs;
 use crate::linear::combine::field_sizes;
@@ -156,12 +156,9 @@ impl ReferenceSearch<'_> {
             }
             // More digits would be welcome, but are not needed.
             let is_optional = error < ROUND_OFF || seeks_round_off || shortfall <= NEAR_ENOUGH;
+            let end = if is_optional && error > ROUND_OFF { SearchEnd::Satisfied } else { SearchEnd::Spent };
             let Some(mut plan) = self.cheapest_plan(&target, !is_optional) else {
-                return Ok(if is_optional && error > ROUND_OFF {
-                    SearchEnd::Satisfied
-                } else {
-                    SearchEnd::Spent
-                });
+                return Ok(end);
             };
             if !is_optional && plan.cost > NEGLIGIBLE_COST {
                 plan = self.first_run(FIRST_RUN_SHARE * plan.cost).unwrap_or(plan);
@@ -170,11 +167,7 @@ impl ReferenceSearch<'_> {
             self.spending.note(shortfall, cost, is_optional);
             let has_little_to_gain = error < ROUND_OFF || (seeks_round_off && error < NEAR_ROUND_OFF);
             if self.spending.is_excessive(has_little_to_gain, error < NEAR_ROUND_OFF) {
-                return Ok(if is_optional && error > ROUND_OFF {
-                    SearchEnd::Satisfied
-                } else {
-                    SearchEnd::Spent
-                });
+                return Ok(end);
             }
             if self.began.elapsed().as_secs_f64() >= self.goal.budget {
                 return Ok(SearchEnd::OutOfTime);
@@ -239,20 +232,23 @@ impl ReferenceSearch<'_> {
         }
     }
 
+    fn controlled(&self) -> impl Iterator<Item = &Refinement> {
+        self.refinements.iter().filter(|refinement| refinement.is_controlled())
+    }
+
     fn hopeless(&self) -> Option<SearchEnd> {
-        let controlled = || self.refinements.iter().filter(|refinement| refinement.is_controlled());
         let is_lost = |refinement: &Refinement| {
             let is_tightest = refinement.latest.as_ref().is_some_and(|trial| trial.level.rtol < Some(1e-12));
             is_tightest && refinement.own_error(self.problem).is_some_and(|error| error.relative() > CHAOS)
         };
-        if controlled().any(is_lost) {
+        if self.controlled().any(is_lost) {
             return Some(SearchEnd::Chaos);
         }
         // Two runs that fail at one time, where none has passed it.
         let ((index, last), earlier) = self
             .failures
             .split_last()
-            .filter(|_| controlled().all(|refinement| refinement.latest.is_none()))?;
+            .filter(|_| self.controlled().all(|refinement| refinement.latest.is_none()))?;
         let confirms = |(other, failure): &(usize, RunFailure)| {
             (failure.time - last.time).abs() <= 1e-3 * (last.time - self.problem.t_start)
                 && (other != index || [failure.cause, last.cause] == [FailureCause::Diverged; 2])
@@ -270,8 +266,7 @@ impl ReferenceSearch<'_> {
 
     /// The fewest steps with which a refinement under error control has got through.
     fn fewest_steps(&self) -> f64 {
-        let controlled = self.refinements.iter().filter(|refinement| refinement.is_controlled());
-        controlled
+        self.controlled()
             .filter_map(|refinement| Some(refinement.latest.as_ref()?.solution.steps))
             .min()
             .unwrap_or(0) as f64
@@ -353,8 +348,10 @@ impl ReferenceSearch<'_> {
     }
 
     fn announce(&self, plan: &Round) {
-        let labels: Vec<String> =
-            plan.runs.iter().map(|&(index, level)| self.refinements[index].label(level)).collect();
+        let label = |&(index, level): &(usize, Level)| {
+            computation(self.refinements[index].method.name(), level.steps as usize, level.rtol)
+        };
+        let labels: Vec<String> = plan.runs.iter().map(label).collect();
         let (task, seconds) = (labels.join(" and "), self.began.elapsed().as_secs_f64());
         tracing::debug!(
             "the reference gets more runs, since {}: {task}",
@@ -378,11 +375,7 @@ impl ReferenceSearch<'_> {
     /// The closest agreement among the refinements, or else the best single one.
     fn closest(&self) -> Option<Agreement<'_>> {
         let by_error = |a: &Agreement, b: &Agreement| a.estimate.relative().total_cmp(&b.estimate.relative());
-        let alone = self
-            .refinements
-            .iter()
-            .filter(|refinement| refinement.is_controlled())
-            .filter_map(|refinement| Agreement::alone(self.problem, refinement));
+        let alone = self.controlled().filter_map(|refinement| Agreement::alone(self.problem, refinement));
         self.pairs()
             .filter_map(|pair| self.agreement(pair))
             .min_by(by_error)

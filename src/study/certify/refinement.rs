@@ -296,14 +296,6 @@ impl Refinement {
         self.is_spent |= 4.0 * level.steps > limits::STEPS as f64;
         None
     }
-
-    /// Such as "bdf5 with 3200 steps".
-    pub fn label(&self, level: Level) -> String {
-        match level.rtol {
-            Some(rtol) => format!("{} at rtol {rtol:.0e}", self.method.name()),
-            None => format!("{} with {} steps", self.method.name(), level.steps as usize),
-        }
-    }
 }
 
 /// At how many times, about evenly spread, a step looks at the equations.
