@@ -9,7 +9,7 @@ use super::table::{Cell, Column, Table};
 use crate::method::Method;
 use crate::stability::region::Region;
 use crate::stability::unsplit::UnsplitRegion;
-use crate::stability::{PAPER_ANGLES, Stability};
+use crate::stability::{PAPER_ANGLES, Scope, Stability};
 use num_complex::Complex64;
 use rayon::prelude::*;
 
@@ -86,7 +86,7 @@ pub fn properties_table(methods: &[Stability], titles: Titles) -> Table {
 /// Analyses each method, with the joint regions at the paper's angles unless others are given.
 pub fn analyse(methods: &[Method], angles: &[f64]) -> Vec<Stability> {
     let angles = if angles.is_empty() { &PAPER_ANGLES } else { angles };
-    methods.par_iter().map(|method| Stability::with_angles(method, angles)).collect()
+    methods.par_iter().map(|method| Stability::within(Scope::ALL, method, angles)).collect()
 }
 
 /// The regions and the other properties, and the joint regions if any angles were asked for.

@@ -112,7 +112,7 @@ pub struct Scope {
 }
 
 impl Scope {
-    const ALL: Self = Self { explicit: true, alpha: true, waves: true, pictures: true };
+    pub(crate) const ALL: Self = Self { explicit: true, alpha: true, waves: true, pictures: true };
 
     /// Like [`Stability::at_angles`], for the chosen parts only.
     pub fn analyse(self, method: &Method, angles: &[f64]) -> Result<Stability> {
@@ -124,7 +124,7 @@ impl Scope {
 impl Stability {
     /// Computes the explicit region and the joint region at the method's own angle.
     pub fn of(method: &Method) -> Self {
-        Self::with_angles(method, &[])
+        Self::within(Scope::ALL, method, &[])
     }
 
     /// The area of the joint region `S_beta` for an angle in degrees, and its estimated error.
@@ -145,11 +145,7 @@ impl Stability {
         Scope::ALL.analyse(method, angles)
     }
 
-    pub(crate) fn with_angles(method: &Method, angles: &[f64]) -> Self {
-        Self::within(Scope::ALL, method, angles)
-    }
-
-    fn within(scope: Scope, method: &Method, angles: &[f64]) -> Self {
+    pub(crate) fn within(scope: Scope, method: &Method, angles: &[f64]) -> Self {
         let (response, splits) = (response_of(method), method.needs.splits());
         let has_waves = splits && scope.waves;
         let alpha_deg = sector::alpha(&response);
