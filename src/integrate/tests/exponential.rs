@@ -108,9 +108,5 @@ fn an_implicit_part_that_is_not_linear_is_refused_unless_its_jacobian_is_frozen(
         let refusal = solve(&problem, &bundled("etdrk4"), &RunOptions::steps(9)).unwrap_err().to_string();
         assert!(refusal.contains("known to be linear"), "{refusal}");
     }
-    let problem = coupled();
-    assert_orders(&METHODS.map(bundled), asymptotic_steps, |method, steps| {
-        let options = RunOptions::steps(steps).splitting(Splitting::FrozenJacobian);
-        worst_error(&problem, method, options, |t| exact(t).into())
-    });
+    orders::assert_orders_with(&METHODS.map(bundled), Splitting::FrozenJacobian, asymptotic_steps);
 }

@@ -6,25 +6,25 @@ use crate::method::recurrence::in_place_plan::Plan;
 use crate::step::{Step, Stepper, TimeGrid};
 use crate::testing::{final_state, on_grid};
 
-fn assert_orders_with(methods: &[Method], splitting: Splitting) {
+pub fn assert_orders_with(methods: &[Method], splitting: Splitting, steps: impl Fn(&Method) -> usize) {
     let problem = coupled();
     let run = |method: &Method, steps| {
         worst_error(&problem, method, RunOptions::steps(steps).splitting(splitting), |t| exact(t).into())
     };
-    assert_orders(methods, asymptotic_steps, run);
+    assert_orders(methods, steps, run);
 }
 
 #[test]
 fn every_method_shows_its_order() {
-    assert_orders_with(&varied_methods(), Splitting::Imex);
+    assert_orders_with(&varied_methods(), Splitting::Imex, asymptotic_steps);
 }
 
 #[test]
 fn the_linearly_implicit_variants_keep_the_order() {
     let methods =
         ["peer2", "peer3", "peer4", "peer4s", "bdf3", "dimsim2", "dimsim4z", "ark4", "tvb33"].map(bundled);
-    assert_orders_with(&methods, Splitting::LinearlyImplicit);
-    assert_orders_with(&methods, Splitting::FrozenJacobian);
+    assert_orders_with(&methods, Splitting::LinearlyImplicit, asymptotic_steps);
+    assert_orders_with(&methods, Splitting::FrozenJacobian, asymptotic_steps);
 }
 
 #[test]
@@ -84,8 +84,8 @@ fn the_linearly_implicit_variant_needs_no_newton_iteration() {
     assert!(full.newton_iterations > linear.newton_iterations + 2 * full.implicit_solves);
 }
 
-/// The order on Prothero and Robinson's `u' = phi' + lambda (u - phi)`, all of it implicit.
-fn stiff_order(name: &str) -> f64 {
+/// Checks the order on Prothero and Robinson's `u' = phi' + lambda (u - phi)`, all of it implicit.
+fn assert_stiff_order(name: &str, expected: f64) {
     let problem = ode(
         &[1.0],
         1.0,
@@ -93,7 +93,8 @@ fn stiff_order(name: &str) -> f64 {
         |t, u, out| out[0] = 2.0 * (2.0 * t).exp() - 1e6 * (u[0] - (2.0 * t).exp()),
     );
     let [coarse, fine] = [20, 40].map(|steps| (final_state(&problem, name, steps)[0] - 2f64.exp()).abs());
-    (coarse / fine).log2()
+    let order = (coarse / fine).log2();
+    assert!((order - expected).abs() < 0.35, "{name}: {order}");
 }
 
 #[test]
@@ -102,18 +103,14 @@ fn stiff_problems_reduce_the_order_to_the_stage_order() {
     for (name, expected) in
         [("ark3", 2.0), ("ark4", 2.0), ("ark5", 2.0), ("ars222", 1.0), ("peer3", 2.0), ("peer4", 3.0)]
     {
-        assert!((stiff_order(name) - expected).abs() < 0.35, "{name}: {}", stiff_order(name));
+        assert_stiff_order(name, expected);
     }
 }
 
 #[test]
 fn full_stage_order_prevents_order_reduction() {
     for name in ["peer2", "bdf2", "bdf3", "bdf4", "dimsim2", "dimsim3", "dimsim4z", "adams3", "tvb33"] {
-        assert!(
-            (stiff_order(name) - bundled(name).order() as f64).abs() < 0.35,
-            "{name}: {}",
-            stiff_order(name)
-        );
+        assert_stiff_order(name, bundled(name).order() as f64);
     }
 }
 

@@ -1,16 +1,15 @@
 //! Radau IIA on the whole right-hand side.
 
+use super::orders::assert_orders_with;
 use super::*;
+use crate::Splitting;
 use crate::method::catalogue::bundled;
 use crate::testing::{final_state, on_grid};
 
 #[test]
 fn it_shows_its_order() {
-    let run = |method: &Method, steps| {
-        worst_error(&coupled(), method, RunOptions::steps(steps), |t| exact(t).into())
-    };
-    assert_orders(&[bundled("radau5")], |_| 200, run);
-    assert_orders(&[bundled("radau9")], |_| 20, run);
+    assert_orders_with(&[bundled("radau5")], Splitting::Imex, |_| 200);
+    assert_orders_with(&[bundled("radau9")], Splitting::Imex, |_| 20);
 }
 
 #[test]

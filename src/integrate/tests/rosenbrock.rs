@@ -77,14 +77,9 @@ fn the_derivative_by_time_agrees_with_differences_wherever_time_enters() {
 
 #[test]
 fn a_system_in_rust_keeps_the_order_without_that_derivative() {
-    let problem = coupled();
-    let methods = ["ros34pw2", "rodas4", "esdirk4"].map(bundled);
-    assert_orders(
-        &methods,
-        // A Jacobian from differences leaves noise of 1e-10, which rodas4 would reach with 3200 steps.
-        |method| if method.name() == "rodas4" { 800 } else { 1600 },
-        |method, steps| worst_error(&problem, method, RunOptions::steps(steps), |t| exact(t).into()),
-    );
+    // A Jacobian from differences leaves noise of 1e-10, which rodas4 would reach with 3200 steps.
+    let steps = |method: &Method| if method.name() == "rodas4" { 800 } else { 1600 };
+    orders::assert_orders_with(&["ros34pw2", "rodas4", "esdirk4"].map(bundled), Splitting::Imex, steps);
 }
 
 #[test]
@@ -98,15 +93,7 @@ fn a_forcing_without_a_slope_at_the_start_is_integrated() {
 fn only_w_methods_take_the_jacobian_of_the_implicit_part() {
     let problem = coupled();
     for splitting in [Splitting::LinearlyImplicit, Splitting::FrozenJacobian] {
-        assert_orders(
-            &["ros2", "ros34pw2"].map(bundled),
-            |_| 6400,
-            |method, steps| {
-                worst_error(&problem, method, RunOptions::steps(steps).splitting(splitting), |t| {
-                    exact(t).into()
-                })
-            },
-        );
+        orders::assert_orders_with(&["ros2", "ros34pw2"].map(bundled), splitting, |_| 6400);
         let refusal = solve(&problem, &bundled("rodas5p"), &RunOptions::steps(9).splitting(splitting));
         assert!(refusal.unwrap_err().to_string().contains("no W-method"));
     }

@@ -40,7 +40,7 @@ fn a_radius_that_rises_is_followed() {
 fn a_hopeless_stiffness_ends_the_run_at_once() {
     let problem = typed("name = 'p'\nt_end = 1e9\nspecies.u = { initial = 0, implicit = '1e9*(1 - u)' }");
     for options in [RunOptions::steps(10), RunOptions::tolerances(1e-3, 1e-3)] {
-        let Err(crate::Error::Run(failure)) = solve(&problem, &bundled("rkc2"), &options) else { panic!() };
+        let failure = failure(&problem, &bundled("rkc2"), &options);
         assert!(
             failure.cause == FailureCause::TooStiff && failure.counts.explicit_evaluations < 100_000,
             "{failure}"
