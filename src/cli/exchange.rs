@@ -125,8 +125,7 @@ impl ScoreCommand {
         let steps = submission.steps();
         let stem = console.stem(&problem.name, "-score");
         if steps.len() > 1 {
-            let outputs = ["json", "csv", "svg", "png"].map(|extension| stem.with_added_extension(extension));
-            outputs.iter().try_for_each(|path| atomic::check_file(path))?;
+            console.check_outputs(&stem)?;
         }
         rivals.retain(|method| !self.alone && steps.len() > 1 && steps[0] >= method.least_steps());
         if rivals.iter().any(|method| method.name() == self.label) {

@@ -123,10 +123,7 @@ impl Model for Custom {
             jacobian: is_small
                 || (is_implicit && self.has_jacobian)
                 || (part == Part::Whole && self.has_whole_jacobian),
-            matrix_free: false,
-
-            linear: false,
-            affine: false,
+            ..Abilities::default()
         }
     }
 
