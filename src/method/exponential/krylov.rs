@@ -12,7 +12,7 @@
 
 use super::coefficients::{Exponential, PhiTerm};
 use crate::base::error::StageError;
-use crate::linear::combine::{add_combination, add_scaled, field_sizes};
+use crate::linear::combine::{add_combination, add_scaled, field_sizes, set_combination};
 use crate::linear::dense::factorial;
 use crate::linear::gmres::dot;
 use crate::linear::phi::{PHIS, matrix_phis, one_norm};
@@ -83,8 +83,7 @@ impl RationalKrylov {
                 continue;
             }
             for (k, input) in self.inputs.iter_mut().enumerate() {
-                input.fill(0.0);
-                add_combination(
+                set_combination(
                     input,
                     terms
                         .clone()
@@ -170,9 +169,8 @@ impl RationalKrylov {
                 dot(&change, &change).sqrt() <= allowed
             };
             if is_invariant || earlier.take().is_some_and(is_settled) {
-                self.state.fill(0.0);
                 let terms = amplitudes.iter().map(|amplitude| norm * amplitude);
-                add_combination(&mut self.state, terms.zip(self.basis.iter().map(Vec::as_slice)));
+                set_combination(&mut self.state, terms.zip(self.basis.iter().map(Vec::as_slice)));
                 self.last_length = length;
                 return Ok(true);
             }

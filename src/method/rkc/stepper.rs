@@ -5,7 +5,7 @@ use super::chebyshev::Chebyshev;
 use super::radius::Radius;
 use crate::base::error::{FailureCause, RunFailure};
 use crate::base::simd::vectorized;
-use crate::linear::combine::add_combination;
+use crate::linear::combine::set_combination;
 use crate::step::{ErrorControl, Run, StageTime, Step, Stepper};
 
 const MAX_GROWTH: f64 = 10.0;
@@ -132,8 +132,7 @@ impl ErrorControl for RkcStepper {
     fn estimate(&mut self, step: Step, error: &mut [f64]) {
         let terms =
             [(-0.8, &self.increments[1]), (0.4 * step.dt, &self.first_slope), (0.4 * step.dt, &self.slope)];
-        error.fill(0.0);
-        add_combination(error, terms.into_iter().map(|(weight, vector)| (weight, &vector[..])));
+        set_combination(error, terms.into_iter().map(|(weight, vector)| (weight, &vector[..])));
     }
 
     fn max_growth(&self) -> f64 {
