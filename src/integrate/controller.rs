@@ -39,7 +39,7 @@ impl Controller {
         let last = self.last.replace((error.max(LEAST_ERROR), dt));
         let may_grow = self.steps_to_wait == 0;
         self.steps_to_wait = self.steps_to_wait.saturating_sub(1);
-        if error <= TARGET && !(may_grow && ideal >= WORTHWHILE_GROWTH) {
+        if error <= NEAR_REJECTION && !(may_grow && ideal >= WORTHWHILE_GROWTH) {
             return 1.0;
         }
         let Some((last_error, last_dt)) = last.filter(|_| error > LEAST_ERROR) else { return ideal };

@@ -148,7 +148,6 @@ impl ControlPlan {
             field_len: problem.field_len(),
             is_l1: matches!(problem.study.norm, Norm::L1 | Norm::TotalL1),
             is_normwise: self.is_normwise,
-            has_kinks: problem.model.has_kinks(),
         }
     }
 }

@@ -31,10 +31,12 @@ pub struct Iterate<'a> {
 impl Iterate<'_> {
     #[inline(always)]
     fn field(self, field: usize, len: usize) -> Self {
-        let [w, residual, correction, last_residual] =
-            [self.w, self.residual, self.correction, self.last_residual]
-                .map(|values| &values[field * len..][..len]);
-        Self { w, residual, correction, last_residual }
+        Self {
+            w: &self.w[field * len..][..len],
+            residual: &self.residual[field * len..][..len],
+            correction: &self.correction[field * len..][..len],
+            last_residual: &self.last_residual[field * len..][..len],
+        }
     }
 }
 
@@ -301,8 +303,8 @@ mod tests {
 
     #[test]
     fn a_tolerance_stops_the_iteration_at_a_fraction_of_it() {
-        let (atol, [is_l1, is_normwise, has_kinks]) = (&[1e-12; 2], [false; 3]);
-        let tolerance = Tolerance { rtol: 1e-6, atol, field_len: 1, is_l1, is_normwise, has_kinks };
+        let tolerance =
+            Tolerance { rtol: 1e-6, atol: &[1e-12; 2], field_len: 1, is_l1: false, is_normwise: false };
         assert_eq!(
             converges_at(Some(tolerance), &[[0.0, 1e-2], [0.0, 1e-5], [0.0, 5e-7], [0.0, 2e-8]]),
             Some(3)

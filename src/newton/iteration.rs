@@ -106,6 +106,7 @@ impl Iteration {
     ) -> Result<(), StageError> {
         w.copy_from_slice(stage.guess);
         self.convergence.begin(stage.tolerance, field_sizes(w, self.field_len));
+        self.age.before_solve(equation.matrix.is_factored(stage.shift));
         self.last = LastStep::None;
         for _ in 0..MAX_ITERATIONS[usize::from(stage.tolerance.is_some())] {
             self.count += 1;
@@ -241,7 +242,7 @@ impl Iteration {
     /// After an iterate that has no correction. Fails if neither a shorter step nor a new Jacobian is left to try.
     fn recover(&mut self, error: StageError, w: &mut [f64]) -> Result<(), StageError> {
         let is_numerical = matches!(error, StageError::Singular | StageError::NotConverged);
-        if !is_numerical || (self.last == LastStep::None && self.age != JacobianAge::Old) {
+        if !is_numerical || (self.last == LastStep::None && !matches!(self.age, JacobianAge::Old { .. })) {
             return Err(error);
         }
         self.step_back(self.last.failed(), w, "no correction could be computed");

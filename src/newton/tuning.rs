@@ -32,6 +32,8 @@ pub const MAX_RADAU_ITERATIONS: [usize; 2] = [30, 10];
 
 /// An old Jacobian is replaced once corrections gain less than a digit each.
 pub const SLOW_RATE: f64 = 0.1;
+/// Where a new shift needs new factors anyway, two digits are asked for. Radau IIA costs up to a tenth more without.
+pub const SLOW_RATE_BEFORE_FACTORING: f64 = 0.01;
 
 // Which root.
 

@@ -12,8 +12,6 @@ pub struct Tolerance<'a> {
     pub is_l1: bool,
     /// `rtol` refers to the largest value of a species, not to each value itself.
     pub is_normwise: bool,
-    /// A tiny correction can cross a kink, behind which the error is large after all.
-    pub has_kinks: bool,
 }
 
 impl Tolerance<'_> {

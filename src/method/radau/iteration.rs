@@ -72,6 +72,7 @@ impl<'a> StageIteration<'a> {
         let t = run.time_of(StageTime { time: step.t, step: step.number, stage: 0 });
         let (shifts, (matrix, operator)) = (self.shifts(step.dt), run.stage_matrix());
 
+        self.age.before_solve(matrix.is_factored_complex(&shifts));
         // Without factors to keep, a new Jacobian costs next to nothing.
         if self.age == JacobianAge::Expired || operator.matrix_free().is_some() {
             matrix.update(operator, (t, u), (step.dt, slope))?;

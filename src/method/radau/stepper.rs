@@ -85,7 +85,7 @@ impl<'a> RadauStepper<'a> {
     fn iterate(&mut self, run: &mut Run, step: Step) -> Result<bool, RunFailure> {
         for is_retry in [false, true] {
             let prepared = self.iteration.prepare(run, step, &self.solution, &self.slope);
-            let was_old = self.iteration.age == JacobianAge::Old;
+            let was_old = matches!(self.iteration.age, JacobianAge::Old { .. });
             self.predict(step.dt, !is_retry);
             match prepared.and_then(|()| self.iteration.converge(run, step, &self.solution)) {
                 Ok(()) => return Ok(true),
@@ -171,7 +171,7 @@ impl<'a> RadauStepper<'a> {
         self.solve_safeguarded(run, step)?;
         self.take_candidate();
         self.iteration.prepare(run, Step { t: step.end, ..step }, &self.candidate, &self.slope)?;
-        self.iteration.age = JacobianAge::Old;
+        self.iteration.age = JacobianAge::Old { rate: 0.0 };
         self.take_estimate(run, step)
     }
 
@@ -203,10 +203,9 @@ impl Stepper for RadauStepper<'_> {
         let has_converged = self.iterate(run, step)?;
         self.take_candidate();
         let is_sound = has_converged && !self.may_have_crossed_a_pole(run, step);
-        let tolerance = run.tolerance;
-        let outcome = match tolerance {
+        let outcome = match run.tolerance {
             Some(_) if is_sound => self.take_estimate(run, step),
-            Some(tolerance) if tolerance.has_kinks || has_converged => self.solve_across_kink(run, step),
+            Some(_) if run.problem.model.has_kinks() || has_converged => self.solve_across_kink(run, step),
             Some(_) => Err(StageError::NotConverged),
             None if is_sound && !self.is_long(run) => Ok(()),
             None => self.solve_safeguarded(run, step).map(|()| self.take_candidate()),

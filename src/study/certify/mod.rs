@@ -1,14 +1,11 @@
 //! Computes a reference solution, and certifies it or says why it cannot.
 //!
-//! Several refinements can each compute the solution ever more finely. In every round, the two that
-//! promise a certificate at the least cost are refined. On a small problem those are Radau IIA and
-//! BDF on the whole right-hand side; on a large one, IMEX methods with its fast solver.
+//! Two methods compute the solution ever more finely, until they agree well enough. When one of them
+//! fails or stops converging, the next in a fixed order takes its place: see `refinement.rs`.
 
 mod certificate;
-mod cost;
 pub mod measure;
 mod refinement;
-mod spending;
 
 use super::Observer;
 use super::job::{self, Job};
@@ -19,23 +16,24 @@ use crate::linear::combine::field_sizes;
 use crate::problem::Problem;
 use certificate::{Agreement, CERTIFIABLE};
 use measure::{ByNorm, Distance};
-use refinement::{Level, Refinement};
-use spending::Spending;
+use refinement::{Level, Prospect, ReferenceRun, Refinement};
+
 use std::time::{Duration, Instant};
 
 /// The relative error aimed for in each species: at the least, and where more comes cheap.
 const SPECIES_TARGETS: [f64; 2] = [0.1 * CERTIFIABLE, 1e-12];
 /// No target is set below this share of the solution.
 const LEAST_TARGET: f64 = 6e-14;
-/// Modelled seconds that are not worth saving.
-const NEGLIGIBLE_COST: f64 = 0.3;
-/// The share of a plan's cost that may go into trying another refinement first.
-const FIRST_RUN_SHARE: f64 = 0.15;
-/// Relative errors from which on more digits may be out of reach, and most likely are.
+/// Below this relative error, two rounds in a row that do not halve it have met round-off.
 const NEAR_ROUND_OFF: f64 = 1e-10;
-const ROUND_OFF: f64 = 1e-13;
-/// A target that is missed by no more than this factor is not needed either.
+/// A target that is missed by no more than this factor is near enough.
 const NEAR_ENOUGH: f64 = 5.0;
+/// Digits that are not needed are sought until a round has taken this much work, about a tenth of a second.
+const CHEAP_WORK: f64 = 1e7;
+/// The overhead of a solve or an evaluation, in unknowns.
+const OVERHEAD: usize = 20;
+/// A finer run contradicts a certificate if it lies this many times further from it than the run before, and than its estimate.
+const CONTRADICTION: f64 = 10.0;
 /// A relative error that is left at the tightest tolerance, and shows chaos.
 const CHAOS: f64 = 1e-3;
 /// A search that has run for so many seconds tells of each round.
@@ -79,10 +77,11 @@ impl AccuracyTarget {
     }
 }
 
-/// The runs of one round, and what it will cost to finish with their refinements.
-struct Round {
-    runs: Vec<(usize, Level)>,
-    cost: f64,
+/// How far a search goes: to what its goal needs, or beyond for as long as that is cheap.
+#[derive(Clone, Copy, PartialEq)]
+enum Digits {
+    Needed,
+    ToRoundOff,
 }
 
 /// Why a search ends.
@@ -105,7 +104,8 @@ struct ReferenceSearch<'a> {
     certified: Option<(Reference, Distance)>,
     /// Each failure under step-size control, with its refinement.
     failures: Vec<(usize, RunFailure)>,
-    spending: Spending,
+    /// The solves and evaluations of the last round, times the unknowns.
+    work: f64,
     began: Instant,
 }
 
@@ -120,81 +120,64 @@ pub fn search(problem: &Problem, goal: &Goal, observer: &dyn Observer) -> Result
         refinements,
         certified: None,
         failures: Vec::new(),
-        spending: Spending::default(),
+        work: 0.0,
         began: Instant::now(),
     };
-    let end = search.run(false)?;
-    let mut is_at_floor = matches!(end, SearchEnd::Spent);
+    let mut end = search.run(Digits::Needed)?;
     if goal.seeks_round_off && matches!(end, SearchEnd::Satisfied) {
-        is_at_floor = matches!(search.run(true)?, SearchEnd::Spent);
+        end = search.run(Digits::ToRoundOff)?;
     }
     match search.certified.take() {
-        Some((reference, _)) => Ok(Reference { at_floor: is_at_floor, ..reference }),
+        Some((reference, _)) => Ok(Reference { at_floor: matches!(end, SearchEnd::Spent), ..reference }),
         None => search.uncertified(end),
     }
 }
 
 impl ReferenceSearch<'_> {
-    fn run(&mut self, seeks_round_off: bool) -> Result<SearchEnd> {
+    fn run(&mut self, digits: Digits) -> Result<SearchEnd> {
+        // The relative errors after the last two rounds.
+        let mut earlier = [f64::INFINITY; 2];
         loop {
-            self.keep_best(&self.target(seeks_round_off));
+            self.keep_best(&self.target(digits));
             // The target follows the best state, against which the study's errors are measured.
-            let target = self.target(seeks_round_off);
-            let shortfall = self.certified.as_ref().map_or(f64::INFINITY, |best| target.shortfall(&best.1));
-            if shortfall <= 1.0 {
+            let target = self.target(digits);
+            let [shortfall, error] = self
+                .certified
+                .as_ref()
+                .map_or([f64::INFINITY; 2], |best| [target.shortfall(&best.1), best.1.relative()]);
+            let is_optional =
+                shortfall <= NEAR_ENOUGH || (digits == Digits::ToRoundOff && shortfall.is_finite());
+            if shortfall <= 1.0 || (is_optional && self.work > CHEAP_WORK) {
                 return Ok(SearchEnd::Satisfied);
             }
             if let Some(end) = self.hopeless().filter(|_| self.certified.is_none()) {
                 return Ok(end);
             }
-            let error = self.certified.as_ref().map_or(f64::INFINITY, |best| best.1.relative());
-            // Stop: two methods agree at their tightest tolerance, so the error is at round-off.
-            if error < NEAR_ROUND_OFF
-                && self.refinements.iter().filter(|refinement| refinement.is_spent).count() >= 2
-            {
+            let at_finest = self.refinements.iter().filter(|it| it.prospect == Prospect::AtFinest).count();
+            if error < NEAR_ROUND_OFF && (at_finest >= 2 || error > 0.5 * earlier[0]) {
                 return Ok(SearchEnd::Spent);
             }
-            // More digits would be welcome, but are not needed.
-            let is_optional = error < ROUND_OFF || seeks_round_off || shortfall <= NEAR_ENOUGH;
-            let end = if is_optional && error > ROUND_OFF { SearchEnd::Satisfied } else { SearchEnd::Spent };
-            let Some(mut plan) = self.cheapest_plan(&target, !is_optional) else {
-                return Ok(end);
-            };
-            if !is_optional && plan.cost > NEGLIGIBLE_COST {
-                plan = self.first_run(FIRST_RUN_SHARE * plan.cost).unwrap_or(plan);
-            }
-            let cost = plan.runs.iter().map(|&(index, level)| self.refinements[index].cost_at(level)).sum();
-            self.spending.note(shortfall, cost, is_optional);
-            let has_little_to_gain = error < ROUND_OFF || (seeks_round_off && error < NEAR_ROUND_OFF);
-            if self.spending.is_excessive(has_little_to_gain, error < NEAR_ROUND_OFF) {
-                return Ok(end);
-            }
+            earlier = [earlier[1], error];
             if self.began.elapsed().as_secs_f64() >= self.goal.budget {
                 return Ok(SearchEnd::OutOfTime);
             }
-            self.carry_out(&plan)?;
+            let Some(runs) =
+                self.pairs().map(|pair| self.next_runs(pair, &target)).find(|runs| !runs.is_empty())
+            else {
+                return Ok(SearchEnd::Spent);
+            };
+            self.carry_out(&runs)?;
         }
     }
 
-    /// A first run of the cheapest untried refinement, if it costs less than `most`. Forecasts are
-    /// rough, so a costly plan is worth holding against what another refinement really does.
-    fn first_run(&self, most: f64) -> Option<Round> {
-        let first_runs = self.refinements.iter().enumerate().filter_map(|(index, refinement)| {
-            let (level, cost) = refinement.first_run(self.fewest_steps())?;
-            Some(Round { runs: vec![(index, level)], cost })
-        });
-        let has_begun = self.finest().is_some();
-        first_runs.filter(|plan| has_begun && plan.cost < most).min_by(|a, b| a.cost.total_cmp(&b.cost))
-    }
-
     /// The result that is likely the most accurate.
-    fn finest(&self) -> Option<&refinement::ReferenceRun> {
+    fn finest(&self) -> Option<&ReferenceRun> {
         let trials = self.refinements.iter().filter_map(|refinement| refinement.latest.as_ref());
         trials.min_by(|a, b| a.level.rtol.unwrap_or(1.0).total_cmp(&b.level.rtol.unwrap_or(1.0)))
     }
 
-    fn target(&self, seeks_round_off: bool) -> AccuracyTarget {
-        let species = SPECIES_TARGETS[usize::from(seeks_round_off)];
+    fn target(&self, digits: Digits) -> AccuracyTarget {
+        let species = SPECIES_TARGETS[digits as usize];
         let Some(finest) = self.finest() else {
             return AccuracyTarget { norms: [f64::INFINITY; 4], species };
         };
@@ -206,7 +189,7 @@ impl ReferenceSearch<'_> {
         AccuracyTarget { norms: std::array::from_fn(|k| wanted[k].max(LEAST_TARGET * sizes[k])), species }
     }
 
-    /// Every two refinements that could vouch for a reference together.
+    /// Every two refinements that could vouch for a reference together, in the order of escalation.
     fn pairs(&self) -> impl Iterator<Item = [usize; 2]> {
         let all =
             (0..self.refinements.len()).flat_map(|second| (0..second).map(move |first| [first, second]));
@@ -238,7 +221,7 @@ impl ReferenceSearch<'_> {
 
     fn hopeless(&self) -> Option<SearchEnd> {
         let is_lost = |refinement: &Refinement| {
-            let is_tightest = refinement.latest.as_ref().is_some_and(|trial| trial.level.rtol < Some(1e-12));
+            let is_tightest = refinement.latest.as_ref().is_some_and(|run| run.level.rtol < Some(1e-12));
             is_tightest && refinement.own_error(self.problem).is_some_and(|error| error.relative() > CHAOS)
         };
         if self.controlled().any(is_lost) {
@@ -256,59 +239,38 @@ impl ReferenceSearch<'_> {
         earlier.iter().any(confirms).then(|| SearchEnd::Failed(last.clone()))
     }
 
-    /// A refinement that has not run yet joins only if the search `may_add_method`.
-    fn cheapest_plan(&self, target: &AccuracyTarget, may_add_method: bool) -> Option<Round> {
-        let has_run = |index: &usize| self.refinements[*index].latest.is_some();
-        let pairs = self.pairs().filter(|pair| may_add_method || pair.iter().all(has_run));
-        let plans = pairs.map(|pair| self.plan(pair, target)).filter(|plan| plan.cost.is_finite());
-        plans.min_by(|a, b| a.cost.max(NEGLIGIBLE_COST).total_cmp(&b.cost.max(NEGLIGIBLE_COST)))
+    /// The runs that a pair needs next; none if it can do no better. A method is refined if its own
+    /// error is unknown or too large. If that holds for neither, they disagree, and both are refined.
+    fn next_runs(&self, pair: [usize; 2], target: &AccuracyTarget) -> Vec<(usize, Level)> {
+        if pair.iter().any(|&index| self.refinements[index].prospect == Prospect::GivenUp) {
+            return Vec::new();
+        }
+        let gap = self.agreement(pair).map_or(1.0, |found| target.shortfall(&found.estimate));
+        let own = |index: usize| {
+            self.refinements[index].own_error(self.problem).map(|error| target.shortfall(&error))
+        };
+        let able = pair.into_iter().filter(|&index| self.refinements[index].prospect == Prospect::CanImprove);
+        let wanting: Vec<usize> =
+            able.clone().filter(|&index| own(index).is_none_or(|own| own > 1.0)).collect();
+        let chosen = if wanting.is_empty() { able.collect() } else { wanting };
+        chosen.into_iter().map(|index| (index, self.refinements[index].next_level(gap))).collect()
     }
 
-    /// The fewest steps with which a refinement under error control has got through.
-    fn fewest_steps(&self) -> f64 {
-        self.controlled()
-            .filter_map(|refinement| Some(refinement.latest.as_ref()?.solution.steps))
-            .min()
-            .unwrap_or(0) as f64
+    /// Whether a method's last refinement has led it away from the certified state.
+    fn contradicts(&self, refinement: &Refinement) -> Option<bool> {
+        let ((reference, estimate), latest) = self.certified.as_ref().zip(refinement.latest.as_ref())?;
+        let distance = |run: &ReferenceRun| {
+            Distance::between(self.problem, &latest.scales, &run.solution.state, &reference.state).relative()
+        };
+        Some(
+            distance(latest)
+                > CONTRADICTION * distance(refinement.previous.as_ref()?).max(estimate.relative()),
+        )
     }
 
-    /// Refines those of the two whose errors are too large.
-    fn plan(&self, pair: [usize; 2], target: &AccuracyTarget) -> Round {
-        let (problem, refinements) = (self.problem, pair.map(|index| &self.refinements[index]));
-        let own =
-            refinements.map(|refinement| refinement.own_error(problem).map(|error| target.shortfall(&error)));
-        let gap = self.agreement(pair).map_or(10.0, |found| target.shortfall(&found.estimate));
-        // Each has settled, but on something else.
-        let is_in_conflict = own.iter().all(|own| own.is_some_and(|own| gap > 10.0 * own));
-        let worse = usize::from(own[1].unwrap_or(f64::INFINITY) > own[0].unwrap_or(f64::INFINITY));
-        let mut needs = [0, 1].map(|k| match own[k] {
-            None => Some(gap.min(10.0)),
-            Some(_) if is_in_conflict => (!refinements[k].is_spent).then_some(gap),
-            Some(own) if k == worse && own > 0.3 * gap => Some(gap),
-            Some(own) => (own > 1.0).then_some(own.min(gap)),
-        });
-        let tightest = usize::from(refinements[1].rtol() < refinements[0].rtol());
-        if let Some(unseen) = refinements[tightest].unseen(problem).map(|error| target.shortfall(&error))
-            && unseen > 1.0
-            && refinements[tightest].is_controlled()
-        {
-            needs[tightest] = Some(needs[tightest].unwrap_or(1.0).max(0.5 * unseen));
-        }
-        if needs == [None; 2] {
-            needs[worse] = Some(gap);
-        }
-        let mut plan = Round { runs: Vec::new(), cost: 0.0 };
-        for (k, shortfall) in needs.into_iter().enumerate().filter_map(|(k, need)| Some((k, need?.max(1.0))))
-        {
-            plan.cost += refinements[k].cost_to_gain(problem, shortfall, self.fewest_steps());
-            plan.runs.push((pair[k], refinements[k].next_level(problem, shortfall, is_in_conflict)));
-        }
-        plan
-    }
-
-    fn carry_out(&mut self, plan: &Round) -> Result<()> {
+    fn carry_out(&mut self, runs: &[(usize, Level)]) -> Result<()> {
         let guessed = measure::guessed_scales(self.problem, self.goal.rough_state);
-        let known = self.finest().map_or(&guessed, |trial| &trial.scales);
+        let known = self.finest().map_or(&guessed, |run| &run.scales);
         let mut scales: Vec<f64> = known
             .iter()
             .zip(&guessed)
@@ -325,33 +287,41 @@ impl ReferenceSearch<'_> {
                 scales.iter().map(|scale| scale * level.rtol.unwrap_or(1.0)).enumerate().collect();
             problem
         };
-        let problems: Vec<Problem> = plan.runs.iter().map(with_tolerances).collect();
+        let problems: Vec<Problem> = runs.iter().map(with_tolerances).collect();
         let deadline = Duration::try_from_secs_f64(self.goal.budget)
             .ok()
             .and_then(|budget| self.began.checked_add(budget));
         let mut jobs = Vec::new();
-        for (&(index, level), problem) in plan.runs.iter().zip(&problems) {
+        for (&(index, level), problem) in runs.iter().zip(&problems) {
             let refinement = &self.refinements[index];
             let mut options = refinement.options(problem, level);
             options.budget.deadline = deadline;
             jobs.push(Job::new(problem, &refinement.method, &options)?);
         }
-        self.announce(plan);
+        self.announce(runs);
         let outcomes = job::run_all(&jobs, self.observer, |_, outcome| Ok(outcome))?;
-        for (&(index, level), outcome) in plan.runs.iter().zip(outcomes) {
+        let counts = outcomes.iter().flatten().map(|solution| solution.counts);
+        let passes: u64 =
+            counts.map(|it| it.implicit_solves + it.newton_iterations + it.explicit_evaluations).sum();
+        self.work = passes as f64 * (self.problem.size() + OVERHEAD) as f64;
+        for (&(index, level), outcome) in runs.iter().zip(outcomes) {
             let refinement = &mut self.refinements[index];
             let failure =
                 refinement.record(self.problem, level, outcome).filter(|_| refinement.is_controlled());
             self.failures.extend(failure.map(|failure| (index, failure)));
+            if self.contradicts(&self.refinements[index]) == Some(true) {
+                tracing::debug!("a finer run contradicts the certificate, which is withdrawn");
+                self.certified = None;
+            }
         }
         Ok(())
     }
 
-    fn announce(&self, plan: &Round) {
+    fn announce(&self, runs: &[(usize, Level)]) {
         let label = |&(index, level): &(usize, Level)| {
             computation(self.refinements[index].method.name(), level.steps as usize, level.rtol)
         };
-        let labels: Vec<String> = plan.runs.iter().map(label).collect();
+        let labels: Vec<String> = runs.iter().map(label).collect();
         let (task, seconds) = (labels.join(" and "), self.began.elapsed().as_secs_f64());
         tracing::debug!(
             "the reference gets more runs, since {}: {task}",

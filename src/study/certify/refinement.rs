@@ -1,31 +1,37 @@
-//! One way of computing the solution, refined again and again.
+//! One way of computing the solution, refined again and again; and the order in which they are tried.
 
-use super::cost::CostModel;
 use super::measure::{self, Distance};
 use crate::base::error::{FailureCause, RunFailure};
 use crate::base::limits;
-use crate::integrate::{RunOptions, RunPlan, Solution};
+use crate::integrate::{RunOptions, RunPlan, Solution, unsplit_factor_len};
 use crate::method::{Method, catalogue};
+use crate::operator::Part;
 use crate::problem::Problem;
+use crate::study::applicable::LARGEST_FACTOR;
 use crate::study::job::Outcome;
 
 const FIRST_RTOL: f64 = 1e-6;
 /// Below this the error estimates are round-off.
 const LEAST_RTOL: f64 = 1e-13;
-/// The least number of steps of a refinement that is not meant to sample finely.
+/// The least number of steps of a method that is not meant to sample time finely.
 const COARSE_STEPS: f64 = 23.0;
 /// Each refinement also shortens the longest step by this, so that no two runs are alike.
 const SHORTENING: f64 = 1.37;
-/// A run is cut short once it costs this many times what was foreseen, and more than so many seconds.
-const OVERRUN: f64 = 6.0;
-const LEAST_CAP: f64 = 0.3;
-/// The order to expect of a Runge-Kutta pair and its estimate, which lose some on stiff problems.
-const STIFF_ORDER: f64 = 3.0;
-/// Failures under step-size control after which a refinement is given up.
+/// A method is given up after so many failed runs.
 const MAX_FAILURES: usize = 3;
+/// An IMEX method whose first run takes so many times its least steps is held back by a stiff explicit part.
+const STIFF_EXPLICIT_PART: f64 = 30.0;
+/// Constant steps that show less than this order have met a rough solution, or round-off.
+const LEAST_ORDER: f64 = 2.0;
+/// A refinement is credited with this share of the gain that it should bring, and at most with the second number.
+const CREDIT: [f64; 2] = [1.0 / 3.0, 30.0];
+/// Up to this many unknowns, a fully implicit step costs little more than an IMEX step.
+const FEW_UNKNOWNS: usize = 64;
+/// With up to so many numbers in its factors, Radau IIA makes up for their cost by its long steps.
+const CHEAP_FACTOR: f64 = 1e5;
 
 #[derive(Debug, Clone, Copy, PartialEq)]
-pub enum Stepping {
+enum Stepping {
     /// Step-size control, with steps as long as it likes.
     Controlled,
     /// Step-size control, with steps short enough to sample time finely.
@@ -33,16 +39,26 @@ pub enum Stepping {
     Constant,
 }
 
-/// Every refinement in order of preference: its method, its kind, and whether it takes all of `F` implicitly.
-const ALL: [(&str, Stepping, bool); 7] = [
-    ("radau9", Stepping::Controlled, true),
-    ("bdf5", Stepping::Sampling, true),
-    ("bdf5", Stepping::Constant, false),
-    ("ark5", Stepping::Sampling, false),
-    ("peer4sv", Stepping::Sampling, false),
-    ("ark5", Stepping::Constant, false),
-    ("ark4", Stepping::Sampling, true),
-];
+/// A method, its steps, and whether it takes all of `F0 + F1` implicitly.
+type Computation = (&'static str, Stepping, bool);
+const RADAU: Computation = ("radau9", Stepping::Controlled, true);
+const IMPLICIT_BDF: Computation = ("bdf5", Stepping::Sampling, true);
+const IMPLICIT_ARK: Computation = ("ark4", Stepping::Sampling, true);
+const CONSTANT_BDF: Computation = ("bdf5", Stepping::Constant, false);
+const IMEX_ARK: Computation = ("ark5", Stepping::Sampling, false);
+const IMEX_PEER: Computation = ("peer4sv", Stepping::Sampling, false);
+
+/// The order of escalation. `docs/references.md` has it as a table.
+fn escalation(problem: &Problem) -> &'static [Computation] {
+    if problem.size() <= FEW_UNKNOWNS {
+        &[RADAU, IMPLICIT_BDF, IMPLICIT_ARK, IMEX_ARK, IMEX_PEER]
+    } else if unsplit_factor_len(problem) <= CHEAP_FACTOR && !problem.model.abilities(Part::Whole).matrix_free
+    {
+        &[RADAU, CONSTANT_BDF, IMPLICIT_BDF, IMEX_ARK, IMPLICIT_ARK, IMEX_PEER]
+    } else {
+        &[IMEX_ARK, CONSTANT_BDF, IMEX_PEER, RADAU, IMPLICIT_BDF, IMPLICIT_ARK]
+    }
+}
 
 /// How fine one run is.
 #[derive(Debug, Clone, Copy)]
@@ -57,89 +73,83 @@ pub struct ReferenceRun {
     pub level: Level,
     pub solution: Solution,
     pub scales: Vec<f64>,
-    /// In modelled seconds.
-    cost: f64,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Prospect {
+    CanImprove,
+    /// It has run at its tightest tolerance. Another method may still be held against it.
+    AtFinest,
+    /// The next method takes its place.
+    GivenUp,
 }
 
 pub struct Refinement {
     pub method: Method,
-    kind: Stepping,
-    model: CostModel,
+    stepping: Stepping,
+    is_unsplit: bool,
     first: Level,
-    /// The last level that was tried, if it failed.
-    failed: Option<Level>,
+    /// The last level that was tried, whether or not it failed.
+    tried: Option<Level>,
     failures: usize,
     pub previous: Option<ReferenceRun>,
     pub latest: Option<ReferenceRun>,
-    /// What the next run will cost at least, as one that was cut short has shown.
-    cost_floor: f64,
-    /// The order that constant steps have shown, or are expected to.
-    order: f64,
-    /// No run is cut short before it has cost this much.
-    least_cap: f64,
-    /// Whether refining it further is of no use.
-    pub is_spent: bool,
+    pub prospect: Prospect,
 }
 
-/// The stage times that make a fine sampling of the interval. Small problems can afford more.
-pub fn fine_samples(problem: &Problem) -> f64 {
-    (2e6 / problem.size() as f64).clamp(2000.0, 10_000.0)
+/// The steps that make a fine sampling of the interval. Small problems can afford more.
+fn fine_steps(problem: &Problem, method: &Method, stepping: Stepping) -> f64 {
+    // At how many times, about evenly spread, a step looks at the equations.
+    let samples = match stepping {
+        _ if method.coefficients().is_one_step() => 3.0,
+        Stepping::Constant => method.needs.solves as f64,
+        _ => 1.0,
+    };
+    (2e6 / problem.size() as f64).clamp(2000.0, 10_000.0) / samples
 }
 
 impl Refinement {
-    /// Those that apply. Constant steps begin at `first_steps` or more. `variant` scales every level.
+    /// Those that apply, in order. Constant steps begin at `first_steps` or more. `variant` scales every level.
     pub fn all(problem: &Problem, first_steps: usize, variant: f64) -> Vec<Self> {
-        let time_features = problem.model.time_features();
+        let margin = 1e-9 * problem.span();
+        let jumps = problem.model.time_features().map(|features| &features.jumps);
         let has_jumps = !problem.stepping.stops.is_empty()
-            || time_features.is_some_and(|table| {
-                let margin = 1e-9 * problem.span();
-                table.jumps.first(problem.t_start + margin, problem.t_end - margin, problem.span()).is_some()
+            || jumps.is_some_and(|it| {
+                it.first(problem.t_start + margin, problem.t_end - margin, problem.span()).is_some()
             });
-        // What the study's finest run would cost is affordable.
-        let study_step = CostModel::new(problem, &catalogue::bundled("bdf5"), false, false).typical_step();
-        let least_cap = LEAST_CAP.max(first_steps as f64 * study_step);
-        let refinement = |(index, (name, kind, unsplit)): (usize, (&str, Stepping, bool))| {
+        let new = |(index, &(name, stepping, is_unsplit)): (usize, &Computation)| {
             let method = catalogue::bundled(name);
             // Each has a number of steps of its own, and is fine from its second run on.
-            let half_fine =
-                (0.75 + 0.01 * index as f64) * fine_samples(problem) / samples_per_step(&method, kind);
-            let steps = match kind {
+            let nearly_fine = (0.75 + 0.01 * index as f64) * fine_steps(problem, &method, stepping);
+            let steps = match stepping {
                 Stepping::Controlled => COARSE_STEPS,
-                Stepping::Sampling => half_fine,
-                Stepping::Constant => half_fine
-                    .max(first_steps as f64 * if method.coefficients().is_one_step() { 0.37 } else { 1.0 }),
+                Stepping::Sampling => nearly_fine,
+                Stepping::Constant => nearly_fine.max(first_steps as f64),
             };
-            let first = Level {
-                rtol: (kind != Stepping::Constant).then_some(FIRST_RTOL / variant),
-                steps: steps * variant,
-            };
-            let model = CostModel::new(problem, &method, unsplit, kind != Stepping::Constant);
+            let rtol = (stepping != Stepping::Constant).then_some(FIRST_RTOL / variant);
+            let (first, prospect) = (Level { rtol, steps: steps * variant }, Prospect::CanImprove);
             Self {
-                order: stiff_order(&method, method.order()),
                 method,
-                kind,
-                model,
+                stepping,
+                is_unsplit,
                 first,
-                failed: None,
+                tried: None,
                 failures: 0,
                 previous: None,
                 latest: None,
-                cost_floor: 0.0,
-                least_cap,
-                is_spent: false,
+                prospect,
             }
         };
-        let applies = |refinement: &Self| {
-            let options = refinement.options(problem, refinement.first);
-            RunPlan::new(problem, &refinement.method, &options)
-                .is_ok_and(|plan| limits::jobs_that_fit(problem.memory(24, 0), plan.memory).is_ok())
-                && !(has_jumps && refinement.kind == Stepping::Constant)
+        let applies = |it: &Self| {
+            let fits = |plan: RunPlan| limits::jobs_that_fit(problem.memory(24, 0), plan.memory).is_ok();
+            RunPlan::new(problem, &it.method, &it.options(problem, it.first)).is_ok_and(fits)
+                && (it.is_controlled() || !has_jumps)
         };
-        ALL.into_iter().enumerate().map(refinement).filter(applies).collect()
+        escalation(problem).iter().enumerate().map(new).filter(applies).collect()
     }
 
     pub fn is_controlled(&self) -> bool {
-        self.kind != Stepping::Constant
+        self.stepping != Stepping::Constant
     }
 
     /// Whether the two share no family and no starting procedure, and one controls its error.
@@ -150,8 +160,9 @@ impl Refinement {
     }
 
     pub fn samples_finely(&self, problem: &Problem) -> bool {
-        let samples = |trial: &ReferenceRun| trial.level.steps * samples_per_step(&self.method, self.kind);
-        self.latest.as_ref().is_some_and(|trial| samples(trial) >= fine_samples(problem))
+        self.latest
+            .as_ref()
+            .is_some_and(|run| run.level.steps >= fine_steps(problem, &self.method, self.stepping))
     }
 
     /// The distance between the last two runs.
@@ -160,44 +171,31 @@ impl Refinement {
         Some(Distance::between(problem, &latest.scales, &previous.solution.state, &latest.solution.state))
     }
 
-    /// The latest run's error as that change suggests it, granting a good part of the expected gain only.
+    /// The latest run's error, as that change suggests it.
     pub fn own_error(&self, problem: &Problem) -> Option<Distance> {
         let (previous, latest) = (self.previous.as_ref()?.level, self.latest.as_ref()?.level);
-        let gain = previous
-            .rtol
-            .zip(latest.rtol)
-            .map_or((latest.steps / previous.steps).powi(5), |(old, new)| old / new);
-        Some(self.change(problem)?.times(1.0 / gain.powf(0.6).clamp(1.0, 30.0)))
+        let by_order = (latest.steps / previous.steps).powi(self.method.order() as i32);
+        let gain = previous.rtol.zip(latest.rtol).map_or(by_order, |(old, new)| old / new);
+        Some(self.change(problem)?.times(1.0 / (CREDIT[0] * gain).clamp(1.0, CREDIT[1])))
     }
 
     /// The tolerance of the latest run; infinite without one.
     pub fn rtol(&self) -> f64 {
-        self.latest.as_ref().and_then(|trial| trial.level.rtol).unwrap_or(f64::INFINITY)
+        self.latest.as_ref().and_then(|run| run.level.rtol).unwrap_or(f64::INFINITY)
     }
 
     /// The size of a fast mode that the latest run may have damped away, since it lay below the tolerance.
     pub fn unseen(&self, problem: &Problem) -> Option<Distance> {
-        let trial = self.latest.as_ref()?;
-        Some(Distance::whole(problem, &trial.solution.state).times(0.5 * trial.level.rtol?))
+        let run = self.latest.as_ref()?;
+        Some(Distance::whole(problem, &run.solution.state).times(0.5 * run.level.rtol?))
     }
 
-    /// The next level, for an error that is `shortfall` times too large. In a conflict, a pulse
-    /// may have been missed.
-    pub fn next_level(&self, problem: &Problem, shortfall: f64, is_in_conflict: bool) -> Level {
-        let Some(last) = self.failed.or(self.latest.as_ref().map(|trial| trial.level)) else {
-            return self.first;
-        };
-        let Some(rtol) = last.rtol else {
-            let growth = if shortfall > 300.0 || self.failed.is_some() { 4.0 } else { 2.0 };
-            return Level { rtol: None, steps: growth * last.steps };
-        };
+    /// For an error that is `shortfall` times too large: twice the steps, or a tolerance one to three digits tighter.
+    pub fn next_level(&self, shortfall: f64) -> Level {
+        let Some(last) = self.tried else { return self.first };
+        let Some(rtol) = last.rtol else { return Level { rtol: None, steps: 2.0 * last.steps } };
         let gain = 10f64.powf((2.0 * shortfall).log10().ceil().clamp(1.0, 3.0));
-        let fine = if is_in_conflict {
-            fine_samples(problem) / samples_per_step(&self.method, self.kind)
-        } else {
-            0.0
-        };
-        Level { rtol: Some((rtol / gain).max(LEAST_RTOL)), steps: (SHORTENING * last.steps).max(fine) }
+        Level { rtol: Some((rtol / gain).max(LEAST_RTOL)), steps: SHORTENING * last.steps }
     }
 
     pub fn options(&self, problem: &Problem, level: Level) -> RunOptions {
@@ -205,109 +203,39 @@ impl Refinement {
             None => RunOptions::steps(level.steps as usize),
             Some(rtol) => RunOptions::tolerances(rtol, rtol).max_step(problem.span() / level.steps),
         };
-        options.budget.cost =
-            level.rtol.map(|_| (self.model.prices, (OVERRUN * self.cost_at(level)).max(self.least_cap)));
-        RunOptions { unsplit: self.model.is_unsplit, for_reference: true, ..options }
-    }
-
-    fn cost_per_step(&self) -> f64 {
-        let measured = |trial: &ReferenceRun| {
-            trial.cost / (trial.solution.steps as u64 + trial.solution.counts.rejected_steps) as f64
-        };
-        self.latest.as_ref().map_or(self.model.typical_step(), measured)
-    }
-
-    /// The foreseen cost of a run, in modelled seconds.
-    pub fn cost_at(&self, level: Level) -> f64 {
-        let order = stiff_order(
-            &self.method,
-            self.method.verification.estimator_order.unwrap_or(self.method.order()),
-        );
-        let steps = match (&self.latest, level.rtol) {
-            (_, None) => level.steps,
-            (None, Some(_)) => level.steps.max(200.0),
-            (Some(trial), Some(rtol)) => {
-                let growth = (trial.level.rtol.unwrap_or(rtol) / rtol).powf(1.0 / order);
-                level.steps.max(trial.solution.steps as f64 * growth)
-            }
-        };
-        self.cost_floor.max(steps * self.cost_per_step())
-    }
-
-    /// The foreseen cost of making the error `shortfall` times smaller. No other refinement
-    /// has done with less than `fewest_steps`.
-    pub fn cost_to_gain(&self, problem: &Problem, shortfall: f64, fewest_steps: f64) -> f64 {
-        if self.is_spent {
-            return f64::INFINITY;
+        let has_alternative = problem.model.abilities(Part::Whole).can_iterate()
+            && unsplit_factor_len(problem) <= LARGEST_FACTOR;
+        if !self.is_unsplit && self.latest.is_none() && has_alternative {
+            options.budget.attempts = (STIFF_EXPLICIT_PART * level.steps) as u64;
         }
-        let next = self.cost_at(self.next_level(problem, 1.0, false));
-        // An untried refinement needs two runs at the least, and usually more.
-        let runs = if self.kind == Stepping::Sampling { 8.0 } else { 4.0 };
-        let Some(trial) = &self.latest else { return runs * next.max(fewest_steps * self.cost_per_step()) };
-        let level = Level {
-            rtol: trial.level.rtol.map(|rtol| rtol / shortfall.min(1e9)),
-            steps: trial.level.steps
-                * if self.is_controlled() { 1.0 } else { shortfall.min(1e9).powf(1.0 / self.order) },
-        };
-        next.max(self.cost_at(level))
-    }
-
-    /// The level and the foreseen cost of a first run, unless one was tried.
-    pub fn first_run(&self, fewest_steps: f64) -> Option<(Level, f64)> {
-        let is_untried = self.latest.is_none() && self.failed.is_none() && self.cost_floor == 0.0;
-        is_untried.then(|| (self.first, self.cost_at(self.first).max(fewest_steps * self.cost_per_step())))
+        RunOptions { unsplit: self.is_unsplit, for_reference: true, ..options }
     }
 
     /// Takes in a run at that level. A failure is handed back, unless the run was only cut short.
     pub fn record(&mut self, problem: &Problem, level: Level, outcome: Outcome) -> Option<RunFailure> {
-        match outcome {
-            Ok(solution) => {
-                let old_change = self.change(problem).map_or(f64::INFINITY, |change| change.relative());
-                let old_growth = self
-                    .previous
-                    .as_ref()
-                    .zip(self.latest.as_ref())
-                    .map(|(a, b)| b.level.steps / a.level.steps);
-                let (scales, cost) =
-                    (measure::scales(problem, &solution), self.model.prices.of(solution.counts));
-                self.previous = self.latest.replace(ReferenceRun { level, solution, scales, cost });
-                (self.failed, self.cost_floor) = (None, 0.0);
-                let change = self.change(problem).map_or(f64::INFINITY, |change| change.relative());
-                if let Some(growth) = old_growth {
-                    self.order = (old_change / change).log(growth).max(1.0).min(self.method.order() as f64);
-                }
-                let has_stalled = change < 1e-9 && change >= old_change / 1.5;
-                self.is_spent = level.rtol.map_or(has_stalled, |rtol| rtol < 2.0 * LEAST_RTOL);
-            }
-            Err(failure) if failure.cause == FailureCause::Interrupted => {
-                let done = (failure.time - problem.t_start) / problem.span();
-                self.cost_floor = self.model.prices.of(failure.counts).max(2.0 * self.cost_at(level))
-                    / done.clamp(0.05, 0.7);
-            }
+        let is_finest = level.rtol.is_some_and(|rtol| rtol < 2.0 * LEAST_RTOL)
+            || 2.0 * level.steps > limits::STEPS as f64;
+        self.tried = Some(level);
+        let solution = match outcome {
+            Ok(solution) => solution,
             Err(failure) => {
-                self.failures += usize::from(self.is_controlled());
-                self.failed = Some(level);
-                self.is_spent =
-                    self.failures == MAX_FAILURES || level.rtol.is_some_and(|rtol| rtol < 2.0 * LEAST_RTOL);
-                self.is_spent |= 4.0 * level.steps > limits::STEPS as f64;
-                return Some(failure);
+                let is_cut_short = failure.cause == FailureCause::Interrupted;
+                self.failures += 1;
+                if is_finest || is_cut_short || self.failures == MAX_FAILURES {
+                    self.prospect = Prospect::GivenUp;
+                }
+                return (!is_cut_short).then_some(failure);
             }
+        };
+        let old_change = self.change(problem).map_or(f64::INFINITY, |change| change.relative());
+        let scales = measure::scales(problem, &solution);
+        self.previous = self.latest.replace(ReferenceRun { level, solution, scales });
+        let change = self.change(problem).map_or(0.0, |change| change.relative());
+        if !self.is_controlled() && old_change <= LEAST_ORDER.exp2() * change {
+            self.prospect = Prospect::GivenUp;
+        } else if is_finest {
+            self.prospect = Prospect::AtFinest;
         }
-        self.is_spent |= 4.0 * level.steps > limits::STEPS as f64;
         None
     }
-}
-
-/// At how many times, about evenly spread, a step looks at the equations.
-fn samples_per_step(method: &Method, kind: Stepping) -> f64 {
-    match (method.coefficients().is_one_step(), kind) {
-        (true, _) => 3.0,
-        (false, Stepping::Constant) => method.needs.solves as f64,
-        (false, _) => 1.0,
-    }
-}
-
-/// What is left of an order on stiff problems, where a low stage order reduces it.
-fn stiff_order(method: &Method, order: usize) -> f64 {
-    if method.verification.stage_order <= 2 { STIFF_ORDER.min(order as f64) } else { order as f64 }
 }
