@@ -7,7 +7,7 @@ use crate::base::simd::Line;
 use crate::formula::{self, Expr, FIRST_SPECIES, Graph, Program};
 use crate::linear::combine::set_zero;
 use crate::linear::sparse::Triplets;
-use crate::newton::Kinetics;
+use crate::newton::CellKinetics;
 use crate::operator::{Operator, Pointwise, blocks};
 use crate::space::grid::Grid;
 use std::{collections::HashMap, ops::Range, sync::Arc};
@@ -173,7 +173,7 @@ impl Operator for Reaction {
     }
 }
 
-impl Kinetics for Reaction {
+impl CellKinetics for Reaction {
     fn pattern(&self) -> &[(usize, usize)] {
         &self.pattern
     }

@@ -14,7 +14,6 @@ use crate::method::Method;
 use crate::operator::Tolerance;
 use crate::problem::Problem;
 use crate::step::{ErrorControl, Run, StageTime, StartMode, Started, Step, Stepper};
-
 use tracing::debug;
 
 pub struct Controlled<'a> {
@@ -94,7 +93,7 @@ impl<'a> Controlled<'a> {
         control: &mut dyn ErrorControl,
         step: Step,
     ) -> Result<f64, RunFailure> {
-        control.estimate(step, &mut self.estimate);
+        control.estimate(step.dt, &mut self.estimate);
         let error = self.tolerance.norm(&self.estimate, control.candidate());
         self.nears_result |= self.stop.is_result && step.end == self.stop.time;
         self.filter_rests = self.filter_rests.saturating_sub(1);
@@ -112,7 +111,8 @@ impl<'a> Controlled<'a> {
     }
 
     /// Shortens the step after a rejection. Without an error, the step could not be computed.
-    fn shorten(&mut self, error: Option<f64>) {
+    fn shorten(&mut self, t: f64, error: Option<f64>, reason: std::fmt::Arguments) {
+        debug!(t, dt = self.dt, "the step is rejected: {reason}");
         self.dt *= self.controller.after_rejection(error.filter(|error| error.is_finite()));
         self.rejections_in_a_row += 1;
     }
@@ -147,21 +147,16 @@ impl StepPolicy for Controlled<'_> {
                 return Err(failure);
             }
             Err(failure) => {
-                debug!(t, dt = self.dt, "the start is rejected: {}", failure.cause);
                 self.failed_starts += 1;
-                self.shorten(None);
+                self.shorten(t, None, format_args!("in the start, {}", failure.cause));
                 return Ok(None);
             }
         };
-        if started
-            .stepper
-            .control()
-            .is_some_and(|control| control.estimate_start(self.dt, &mut self.estimate))
-        {
+        let control = started.stepper.control();
+        if control.is_some_and(|control| control.estimate_start(self.dt, &mut self.estimate)) {
             let error = self.tolerance.norm(&self.estimate, started.stepper.solution());
             if (error > 1.0 || error.is_nan()) && self.dt > LEAST_START * LEAST_STEP * t.abs() {
-                debug!(t, dt = self.dt, "the start is rejected: its error is {error:.2} times the tolerance");
-                self.shorten(Some(error));
+                self.shorten(t, Some(error), format_args!("the start is {error:.2} tolerances off"));
                 return Ok(None);
             }
         }
@@ -215,28 +210,17 @@ impl StepPolicy for Controlled<'_> {
                 self.error = error;
                 return Ok(true);
             }
-            Ok(error) => {
-                debug!(
-                    t = step.t,
-                    dt = step.dt,
-                    "the step is rejected: its error is {error:.2} times the tolerance"
-                );
-                self.shorten(Some(error));
-            }
+            Ok(error) => self.shorten(step.t, Some(error), format_args!("it is {error:.2} tolerances off")),
             Err(failure) if failure.cause.is_final() => return Err(failure),
-            Err(failure) => {
-                debug!(t = step.t, dt = step.dt, "the step is rejected: {}", failure.cause);
-                self.shorten(None);
-            }
+            Err(failure) => self.shorten(step.t, None, format_args!("{}", failure.cause)),
         }
         run.counts.rejected_steps += 1;
         Ok(false)
     }
 
     fn reject(&mut self, run: &mut Run, step: Step, share: f64, reason: &str) {
-        debug!(t = step.t, dt = step.dt, "the step is rejected: {reason}");
         let longest = share * self.dt;
-        self.shorten(Some(1.0));
+        self.shorten(step.t, Some(1.0), format_args!("{reason}"));
         self.dt = self.dt.min(longest);
         run.counts.rejected_steps += 1;
     }

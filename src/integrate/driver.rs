@@ -52,7 +52,7 @@ pub fn run<'a>(
     let mut run = Run::new(problem, plan.setting);
     run.is_cancelled = progress.is_cancelled;
     let policy: Box<dyn StepPolicy> = match &plan.steps {
-        StepPlan::Constant(time_grid) => Box::new(Constant::new(*time_grid)),
+        StepPlan::Constant(time_grid) => Box::new(Constant { time_grid: *time_grid, done: 0 }),
         StepPlan::Controlled(control) => {
             run.tolerance = Some(control.tolerance(problem));
             Box::new(Controlled::new(problem, method, control))

@@ -37,14 +37,8 @@ pub trait StepPolicy {
 }
 
 pub struct Constant {
-    time_grid: TimeGrid,
-    done: usize,
-}
-
-impl Constant {
-    pub fn new(time_grid: TimeGrid) -> Self {
-        Self { time_grid, done: 0 }
-    }
+    pub time_grid: TimeGrid,
+    pub done: usize,
 }
 
 impl StepPolicy for Constant {

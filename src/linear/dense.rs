@@ -1,5 +1,6 @@
 //! Small dense matrices: method coefficients, and the Jacobian of one cell.
 
+use super::band::Scalar;
 use crate::base::max_abs;
 use faer::Mat;
 use faer::linalg::solvers::{DenseSolveCore, Solve};
@@ -18,31 +19,31 @@ pub fn vandermonde(nodes: &Vector) -> Matrix {
     Matrix::from_shape_fn((nodes.len(), nodes.len()), |(i, j)| nodes[i].powi(j as i32))
 }
 
-/// Solves `a x = b` in place for row-major `a`, without allocating. Returns the sign of the
-/// determinant: zero if `a` is singular.
-pub fn solve_in_place(a: &mut [f64], b: &mut [f64]) -> f64 {
+/// Solves `a x = b` in place for row-major `a`, without allocating, by Gaussian elimination with
+/// partial pivoting. Returns the sign of the determinant of a real `a`, and zero if any `a` is singular.
+pub fn solve_in_place<T: Scalar>(a: &mut [T], b: &mut [T]) -> f64 {
     let (n, mut sign) = (b.len(), 1.0);
     for k in 0..n {
-        let larger = |p: usize, i: usize| if a[i * n + k].abs() > a[p * n + k].abs() { i } else { p };
+        let larger = |p: usize, i: usize| if a[i * n + k].l1_norm() > a[p * n + k].l1_norm() { i } else { p };
         let pivot = (k + 1..n).fold(k, larger);
         if pivot != k {
             (k..n).for_each(|j| a.swap(k * n + j, pivot * n + j));
             b.swap(k, pivot);
             sign = -sign;
         }
-        if a[k * n + k] == 0.0 {
+        if a[k * n + k].l1_norm() == 0.0 {
             return 0.0;
         }
-        sign *= a[k * n + k].signum();
+        sign *= a[k * n + k].re().signum();
+        a[k * n + k] = a[k * n + k].recip();
         for i in k + 1..n {
-            let factor = a[i * n + k] / a[k * n + k];
-            (k + 1..n).for_each(|j| a[i * n + j] -= factor * a[k * n + j]);
-            b[i] -= factor * b[k];
+            let factor = a[i * n + k] * a[k * n + k];
+            (k + 1..n).for_each(|j| a[i * n + j] = a[i * n + j] - factor * a[k * n + j]);
+            b[i] = b[i] - factor * b[k];
         }
     }
     for k in (0..n).rev() {
-        let known: f64 = (k + 1..n).map(|j| a[k * n + j] * b[j]).sum();
-        b[k] = (b[k] - known) / a[k * n + k];
+        b[k] = (k + 1..n).fold(b[k], |rest, j| rest - a[k * n + j] * b[j]) * a[k * n + k];
     }
     sign
 }

@@ -2,6 +2,7 @@
 //!
 //! Any function of such an operator is that function of each mode's matrix, its symbol.
 
+use super::dense::solve_in_place;
 use super::modes::{Ends, Modes};
 use crate::base::error::StageError;
 use crate::base::simd::vectorized;
@@ -121,34 +122,11 @@ impl ModalOperator {
                 self.matrix[row * size + row] += 1.0;
                 self.vector[row] = spectra[row * count + mode];
             }
-            eliminate(&mut self.matrix, &mut self.vector)?;
+            if solve_in_place(&mut self.matrix, &mut self.vector) == 0.0 {
+                return Err(StageError::Singular);
+            }
             self.vector.iter().enumerate().for_each(|(row, value)| spectra[row * count + mode] = *value);
         }
         Ok(())
     }
-}
-
-/// Solves `a x = b` in place for row-major `a`, by Gauss-Jordan elimination with row pivoting.
-fn eliminate(a: &mut [Complex64], b: &mut [Complex64]) -> Result<(), StageError> {
-    let n = b.len();
-    for k in 0..n {
-        let size = |row: usize| a[row * n + k].l1_norm();
-        let pivot = (k..n).max_by(|&i, &j| size(i).total_cmp(&size(j))).unwrap_or(k);
-        if size(pivot) == 0.0 {
-            return Err(StageError::Singular);
-        }
-        let inverse = a[pivot * n + k].inv();
-        for column in k..n {
-            a.swap(k * n + column, pivot * n + column);
-            a[k * n + column] *= inverse;
-        }
-        b.swap(k, pivot);
-        b[k] *= inverse;
-        for row in (0..n).filter(|&row| row != k) {
-            let factor = a[row * n + k];
-            (k + 1..n).for_each(|column| a[row * n + column] -= factor * a[k * n + column]);
-            b[row] -= factor * b[k];
-        }
-    }
-    Ok(())
 }

@@ -17,7 +17,7 @@ use crate::stage_matrix::CellMatrix;
 use std::ops::Range;
 
 /// A pointwise operator that gives its values and derivatives for a block of cells at once.
-pub trait Kinetics: Operator {
+pub trait CellKinetics: Operator {
     /// The entries `(row, column)` of a cell's Jacobian that are not identically zero.
     fn pattern(&self) -> &[(usize, usize)];
 
@@ -33,7 +33,7 @@ pub trait Kinetics: Operator {
 
 /// The entries of the Jacobian in one cell of the block that was last linearised.
 fn slopes(
-    kinetics: &impl Kinetics,
+    kinetics: &impl CellKinetics,
     species: usize,
     cell: usize,
 ) -> impl Iterator<Item = ((usize, usize), f64)> {
@@ -41,7 +41,7 @@ fn slopes(
 }
 
 /// Its denominators.
-fn denominators(kinetics: &impl Kinetics, species: usize, cell: usize) -> impl Iterator<Item = f64> {
+fn denominators(kinetics: &impl CellKinetics, species: usize, cell: usize) -> impl Iterator<Item = f64> {
     let first = species + kinetics.pattern().len();
     (first..first + kinetics.denominators()).map(move |index| kinetics.output(index)[cell])
 }
@@ -82,7 +82,7 @@ pub struct Cellwise<K> {
     plain_iterations: u64,
 }
 
-impl<K: Kinetics> Cellwise<K> {
+impl<K: CellKinetics> Cellwise<K> {
     pub fn new(kinetics: K, species: usize, cells: usize) -> Self {
         let (zeros, stride) = (|| vec![0.0; species], cells.min(BLOCK));
         let history = CellHistory {
@@ -200,7 +200,7 @@ impl<K: Kinetics> Cellwise<K> {
     }
 }
 
-impl<K: Kinetics> Operator for Cellwise<K> {
+impl<K: CellKinetics> Operator for Cellwise<K> {
     fn evaluate(&mut self, t: f64, u: &[f64], out: &mut [f64]) -> Result<(), StageError> {
         self.kinetics.evaluate(t, u, out)
     }
@@ -270,14 +270,14 @@ struct OneCell<'a, K> {
     cell: usize,
 }
 
-impl<K: Kinetics> OneCell<'_, K> {
+impl<K: CellKinetics> OneCell<'_, K> {
     fn at(&mut self, t: f64, u: &[f64]) -> &K {
         self.kinetics.linearise(t, self.cell..self.cell + 1, u, 1);
         self.kinetics
     }
 }
 
-impl<K: Kinetics> Operator for OneCell<'_, K> {
+impl<K: CellKinetics> Operator for OneCell<'_, K> {
     fn evaluate(&mut self, t: f64, u: &[f64], out: &mut [f64]) -> Result<(), StageError> {
         let kinetics = self.at(t, u);
         out.iter_mut().enumerate().for_each(|(species, out)| *out = kinetics.output(species)[0]);

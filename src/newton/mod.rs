@@ -13,7 +13,7 @@ pub mod poles;
 mod safeguards;
 pub mod tuning;
 
-pub use cellwise::{Cellwise, Kinetics};
+pub use cellwise::{CellKinetics, Cellwise};
 
 use crate::base::error::{Counts, StageError};
 use crate::base::simd::Line;

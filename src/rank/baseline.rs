@@ -51,7 +51,7 @@ impl LeagueReference {
 }
 
 /// A problem with its reference.
-pub struct ReferencedProblem<'a> {
+pub struct RankCase<'a> {
     pub problem: &'a Problem,
     pub target: LeagueReference,
     /// The headline norm of `|u|` at the final time. Errors are divided by it.
@@ -60,7 +60,7 @@ pub struct ReferencedProblem<'a> {
     pub atol_per_rtol: f64,
 }
 
-impl<'a> ReferencedProblem<'a> {
+impl<'a> RankCase<'a> {
     pub fn new(problem: &'a Problem, target: LeagueReference) -> Result<Self> {
         let magnitudes: Vec<f64> = target.state.iter().map(|value| value.abs()).collect();
         let size = problem.distance(&magnitudes, &vec![0.0; magnitudes.len()]);
@@ -114,22 +114,22 @@ pub fn key(problem: &Problem) -> Option<String> {
 
 impl Baseline {
     /// Reads the baseline from its cache file beside the reference, or measures it and writes that file.
-    pub fn obtain(referenced: &ReferencedProblem, fresh: bool, observer: &dyn Observer) -> Result<Self> {
-        let cache = Cache::open(referenced.problem, observer);
-        let state = bytemuck::cast_slice(&referenced.target.state);
-        let key = sha256([VERSION.as_bytes(), key(referenced.problem).unwrap_or_default().as_bytes(), state]);
+    pub fn obtain(case: &RankCase, fresh: bool, observer: &dyn Observer) -> Result<Self> {
+        let cache = Cache::open(case.problem, observer);
+        let state = bytemuck::cast_slice(&case.target.state);
+        let key = sha256([VERSION.as_bytes(), key(case.problem).unwrap_or_default().as_bytes(), state]);
         let path = cache.as_ref().map(|cache| cache.path.with_extension("unit-costs.json"));
         let cached = path.as_ref().and_then(|path| sealed::read::<Cached>(path).ok());
         if let Some(cached) = cached.filter(|cached| cached.key == key && !fresh) {
             return Ok(cached.baseline);
         }
-        observer.note(&format!("Measuring the unit costs of {}.", referenced.problem.name));
-        let prices = calibrate::measure(referenced, observer);
-        let reference_error = rounded(referenced.target.error_estimate / referenced.size);
-        let limits = cost_limits(referenced, &prices, reference_error, observer)
+        observer.note(&format!("Measuring the unit costs of {}.", case.problem.name));
+        let prices = calibrate::measure(case, observer);
+        let reference_error = rounded(case.target.error_estimate / case.size);
+        let limits = cost_limits(case, &prices, reference_error, observer)
             .map(|best| best.map(|best| rounded(PENALTY * best)));
         heed(observer)?;
-        let baseline = Self { prices, limits, reference_error, atol_per_rtol: referenced.atol_per_rtol };
+        let baseline = Self { prices, limits, reference_error, atol_per_rtol: case.atol_per_rtol };
         let cached = Cached { key, baseline };
         if let Some(Err(error)) = path.map(|path| sealed::write(&path, &cached)) {
             observer.note(&format!("The unit costs are not cached: {error}"));
@@ -148,19 +148,19 @@ impl Baseline {
 
 /// For each accuracy, the least cost among [`STRONG_METHODS`], or `None` if the accuracy is left out.
 fn cost_limits(
-    referenced: &ReferencedProblem,
+    case: &RankCase,
     prices: &PriceList,
     reference_error: f64,
     observer: &dyn Observer,
 ) -> ByAccuracy {
     let mut methods = Vec::from(STRONG_METHODS.map(catalogue::bundled));
-    methods.retain(|method| obstacle(referenced.problem, method).is_none());
+    methods.retain(|method| obstacle(case.problem, method).is_none());
     let mut best: ByAccuracy = Default::default();
     for stages in ROUNDS {
         let limit = stages * prices[&PriceClass::Split].typical_stage();
         let is_open = |k: usize| best[k].is_none() && MARGINS[0] * reference_error <= ACCURACIES[k];
         let limits: ByAccuracy = std::array::from_fn(|k| is_open(k).then_some(limit));
-        let run = |method: &Method| search::trial(referenced, method, prices, limits, observer);
+        let run = |method: &Method| search::trial(case, method, prices, limits, observer);
         let trials: Vec<LadderRuns> = methods.par_iter().map(run).collect();
         for k in (0..ACCURACIES.len()).filter(|&k| limits[k].is_some()) {
             let reaches = trials.iter().filter_map(|trial| trial.reach(ACCURACIES[k], &prices[&trial.kind]));

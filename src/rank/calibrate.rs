@@ -3,7 +3,7 @@
 //! `F0` and `F1` are timed alone. The other work items cannot be, so their costs are fitted to the times of
 //! short runs. Each time is the minimum of several, to filter out other load on the machine.
 
-use super::baseline::ReferencedProblem;
+use super::baseline::RankCase;
 use super::prices::{ITEMS, PriceClass, PriceList, UnitCosts, Work, WorkItem};
 use super::rules::{obstacle, rounded};
 use crate::base::error::FailureCause;
@@ -92,18 +92,18 @@ fn evaluation_time(problem: &Problem, part: Part, state: &[f64]) -> f64 {
 }
 
 fn short_runs<'a>(
-    referenced: &ReferencedProblem<'a>,
+    case: &RankCase<'a>,
     method: &'a Method,
     observer: &dyn Observer,
 ) -> Vec<(Job<'a>, Sample)> {
     let tolerances = TOLERANCES.into_iter().filter(|_| method.is_adaptive());
-    let controlled = tolerances.map(|rtol| RunOptions::tolerances(rtol, rtol * referenced.atol_per_rtol));
+    let controlled = tolerances.map(|rtol| RunOptions::tolerances(rtol, rtol * case.atol_per_rtol));
     let mut runs: Vec<(Job, Sample)> = Vec::new();
     for mut options in STEPS.map(RunOptions::steps).into_iter().chain(controlled) {
         let long = if options.control == Control::Steps(STEPS[STEPS.len() - 1]) { 10.0 * LONG } else { LONG };
         for max_attempts in LENGTHS {
             options.budget.attempts = max_attempts;
-            let Ok(job) = Job::new(referenced.problem, method, &options) else { break };
+            let Ok(job) = Job::new(case.problem, method, &options) else { break };
             let is_new = |new: &Sample| runs.last().is_none_or(|(_, last)| last.0 != new.0);
             let Some(sample) = sample(&job, observer).filter(is_new) else { break };
             runs.push((job, sample));
@@ -143,14 +143,14 @@ fn fit(samples: &[Sample], floor: UnitCosts) -> UnitCosts {
     UnitCosts(std::array::from_fn(|i| rounded(floor.0[i] + if x[i] < 1e-12 { 0.0 } else { x[i] })))
 }
 
-pub fn measure(referenced: &ReferencedProblem, observer: &dyn Observer) -> PriceList {
+pub fn measure(case: &RankCase, observer: &dyn Observer) -> PriceList {
     let methods = SAMPLED.map(catalogue::bundled);
-    let applicable = methods.iter().filter(|method| obstacle(referenced.problem, method).is_none());
-    let mut runs: Vec<_> = applicable.flat_map(|method| short_runs(referenced, method, observer)).collect();
+    let applicable = methods.iter().filter(|method| obstacle(case.problem, method).is_none());
+    let mut runs: Vec<_> = applicable.flat_map(|method| short_runs(case, method, observer)).collect();
     let mut evaluations = [f64::INFINITY; 2];
     repeat(&mut runs, observer, || {
         for (least, part) in evaluations.iter_mut().zip([Part::Explicit, Part::Implicit]) {
-            *least = least.min(evaluation_time(referenced.problem, part, &referenced.target.state));
+            *least = least.min(evaluation_time(case.problem, part, &case.target.state));
         }
     });
     let floor = |kind| {

@@ -1,7 +1,7 @@
 //! Fills the [`RunTable`]. Each entry comes from the shipped results, from a saved file, or from new runs.
 
 use super::archive::{Record, ShippedLeague, method_key, target_key};
-use super::baseline::{self, Baseline, LeagueReference, ReferencedProblem};
+use super::baseline::{self, Baseline, LeagueReference, RankCase};
 use super::ladder::LadderRuns;
 use super::ranking::Ranking;
 use super::rules::obstacle;
@@ -40,7 +40,7 @@ struct SavedTrial {
 
 /// One method on one problem.
 struct Pairing<'a> {
-    referenced: &'a ReferencedProblem<'a>,
+    case: &'a RankCase<'a>,
     baseline: &'a Baseline,
     method: &'a Method,
     /// Its place in the [`RunTable`].
@@ -52,16 +52,16 @@ impl League {
         let (methods, problems) = (self.field()?, self.distinct_problems()?);
         let workers = workers(&problems, &methods)?;
         let keys: Vec<String> = methods.iter().map(method_key).collect();
-        let (mut with_references, mut rows) = (Vec::new(), Vec::new());
+        let (mut cases, mut rows) = (Vec::new(), Vec::new());
         for problem in &problems {
-            let (referenced, row) = self.begin_row(problem, &methods, &keys, observer)?;
-            with_references.push(referenced);
+            let (case, row) = self.begin_row(problem, &methods, &keys, observer)?;
+            cases.push(case);
             rows.push(row);
         }
         let mut pairs: Vec<Pairing> = Vec::new();
-        for (referenced, ProblemRuns { baseline, entries, .. }) in with_references.iter().zip(&mut rows) {
+        for (case, ProblemRuns { baseline, entries, .. }) in cases.iter().zip(&mut rows) {
             let open = methods.iter().zip(entries).filter(|pair| matches!(pair.1, RunEntry::InAnotherShard));
-            pairs.extend(open.map(|(method, entry)| Pairing { referenced, baseline, method, entry }));
+            pairs.extend(open.map(|(method, entry)| Pairing { case, baseline, method, entry }));
         }
         if let Some(shard) = self.shard {
             // Deal the pairs out in turn. Shards may measure different unit costs, so they could not agree on
@@ -103,7 +103,7 @@ impl League {
             shard: self.shard.map(|shard| ShardInfo { index: shard.index, count: shard.count, study }),
             command: self.shard.map(|_| Environment::current().command).unwrap_or_default(),
         };
-        let targets = with_references.into_iter().map(|referenced| referenced.target).collect();
+        let targets = cases.into_iter().map(|case| case.target).collect();
         Ok(Filled { table, methods, problems, targets })
     }
 
@@ -114,16 +114,16 @@ impl League {
         methods: &[Method],
         keys: &[String],
         observer: &dyn Observer,
-    ) -> Result<(ReferencedProblem<'a>, ProblemRuns)> {
+    ) -> Result<(RankCase<'a>, ProblemRuns)> {
         let target = match target_key(problem).and_then(|key| self.archive.targets.get(&key)) {
             Some(target) => target.clone(),
             None => LeagueReference::compute(problem, self.reference_budget, observer)?,
         };
-        let referenced = ReferencedProblem::new(problem, target)?;
+        let case = RankCase::new(problem, target)?;
         let record = baseline::key(problem).and_then(|key| self.archive.records.get(&key));
         let baseline = match record {
             Some(record) => record.baseline.clone(),
-            None => Baseline::obtain(&referenced, self.fresh && self.shard.is_none(), observer)?,
+            None => Baseline::obtain(&case, self.fresh && self.shard.is_none(), observer)?,
         };
         let entry = |(method, key): (&Method, &String)| {
             let shipped = record.and_then(|record| record.trials.get(key));
@@ -140,12 +140,12 @@ impl League {
             entries: methods.iter().zip(keys).map(entry).collect(),
             baseline,
         };
-        Ok((referenced, row))
+        Ok((case, row))
     }
 
     /// The file for a pair's saved runs, and the key that shows whether its contents are still valid.
     fn locate(&self, pair: &Pairing) -> Option<(PathBuf, String)> {
-        let (folder, problem) = (self.runs_folder.as_ref()?, pair.referenced.problem);
+        let (folder, problem) = (self.runs_folder.as_ref()?, pair.case.problem);
         let baseline = serde_json::json!(pair.baseline).to_string();
         let key = sha256([VERSION, &baseline::key(problem)?, &method_key(pair.method), &baseline]);
         let stem = names::joint_stem(&problem.name, pair.method.name());
@@ -160,7 +160,7 @@ impl League {
 
     fn compute(&self, pair: &Pairing, observer: &dyn Observer) -> Result<LadderRuns> {
         let Baseline { prices, limits, .. } = pair.baseline;
-        let trial = search::trial(pair.referenced, pair.method, prices, *limits, observer);
+        let trial = search::trial(pair.case, pair.method, prices, *limits, observer);
         heed(observer)?;
         let Some((path, key)) = self.locate(pair) else { return Ok(trial) };
         let saved = SavedTrial { key, trial };

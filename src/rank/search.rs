@@ -3,7 +3,7 @@
 //! For each accuracy, the search runs every second rung of a ladder until a run is accurate enough, and then
 //! runs the rungs around that one. It gives up on modelled cost, never on elapsed time, so it is repeatable.
 
-use super::baseline::ReferencedProblem;
+use super::baseline::RankCase;
 use super::ladder::{CONFIRMATIONS, Ladder, LadderRuns, RunEnd, Rung};
 use super::prices::{PriceClass, PriceList, UnitCosts, Work};
 use super::rules::{ACCURACIES, ByAccuracy, rounded};
@@ -36,7 +36,7 @@ struct Probe {
 }
 
 struct LadderSearch<'a> {
-    referenced: &'a ReferencedProblem<'a>,
+    case: &'a RankCase<'a>,
     method: &'a Method,
     prices: &'a UnitCosts,
     observer: &'a dyn Observer,
@@ -48,7 +48,7 @@ struct LadderSearch<'a> {
 
 /// Makes the runs that determine a method's cost for each accuracy, unless it exceeds that accuracy's limit.
 pub fn trial(
-    referenced: &ReferencedProblem,
+    case: &RankCase,
     method: &Method,
     prices: &PriceList,
     limits: ByAccuracy,
@@ -57,7 +57,7 @@ pub fn trial(
     let prices = &prices[&PriceClass::of(method)];
     let search_ladder = |ladder: Ladder, limits: ByAccuracy| {
         let mut search =
-            LadderSearch { referenced, method, prices, observer, ladder, probes: BTreeMap::new(), floor: 0 };
+            LadderSearch { case, method, prices, observer, ladder, probes: BTreeMap::new(), floor: 0 };
         while search.steps(search.floor).is_some_and(|steps| steps < method.least_steps()) {
             search.floor += 1;
         }
@@ -95,15 +95,15 @@ impl LadderSearch<'_> {
         if let Some(&probe) = self.probes.get(&rung).filter(is_final) {
             return probe;
         }
-        let problem = self.referenced.problem;
-        let mut options = RunOptions::new(self.ladder.control(rung, self.referenced.atol_per_rtol));
+        let problem = self.case.problem;
+        let mut options = RunOptions::new(self.ladder.control(rung, self.case.atol_per_rtol));
         options.budget.cost = Some((self.prices.for_driver(PriceClass::of(self.method)), allowed));
         options.budget.attempts = (allowed / self.least_cost(1)) as u64;
         let outcome =
             Job::new(problem, self.method, &options).and_then(|job| Ok(job.run(self.observer, 0.0)?));
         let (end, steps, counts, done) = match outcome {
             Ok(solution) => {
-                let error = rounded(self.referenced.error(&solution.state));
+                let error = rounded(self.case.error(&solution.state));
                 let end = if error.is_finite() { RunEnd::Error(error) } else { RunEnd::Failed };
                 (end, solution.steps, solution.counts, 1.0)
             }

@@ -1,7 +1,7 @@
 //! Checks that the shipped results match new runs, and that the search matches running every rung.
 
 use super::archive::{Record, SHIPPED, method_key, target_key};
-use super::baseline::{self, ReferencedProblem};
+use super::baseline::{self, RankCase};
 use super::ladder::{Ladder, LadderRuns, RunEnd, Rung};
 use super::prices::Work;
 use super::rules::{ACCURACIES, obstacle};
@@ -15,11 +15,11 @@ use rayon::prelude::*;
 
 const REMEDY: &str = "run scripts/rebuild_results.sh league";
 
-fn shipped(problem: &Problem) -> (ReferencedProblem<'_>, &'static Record) {
+fn shipped(problem: &Problem) -> (RankCase<'_>, &'static Record) {
     let target = SHIPPED.targets.get(&target_key(problem).unwrap());
     let found = target.zip(SHIPPED.records.get(&baseline::key(problem).unwrap()));
     let (target, record) = found.unwrap_or_else(|| panic!("{} has changed; {REMEDY}", problem.name));
-    (ReferencedProblem::new(problem, target.clone()).unwrap(), record)
+    (RankCase::new(problem, target.clone()).unwrap(), record)
 }
 
 /// The logarithm of each accuracy's cost, capped at its limit.
@@ -48,13 +48,13 @@ fn every_task_of_the_league_ships_for_every_method() {
 /// step.
 fn staleness(problem: &Problem, method: &Method) -> Option<String> {
     const NUDGES: u32 = 40;
-    let (referenced, record) = shipped(problem);
+    let (case, record) = shipped(problem);
     let costs = |nudge: u32| {
         let nudged =
             Problem { t_end: (0..nudge).fold(problem.t_end, |t, _| t.next_down()), ..problem.clone() };
-        let referenced = ReferencedProblem::new(&nudged, referenced.target.clone()).unwrap();
+        let case = RankCase::new(&nudged, case.target.clone()).unwrap();
         log_costs(
-            &search::trial(&referenced, method, &record.baseline.prices, record.baseline.limits, &Silent),
+            &search::trial(&case, method, &record.baseline.prices, record.baseline.limits, &Silent),
             record,
         )
     };
@@ -89,17 +89,17 @@ fn a_sample_of_the_shipped_results_is_current() {
 fn the_search_finds_the_cost_that_running_every_rung_gives() {
     for name in ["van-der-pol", "pareschi-russo", "broadwell"] {
         let problem = &League::load_problems(name).unwrap()[0];
-        let (referenced, record) = shipped(problem);
+        let (case, record) = shipped(problem);
         for method in ["peer3", "bdf4", "ark4", "ars222", "rodas4"].map(|name| Method::load(name).unwrap()) {
             let found =
-                search::trial(&referenced, &method, &record.baseline.prices, record.baseline.limits, &Silent);
+                search::trial(&case, &method, &record.baseline.prices, record.baseline.limits, &Silent);
             let every_rung = |ladder: Ladder| {
                 let run = |rung| {
-                    let options = RunOptions::new(ladder.control(rung, referenced.atol_per_rtol));
+                    let options = RunOptions::new(ladder.control(rung, case.atol_per_rtol));
                     let solution = solve(problem, &method, &options).ok()?;
                     let work =
                         Work::new(&method, ladder == Ladder::Tolerances, solution.steps, solution.counts);
-                    Some(Rung { rung, end: RunEnd::Error(referenced.error(&solution.state)), work })
+                    Some(Rung { rung, end: RunEnd::Error(case.error(&solution.state)), work })
                 };
                 let is_affordable = |point: &Rung| {
                     record.baseline.prices[&found.kind].of(&point.work)

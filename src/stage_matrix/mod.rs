@@ -33,6 +33,8 @@ enum Solver {
 /// Every call takes the same operator.
 pub struct StageMatrix {
     solver: Solver,
+    /// Makes the solver direct even if the operator could do without a stored Jacobian.
+    pub stores_jacobian: bool,
     /// It stays zero unless the solver is direct.
     jacobian: Jacobian,
     entries: Triplets,
@@ -48,6 +50,7 @@ impl StageMatrix {
     pub fn new(size: usize, field_len: usize) -> Self {
         Self {
             solver: Solver::Direct,
+            stores_jacobian: false,
             jacobian: Jacobian::zero(size),
             entries: Vec::new(),
             field_len,
@@ -71,22 +74,11 @@ impl StageMatrix {
         (t, u): (f64, &[f64]),
         (dt, slope): (f64, &[f64]),
     ) -> Result<(), StageError> {
-        let Some(iteration) = operator.matrix_free() else {
-            return self.update_direct(operator, (t, u), (dt, slope));
-        };
         self.jacobians += 1;
-        self.solver = Solver::Iterative;
-        iteration.linearize(t, u)
-    }
-
-    /// The same, and `J` is stored even if the operator could do without.
-    pub fn update_direct(
-        &mut self,
-        operator: &mut dyn Operator,
-        (t, u): (f64, &[f64]),
-        (dt, slope): (f64, &[f64]),
-    ) -> Result<(), StageError> {
-        self.jacobians += 1;
+        if let Some(iteration) = operator.matrix_free().filter(|_| !self.stores_jacobian) {
+            self.solver = Solver::Iterative;
+            return iteration.linearize(t, u);
+        }
         self.real.clear();
         self.complex.clear();
         let sizes = field_sizes(u, self.field_len).zip(field_sizes(slope, self.field_len));

@@ -14,12 +14,14 @@ pub struct Linearized {
 
 impl Linearized {
     pub fn new(size: usize, field_len: usize) -> Self {
-        Self { matrix: StageMatrix::new(size, field_len), scratch: vec![0.0; size] }
+        let mut matrix = StageMatrix::new(size, field_len);
+        matrix.stores_jacobian = true;
+        Self { matrix, scratch: vec![0.0; size] }
     }
 
     /// Takes `J` at another state.
     pub fn relinearize(&mut self, original: &mut Split, t: f64, u: &[f64]) -> Result<(), StageError> {
-        self.matrix.update_direct(&mut *original.implicit, (t, u), (0.0, u))
+        self.matrix.update(&mut *original.implicit, (t, u), (0.0, u))
     }
 
     /// `out = F0 + (F1 - J u)`.

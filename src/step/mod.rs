@@ -49,7 +49,7 @@ pub trait Stepper {
 /// What step-size control needs from a stepper.
 pub trait ErrorControl: Stepper {
     /// Writes the local error estimate of the attempted step.
-    fn estimate(&mut self, step: Step, error: &mut [f64]);
+    fn estimate(&mut self, dt: f64, error: &mut [f64]);
 
     /// Damps the stiff components of that estimate, as the next step will damp their errors
     /// (Hairer and Wanner, Solving ODEs II, IV.8). Returns false if the method has no way to.

@@ -21,9 +21,6 @@ const MARGIN: f64 = 100.0;
 const ACCURACIES: [f64; 2] = [1e-8, 1e-4];
 /// A second measurement of a reference's error may exceed the first by this factor.
 const SCATTER: f64 = 3.0;
-/// Up to this many unknowns a reference goes on towards round-off, if that is cheap.
-const TINY_PROBLEM: usize = 64;
-
 /// What a reference has to be good enough for.
 pub struct ReferenceRequest<'a> {
     problem: &'a Problem,
@@ -150,7 +147,7 @@ impl<'a> ReferenceRequest<'a> {
     fn search(&self, pilots: &Pilots, seeks_round_off: bool, observer: &dyn Observer) -> Result<Reference> {
         let goal = Goal {
             target: &|state| self.target(pilots, state),
-            seeks_round_off: seeks_round_off || self.problem.size() <= TINY_PROBLEM,
+            seeks_round_off: seeks_round_off || self.problem.size() <= certify::FEW_UNKNOWNS,
             rough_state: pilots.iter().find_map(|pilot| Some(&pilot.1.as_ref().ok()?.state[..])),
             first_steps: self.first_steps,
             is_second_opinion: false,
@@ -195,7 +192,7 @@ impl<'a> ReferenceRequest<'a> {
         let target = |_: &[f64]| std::array::from_fn(|k| stated[k].min(ACCURACIES[1] * sizes[k]));
         let goal = Goal {
             target: &target,
-            seeks_round_off: self.problem.size() <= TINY_PROBLEM,
+            seeks_round_off: self.problem.size() <= certify::FEW_UNKNOWNS,
             rough_state: Some(&reference.state),
             first_steps: self.first_steps,
             is_second_opinion: true,

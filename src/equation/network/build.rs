@@ -1,6 +1,6 @@
 //! Adds fields to a network. A field that exists already is used again.
 
-use super::{Changes, Field, FieldId, FieldRule, Formula, Network, Output, Waves};
+use super::{Changes, Field, FieldId, Formula, Network, Output, Rule, Waves};
 use crate::equation::layers::Layers;
 use crate::formula::{Expr, FIRST_SPECIES, Graph, Program, T};
 use crate::space::grid::Points;
@@ -9,15 +9,13 @@ use crate::space::stencil::LineStencil;
 use crate::space::upwind::Upwind;
 use std::collections::HashMap;
 
-impl FieldRule {
+impl Rule {
     fn is_like(&self, other: &Self) -> bool {
         match (self, other) {
-            (FieldRule::Coordinate(a, along), FieldRule::Coordinate(b, other)) => along == other && a == b,
-            (FieldRule::Formula(a), FieldRule::Formula(b)) => a.expr == b.expr,
-            (FieldRule::Stencil { stencil: a, .. }, FieldRule::Stencil { stencil: b, .. }) => a == b,
-            (FieldRule::Spectral { operator: a, .. }, FieldRule::Spectral { operator: b, .. }) => {
-                a.rule == b.rule
-            }
+            (Rule::Coordinate(a, along), Rule::Coordinate(b, other)) => along == other && a == b,
+            (Rule::Formula(a), Rule::Formula(b)) => a.expr == b.expr,
+            (Rule::Stencil { stencil: a, .. }, Rule::Stencil { stencil: b, .. }) => a == b,
+            (Rule::Spectral { operator: a, .. }, Rule::Spectral { operator: b, .. }) => a.rule == b.rule,
             _ => false,
         }
     }
@@ -31,7 +29,7 @@ fn field_of(variable: usize) -> Option<FieldId> {
 impl Network {
     fn push(
         &mut self,
-        step: FieldRule,
+        step: Rule,
         inputs: Vec<Option<FieldId>>,
         counts: [usize; 3],
         uses_time: bool,
@@ -70,7 +68,7 @@ impl Network {
 
     pub fn coordinate(&mut self, points: Points, direction: usize) -> FieldId {
         let counts = points.counts();
-        self.push(FieldRule::Coordinate(points, direction), Vec::new(), counts, false)
+        self.push(Rule::Coordinate(points, direction), Vec::new(), counts, false)
     }
 
     /// The field of a formula in time and in other fields of the same shape.
@@ -103,7 +101,7 @@ impl Network {
             unknowns: unknowns.iter().copied().filter_map(field_of).collect(),
         };
         let inputs = variables.iter().filter_map(|&variable| field_of(variable)).map(Some).collect();
-        self.push(FieldRule::Formula(Box::new(formula)), inputs, counts, variables.contains(&T))
+        self.push(Rule::Formula(Box::new(formula)), inputs, counts, variables.contains(&T))
     }
 
     /// Gives the parts that do not depend on the state fields of their own, which are computed less often.
@@ -132,17 +130,12 @@ impl Network {
         [low, high]: [Option<FieldId>; 2],
     ) -> FieldId {
         let counts = self.resized(input, direction, stencil.outputs());
-        self.push(
-            FieldRule::Stencil { direction, stencil, waves },
-            vec![Some(input), low, high],
-            counts,
-            false,
-        )
+        self.push(Rule::Stencil { direction, stencil, waves }, vec![Some(input), low, high], counts, false)
     }
 
     /// A plain derivative and the step that follows it along the same direction share one transform.
     pub fn spectral(&mut self, direction: usize, mut rule: SpectralRule, mut input: FieldId) -> FieldId {
-        if let Field { step: FieldRule::Spectral { direction: earlier, operator }, inputs, .. } =
+        if let Field { step: Rule::Spectral { direction: earlier, operator }, inputs, .. } =
             &self.fields[input]
             && let (&[Some(source)], first) = (&inputs[..], operator.rule)
             && (*earlier, first.input.len, first.shift) == (direction, first.outputs, 0.0)
@@ -150,26 +143,21 @@ impl Network {
             (input, rule.derivatives) = (source, rule.derivatives + first.derivatives);
         }
         let counts = self.resized(input, direction, rule.outputs);
-        let step = FieldRule::Spectral { direction, operator: Box::new(Spectral::new(rule)) };
+        let step = Rule::Spectral { direction, operator: Box::new(Spectral::new(rule)) };
         self.push(step, vec![Some(input)], counts, false)
     }
 
     /// `inputs` holds the padded flux, the padded state and the speed.
     pub fn upwind(&mut self, direction: usize, scheme: Upwind, inputs: [FieldId; 3]) -> FieldId {
-        self.push(
-            FieldRule::Upwind { direction, scheme },
-            inputs.map(Some).into(),
-            self.counts(inputs[2]),
-            false,
-        )
+        self.push(Rule::Upwind { direction, scheme }, inputs.map(Some).into(), self.counts(inputs[2]), false)
     }
 
     /// The fields that [`Layers::find`] writes one after the other.
     pub fn layers(&mut self, layers: Layers) -> Vec<FieldId> {
         let (counts, size, fields) = (layers.faces.counts(), layers.faces.size(), layers.fields());
         let moves = layers.moves;
-        let all = self.push(FieldRule::Layers(Box::new(layers)), Vec::new(), [fields * size, 1, 1], moves);
-        (0..fields).map(|k| self.push(FieldRule::Stretch(k * size), vec![Some(all)], counts, false)).collect()
+        let all = self.push(Rule::Layers(Box::new(layers)), Vec::new(), [fields * size, 1, 1], moves);
+        (0..fields).map(|k| self.push(Rule::Stretch(k * size), vec![Some(all)], counts, false)).collect()
     }
 
     pub fn add_output(&mut self, species: usize, field: FieldId) {
@@ -192,12 +180,8 @@ impl Network {
     pub fn prune(&mut self) {
         let is_used = self.sources(self.outputs.iter().map(|output| output.field));
         for (field, _) in self.fields.iter_mut().zip(is_used).skip(self.species).filter(|entry| !entry.1) {
-            *field = Field {
-                step: FieldRule::Species,
-                inputs: Vec::new(),
-                counts: [0; 3],
-                changes: Changes::Never,
-            };
+            *field =
+                Field { step: Rule::Species, inputs: Vec::new(), counts: [0; 3], changes: Changes::Never };
         }
     }
 }

@@ -56,7 +56,7 @@ struct Formula {
 }
 
 #[derive(Clone)]
-enum FieldRule {
+enum Rule {
     Species,
     Coordinate(Points, usize),
     Formula(Box<Formula>),
@@ -82,7 +82,7 @@ enum FieldRule {
 
 #[derive(Clone)]
 struct Field {
-    step: FieldRule,
+    step: Rule,
     /// `None` stands for boundary data of zero.
     inputs: Vec<Option<FieldId>>,
     counts: [usize; 3],
@@ -182,14 +182,14 @@ impl Field {
     fn compute(&mut self, t: f64, earlier: FieldValues, out: &mut [f64]) {
         let input = |k: usize| earlier.get(self.inputs[k]);
         match &mut self.step {
-            FieldRule::Species => {}
-            FieldRule::Coordinate(points, direction) => out.copy_from_slice(&points.coordinates(*direction)),
-            FieldRule::Formula(formula) => earlier.run(&mut formula.value, t, out.len(), out),
-            FieldRule::Stencil { stencil, .. } => stencil.apply(input(0), [input(1), input(2)], out),
-            FieldRule::Spectral { operator, .. } => operator.apply(input(0), out),
-            FieldRule::Upwind { scheme, .. } => scheme.apply(earlier.upwind_inputs(&self.inputs), out),
-            FieldRule::Layers(layers) => layers.find(t, out),
-            FieldRule::Stretch(start) => out.copy_from_slice(&input(0)[*start..][..out.len()]),
+            Rule::Species => {}
+            Rule::Coordinate(points, direction) => out.copy_from_slice(&points.coordinates(*direction)),
+            Rule::Formula(formula) => earlier.run(&mut formula.value, t, out.len(), out),
+            Rule::Stencil { stencil, .. } => stencil.apply(input(0), [input(1), input(2)], out),
+            Rule::Spectral { operator, .. } => operator.apply(input(0), out),
+            Rule::Upwind { scheme, .. } => scheme.apply(earlier.upwind_inputs(&self.inputs), out),
+            Rule::Layers(layers) => layers.find(t, out),
+            Rule::Stretch(start) => out.copy_from_slice(&input(0)[*start..][..out.len()]),
         }
     }
 }
@@ -197,7 +197,7 @@ impl Field {
 impl Network {
     pub fn new(grid: Grid, species: usize) -> Self {
         let field = Field {
-            step: FieldRule::Species,
+            step: Rule::Species,
             inputs: Vec::new(),
             counts: grid.counts(),
             changes: Changes::WithState,
@@ -229,22 +229,22 @@ impl Network {
 
     /// Whether each rate depends on whole lines of cells.
     pub fn is_dense(&self) -> bool {
-        self.fields.iter().any(|field| {
-            matches!(field.step, FieldRule::Spectral { .. }) && field.changes == Changes::WithState
-        })
+        self.fields
+            .iter()
+            .any(|field| matches!(field.step, Rule::Spectral { .. }) && field.changes == Changes::WithState)
     }
 
     /// Whether a coefficient jumps near some face at one of these times.
     pub fn has_layers(&self, times: &[f64]) -> bool {
         self.fields
             .iter()
-            .any(|field| matches!(&field.step, FieldRule::Layers(layers) if layers.clone().are_found(times)))
+            .any(|field| matches!(&field.step, Rule::Layers(layers) if layers.clone().are_found(times)))
     }
 
     /// The number of transforms that its spectral steps have done.
     pub fn transforms(&self) -> u64 {
         let of = |field: &Field| {
-            if let FieldRule::Spectral { operator, .. } = &field.step { operator.transforms } else { 0 }
+            if let Rule::Spectral { operator, .. } = &field.step { operator.transforms } else { 0 }
         };
         self.fields.iter().map(of).sum()
     }

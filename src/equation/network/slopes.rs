@@ -3,7 +3,7 @@
 //! Products with a vector go forwards through the fields; the entries of a row are found
 //! backwards from its output (Griewank and Walther, Evaluating Derivatives, 2008, chapter 3).
 
-use super::{Changes, Field, FieldId, FieldRule, FieldValues, Linearization, Network, SparseSum};
+use super::{Changes, Field, FieldId, FieldValues, Linearization, Network, Rule, SparseSum};
 use crate::base::simd::vectorized;
 use crate::linear::sparse::Triplets;
 use crate::space::upwind::WINDOW;
@@ -32,17 +32,17 @@ impl Field {
     fn dependence(&self, slopes: &[f64], index: usize, mut term: impl FnMut(Option<FieldId>, usize, f64)) {
         let slope = |k: usize| slopes[k * self.size() + index];
         match &self.step {
-            FieldRule::Formula(formula) => {
+            Rule::Formula(formula) => {
                 formula
                     .unknowns
                     .iter()
                     .enumerate()
                     .for_each(|(k, &input)| term(Some(input), index, slope(k)));
             }
-            FieldRule::Stencil { stencil, .. } => {
+            Rule::Stencil { stencil, .. } => {
                 stencil.row(index, |source, at, weight| term(self.inputs[source], at, weight));
             }
-            FieldRule::Upwind { scheme, .. } => {
+            Rule::Upwind { scheme, .. } => {
                 (0..2 * WINDOW)
                     .for_each(|k| term(self.inputs[k / WINDOW], scheme.cell(index, k % WINDOW), slope(k)));
                 term(self.inputs[2], index, slope(2 * WINDOW));
@@ -54,7 +54,7 @@ impl Field {
     /// `changes` holds the changes of the earlier fields; those that cannot change are empty.
     pub(super) fn propagate(&mut self, slopes: &[f64], changes: FieldValues, out: &mut [f64]) {
         match &self.step {
-            FieldRule::Formula(formula) => {
+            Rule::Formula(formula) => {
                 out.fill(0.0);
                 for (&input, slopes) in formula.unknowns.iter().zip(slopes.chunks_exact(out.len())) {
                     let change = changes.get(Some(input));
@@ -63,7 +63,7 @@ impl Field {
                     });
                 }
             }
-            FieldRule::Upwind { .. } => {
+            Rule::Upwind { .. } => {
                 for (index, out) in out.iter_mut().enumerate() {
                     *out = 0.0;
                     self.dependence(slopes, index, |field, at, slope| {
@@ -72,7 +72,7 @@ impl Field {
                 }
             }
             // Only its boundary data change.
-            FieldRule::Stencil { stencil, .. } if changes.get(self.inputs[0]).is_empty() => {
+            Rule::Stencil { stencil, .. } if changes.get(self.inputs[0]).is_empty() => {
                 stencil.apply_to_data([1, 2].map(|k| changes.get(self.inputs[k])), out);
             }
             _ => self.compute(0.0, changes, out),
@@ -90,11 +90,11 @@ impl Network {
         for (field, slopes) in self.fields.iter_mut().zip(&mut self.linearization.slopes) {
             let size = field.size();
             match &mut field.step {
-                FieldRule::Formula(formula) if !formula.unknowns.is_empty() => {
+                Rule::Formula(formula) if !formula.unknowns.is_empty() => {
                     slopes.resize(formula.unknowns.len() * size, 0.0);
                     fields.run(&mut formula.slopes, t, size, slopes);
                 }
-                FieldRule::Upwind { scheme, .. } => {
+                Rule::Upwind { scheme, .. } => {
                     slopes.resize(UPWIND_SLOPES * size, 0.0);
                     for face in 0..size {
                         let found = scheme.slopes(fields.upwind_inputs(&field.inputs), face);

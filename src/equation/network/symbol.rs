@@ -4,7 +4,7 @@
 //! they are not, their means give the nearest such operator, which serves as a preconditioner.
 
 use super::slopes::UPWIND_SLOPES;
-use super::{Changes, CoupledSpecies, Field, FieldId, FieldRule, Network, Waves};
+use super::{Changes, CoupledSpecies, Field, FieldId, Network, Rule, Waves};
 use crate::linear::End;
 use crate::linear::modal::ModalOperator;
 use crate::linear::modes::Ends;
@@ -31,8 +31,8 @@ impl Network {
     /// Whether the rates are linear in the state, but for a term without it.
     pub fn is_affine(&self) -> bool {
         self.fields.iter().all(|field| match &field.step {
-            FieldRule::Formula(formula) => formula.is_affine,
-            FieldRule::Upwind { scheme, .. } => {
+            Rule::Formula(formula) => formula.is_affine,
+            Rule::Upwind { scheme, .. } => {
                 let speed = field.inputs[2].map(|speed| self.fields[speed].changes);
                 scheme.reconstruction.stencil != Stencil::Weno5 && speed != Some(Changes::WithState)
             }
@@ -43,10 +43,8 @@ impl Network {
     /// Whether no slope differs from one point to the next.
     pub fn has_uniform_slopes(&self) -> bool {
         self.fields.iter().all(|field| match &field.step {
-            FieldRule::Formula(formula) => formula.has_uniform_slopes,
-            FieldRule::Upwind { .. } => {
-                field.inputs[2].is_some_and(|speed| self.fields[speed].inputs.is_empty())
-            }
+            Rule::Formula(formula) => formula.has_uniform_slopes,
+            Rule::Upwind { .. } => field.inputs[2].is_some_and(|speed| self.fields[speed].inputs.is_empty()),
             _ => true,
         })
     }
@@ -72,11 +70,11 @@ impl Network {
             let has_changing_data =
                 || inputs[1..].iter().flatten().any(|&data| self.fields[data].changes == Changes::WithState);
             let (direction, ends) = match *step {
-                FieldRule::Stencil { waves, .. } if waves == Waves::None || has_changing_data() => {
+                Rule::Stencil { waves, .. } if waves == Waves::None || has_changing_data() => {
                     return None;
                 }
-                FieldRule::Stencil { direction, waves: Waves::Between(ends), .. } => (direction, ends),
-                FieldRule::Spectral { direction, .. } => (direction, [End::Periodic; 2]),
+                Rule::Stencil { direction, waves: Waves::Between(ends), .. } => (direction, ends),
+                Rule::Spectral { direction, .. } => (direction, [End::Periodic; 2]),
                 _ => continue,
             };
             if *found[direction].get_or_insert(ends) != ends {
@@ -95,21 +93,21 @@ impl Network {
             links.extend(from.map(|from| Link { from, to, direction, factors }));
         };
         match &field.step {
-            FieldRule::Formula(formula) => {
+            Rule::Formula(formula) => {
                 formula
                     .unknowns
                     .iter()
                     .zip(means)
                     .for_each(|(&from, mean)| link(Some(from), 0, &|_| mean.into()));
             }
-            FieldRule::Stencil { direction, stencil, .. } => {
+            Rule::Stencil { direction, stencil, .. } => {
                 link(field.inputs[0], *direction, &|angle| stencil.symbol(angle));
             }
-            FieldRule::Spectral { direction, operator } => {
+            Rule::Spectral { direction, operator } => {
                 let cells = self.grid.axis(*direction).cells;
                 link(field.inputs[0], *direction, &|angle| operator.rule.symbol(angle, cells));
             }
-            FieldRule::Upwind { direction, .. } => {
+            Rule::Upwind { direction, .. } => {
                 for (&from, weights) in field.inputs.iter().zip(means[..UPWIND_SLOPES].chunks(WINDOW)) {
                     let term = |angle: f64, k: usize| weights[k] * Complex64::cis(angle * k as f64);
                     link(from, *direction, &|angle| (0..weights.len()).map(|k| term(angle, k)).sum());
@@ -147,8 +145,8 @@ impl Network {
     /// Whether the slopes of an affine network change with time.
     pub fn slopes_vary_in_time(&self) -> bool {
         self.fields.iter().any(|field| match &field.step {
-            FieldRule::Formula(formula) => !formula.has_steady_slopes,
-            FieldRule::Upwind { .. } => {
+            Rule::Formula(formula) => !formula.has_steady_slopes,
+            Rule::Upwind { .. } => {
                 field.inputs[2].is_some_and(|speed| self.fields[speed].changes != Changes::Never)
             }
             _ => false,

@@ -1,6 +1,6 @@
 //! The exact derivative of a network by time at a fixed state, by the chain rule through its steps.
 
-use super::{FieldId, FieldRule, FieldValues, Network};
+use super::{FieldId, FieldValues, Network, Rule};
 use crate::base::error::StageError;
 use crate::formula::{FIRST_SPECIES, Graph, Program, T};
 use crate::operator::{Operator, TimeDependence};
@@ -31,8 +31,8 @@ impl Network {
             let inputs: Vec<FieldId> = field.inputs.iter().flatten().copied().filter(moves).collect();
             let partials = match &field.step {
                 // Their positions come from a search, not from a formula.
-                FieldRule::Layers(layers) if layers.moves => return TimeDependence::Unknown,
-                FieldRule::Formula(formula) if !inputs.is_empty() || graph.uses(formula.expr, |k| k == T) => {
+                Rule::Layers(layers) if layers.moves => return TimeDependence::Unknown,
+                Rule::Formula(formula) if !inputs.is_empty() || graph.uses(formula.expr, |k| k == T) => {
                     let variables = [T].into_iter().chain(inputs.iter().map(|input| FIRST_SPECIES + input));
                     let partials: Vec<_> = variables.map(|k| graph.derivative(formula.expr, k)).collect();
                     Some(Program::new(graph, &partials))
@@ -61,7 +61,7 @@ impl Network {
 impl Operator for TimeSlopes {
     fn evaluate(&mut self, t: f64, u: &[f64], out: &mut [f64]) -> Result<(), StageError> {
         let network = &mut self.network;
-        if self.moving.iter().any(|one| matches!(network.fields[one.field].step, FieldRule::Upwind { .. })) {
+        if self.moving.iter().any(|one| matches!(network.fields[one.field].step, Rule::Upwind { .. })) {
             network.linearize(t, u);
         } else {
             network.compute(t, u);

@@ -3,7 +3,7 @@
 //! A Fourier derivative of a species then needs no forward transform, and one that ends the
 //! network needs no inverse one (Kassam and Trefethen, SIAM J. Sci. Comput. 26, 2005).
 
-use super::{Changes, FieldId, FieldRule, FieldValues, Network, Output, WavePlan};
+use super::{Changes, FieldId, FieldValues, Network, Output, Rule, WavePlan};
 use crate::linear::combine::add_scaled;
 use crate::space::spectral::LineData;
 use num_complex::Complex64;
@@ -16,13 +16,13 @@ impl Network {
     /// A field as a weighted sum of spectral steps, if it is one.
     fn spectral_terms(&self, field: FieldId) -> Option<Vec<(FieldId, f64)>> {
         let terms: Vec<_> = match &self.fields[field].step {
-            FieldRule::Formula(formula) => {
+            Rule::Formula(formula) => {
                 formula.unknowns.iter().copied().zip(formula.weights.clone()?).collect()
             }
             _ => vec![(field, 1.0)],
         };
         let is_spectral = |field: &super::Field| {
-            matches!(field.step, FieldRule::Spectral { .. }) && field.changes == Changes::WithState
+            matches!(field.step, Rule::Spectral { .. }) && field.changes == Changes::WithState
         };
         terms.iter().all(|term| is_spectral(&self.fields[term.0])).then_some(terms)
     }
@@ -57,7 +57,7 @@ impl Network {
         let spectrum = |field: Option<FieldId>| Some(LineData::Spectrum(waves.chunks(count).nth(field?)?));
         self.compute_by(t, u, |index, field, earlier, out| match (&mut field.step, field.inputs.first()) {
             _ if field.changes == Changes::WithState && !plan.is_formed[index] => {}
-            (FieldRule::Spectral { operator, .. }, Some(&input)) if let Some(known) = spectrum(input) => {
+            (Rule::Spectral { operator, .. }, Some(&input)) if let Some(known) = spectrum(input) => {
                 operator.apply_to(known, out)
             }
             _ => field.compute(t, earlier, out),
@@ -66,7 +66,7 @@ impl Network {
         for &(output, weight) in &plan.spectra {
             let field = &mut self.fields[output.field];
             let input = spectrum(field.inputs[0]).unwrap_or(LineData::Values(computed.get(field.inputs[0])));
-            if let FieldRule::Spectral { operator, .. } = &mut field.step {
+            if let Rule::Spectral { operator, .. } = &mut field.step {
                 operator.add_spectrum(input, weight, &mut out_waves[output.species * count..][..count]);
             }
         }

@@ -26,9 +26,8 @@ fn problem(Units { amount, time, inert }: Units, stiffness: f64, solver: usize) 
     let mut species =
         vec![("a", 1.0, &rates[0][..]), ("b", amount / (1.0 + stiffness), &rates[1]), ("c", 0.0, &rates[2])];
     species.extend(inert.map(|size| ("air", size, "0")));
-    let kinetics = UniformKinetics { t_end: time, species: &species };
-    let mut problem =
-        [UniformKinetics::per_cell, UniformKinetics::banded, UniformKinetics::in_rust][solver](&kinetics);
+    let kinetics = Kinetics { t_end: time, species: &species };
+    let mut problem = [Kinetics::per_cell, Kinetics::banded, Kinetics::in_rust][solver](&kinetics);
     problem.stepping.atol = vec![(1, 1e-9 * amount)];
     problem.stepping.stops = vec![0.3 * time];
     problem

@@ -11,8 +11,7 @@ fn a_jacobian_from_a_stiffer_time_does_not_freeze_the_solution() {
     for rate in
         ["t - 1 + 1e8*max(1 - u, 0)", "t - 1 + 1e12*max(1 - u, 0)", "max(t - 1, 0) + 1e18*(t < 1)*(1 - u)"]
     {
-        let obstacle =
-            UniformKinetics { t_end: 2.0, species: &[("u", 1.0, rate), ("v", 1.0, "-u*v + 5*cos(9*t)")] };
+        let obstacle = Kinetics { t_end: 2.0, species: &[("u", 1.0, rate), ("v", 1.0, "-u*v + 5*cos(9*t)")] };
         let methods = ["ark4", "peer3sv", "bdf4", "radau5"].map(bundled);
         obstacle.assert_all(&methods, &RunOptions::tolerances(1e-7, 1e-7), |end| is_near(end[0], 1.5, 1e-5));
         obstacle.assert_all(&one_of_each_iterating_family(), &RunOptions::steps(200), |end| {
@@ -27,7 +26,7 @@ fn a_jacobian_from_a_stiffer_time_does_not_freeze_the_solution() {
 
 #[test]
 fn a_large_species_does_not_loosen_the_iteration_of_a_small_one() {
-    let kinetics = UniformKinetics { t_end: 1.0, species: &[("air", 2.5e19, "0"), ("u", 1.0, "-50*u^2")] };
+    let kinetics = Kinetics { t_end: 1.0, species: &[("air", 2.5e19, "0"), ("u", 1.0, "-50*u^2")] };
     kinetics.assert_all(&one_of_each_iterating_family(), &RunOptions::steps(400), |end| {
         is_near(end[1], 1.0 / 51.0, 2e-3)
     });
@@ -47,8 +46,7 @@ fn a_large_species_does_not_loosen_the_iteration_of_a_small_one() {
 #[test]
 fn a_fast_reaction_keeps_to_its_positive_root() {
     // a - b = 2t - 1 throughout, and the smaller of the two is used up.
-    let neutral =
-        UniformKinetics { t_end: 1.0, species: &[("a", 0.0, "2 - 1e10*a*b"), ("b", 1.0, "-1e10*a*b")] };
+    let neutral = Kinetics { t_end: 1.0, species: &[("a", 0.0, "2 - 1e10*a*b"), ("b", 1.0, "-1e10*a*b")] };
     let holds = |end: &[f64]| (end[0] - 1.0).abs() < 1e-6 && end[1].abs() < 1e-6;
     neutral.assert_all(
         &["bdf1", "bdf3", "peer3", "ark4", "dimsim2", "radau5"].map(bundled),
@@ -68,7 +66,7 @@ fn an_invading_species_grows_and_an_absent_one_stays_absent() {
     let logistic = |initial| [("u", initial, "1e5*u*(3 - u)"), ("v", 1.0, "-v")];
     let methods = ["bdf1", "bdf2", "peer3", "radau5"].map(bundled);
     for (initial, expected) in [(1e-12, 3.0), (0.0, 0.0)] {
-        let kinetics = UniformKinetics { t_end: 1.0, species: &logistic(initial) };
+        let kinetics = Kinetics { t_end: 1.0, species: &logistic(initial) };
         kinetics.assert_all(&methods, &RunOptions::steps(20), |end| is_near(end[0], expected, 1e-6));
     }
     // SUNDIALS prints 34903 at the corner of its grid of nodes; the first cell here lies 1/12 inside.
@@ -87,7 +85,7 @@ fn a_long_step_ends_at_the_nearest_root() {
         (30.0, "-1e6*atan(u)", 0.0),
         (0.0, "1e6*(0.5 - sqrt(u))", 0.25),
     ] {
-        let kinetics = UniformKinetics { t_end: 1.0, species: &[("u", initial, rate)] };
+        let kinetics = Kinetics { t_end: 1.0, species: &[("u", initial, rate)] };
         let euler =
             r#"{"name": "euler", "family": "multistep", "a": [1], "b_explicit": [1], "b_implicit": [1, 0]}"#;
         let euler = [crate::Method::from_json(euler).unwrap()];
@@ -98,10 +96,9 @@ fn a_long_step_ends_at_the_nearest_root() {
 #[test]
 fn radau_keeps_to_its_root_and_to_its_side_of_a_pole() {
     let radau = [bundled("radau5")];
-    let pendulum = UniformKinetics { t_end: 1.0, species: &[("u", 3.0, "-1e3*sin(u)")] };
+    let pendulum = Kinetics { t_end: 1.0, species: &[("u", 3.0, "-1e3*sin(u)")] };
     pendulum.assert_on(&[pendulum.per_cell()], &radau, &RunOptions::steps(20), |end| end[0].abs() < 1e-6);
-    let uptake =
-        UniformKinetics { t_end: 2.0, species: &[("u", 1.0, "-u/(1e-4 + u)"), ("p", 0.0, "u/(1e-4 + u)")] };
+    let uptake = Kinetics { t_end: 2.0, species: &[("u", 1.0, "-u/(1e-4 + u)"), ("p", 0.0, "u/(1e-4 + u)")] };
     let options = RunOptions::tolerances(1e-4, 1e-4);
     uptake.assert_on(&[uptake.per_cell()], &radau, &options, |end| is_near(end[1], 1.0, 1e-3));
 }
@@ -118,15 +115,15 @@ fn a_linear_equation_past_its_pole_still_has_its_one_root() {
 #[test]
 fn a_removable_singularity_is_passed_and_a_pole_is_not() {
     // The value is that of SciPy's Radau.
-    let passing = UniformKinetics { t_end: 1.0, species: &[("v", -0.5, "v/(exp(v) - 1) + 0.5")] };
+    let passing = Kinetics { t_end: 1.0, species: &[("v", -0.5, "v/(exp(v) - 1) + 0.5")] };
     passing.assert_all(&one_of_each_iterating_family(), &RunOptions::steps(100), |end| {
         is_near(end[0], 0.89340802, 1e-4)
     });
-    let starting_on_it = UniformKinetics { t_end: 1.0, species: &[("v", 0.0, "(v + v^2)/v")] };
+    let starting_on_it = Kinetics { t_end: 1.0, species: &[("v", 0.0, "(v + v^2)/v")] };
     starting_on_it.assert_all(&one_of_each_iterating_family(), &RunOptions::steps(100), |end| {
         is_near(end[0], 1f64.exp_m1(), 1e-4)
     });
-    let monod = UniformKinetics { t_end: 1.0, species: &[("u", 1.0, "1 - 1e4*u/(u + 1e-4)")] };
+    let monod = Kinetics { t_end: 1.0, species: &[("u", 1.0, "1 - 1e4*u/(u + 1e-4)")] };
     for problem in [monod.per_cell(), monod.banded()] {
         let state = solve(&problem, &bundled("bdf1"), &RunOptions::steps(10)).unwrap().state;
         assert!(is_near(state[0], 1e-4 / 9999.0, 1e-9));
@@ -137,8 +134,7 @@ fn a_removable_singularity_is_passed_and_a_pole_is_not() {
 
 #[test]
 fn overflow_inside_a_derivative_is_no_obstacle() {
-    let sigmoid =
-        UniformKinetics { t_end: 1.0, species: &[("u", 2.0, "-1e4*(u - 1) + 1/(1 + exp(1000*u))")] };
+    let sigmoid = Kinetics { t_end: 1.0, species: &[("u", 2.0, "-1e4*(u - 1) + 1/(1 + exp(1000*u))")] };
     let methods = ["bdf2", "peer3", "ark4"].map(bundled);
     for splitting in [Splitting::Imex, Splitting::LinearlyImplicit, Splitting::FrozenJacobian] {
         sigmoid.assert_all(&methods, &RunOptions::steps(100).splitting(splitting), |end| {
@@ -158,7 +154,7 @@ fn noise_in_a_species_or_a_formula_does_not_stop_the_iteration() {
     let holds = |end: &[f64]| {
         is_near(end[0], (3.0 * (1f64.cos() - 1.0)).exp(), 1e-3) && end[2].abs() + end[3].abs() < 1e-11
     };
-    let kinetics = UniformKinetics { t_end: 1.0, species: &species };
+    let kinetics = Kinetics { t_end: 1.0, species: &species };
     kinetics.assert_on(
         &[kinetics.per_cell(), kinetics.banded()],
         &["bdf4", "peer3", "ark4", "radau5"].map(bundled),
@@ -169,8 +165,7 @@ fn noise_in_a_species_or_a_formula_does_not_stop_the_iteration() {
 
 #[test]
 fn a_formula_whose_terms_cancel_is_solved_to_its_noise() {
-    let kinetics =
-        UniformKinetics { t_end: 40.0, species: &[("u", 1.0, "1e7*(1 + u) - 1e7 - 1e7*u + 0.3 - u")] };
+    let kinetics = Kinetics { t_end: 40.0, species: &[("u", 1.0, "1e7*(1 + u) - 1e7 - 1e7*u + 0.3 - u")] };
     let (problems, methods) = ([kinetics.per_cell(), kinetics.banded()], ["ark4", "radau5"].map(bundled));
     kinetics.assert_on(&problems, &methods, &RunOptions::steps(80), |end| is_near(end[0], 0.3, 1e-7));
 }

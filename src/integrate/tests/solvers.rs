@@ -40,12 +40,12 @@ pub fn adaptive_methods() -> Vec<Method> {
 }
 
 /// Implicit kinetics that are the same in every cell: each species' name, initial value and rate.
-pub struct UniformKinetics<'a> {
+pub struct Kinetics<'a> {
     pub t_end: f64,
     pub species: &'a [(&'a str, f64, &'a str)],
 }
 
-impl UniformKinetics<'_> {
+impl Kinetics<'_> {
     fn on(&self, domain: &str, transport: &str) -> Problem {
         let species = |(name, initial, rate): &(&str, f64, &str)| {
             format!("species.{name} = {{ initial = {initial:e}, reaction = '{rate}'{transport} }}\n")

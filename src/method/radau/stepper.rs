@@ -247,7 +247,7 @@ impl Stepper for RadauStepper<'_> {
 }
 
 impl ErrorControl for RadauStepper<'_> {
-    fn estimate(&mut self, _step: Step, error: &mut [f64]) {
+    fn estimate(&mut self, _dt: f64, error: &mut [f64]) {
         error.copy_from_slice(&self.estimate);
     }
 

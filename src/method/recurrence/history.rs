@@ -247,11 +247,11 @@ impl Stepper for History<'_> {
 }
 
 impl ErrorControl for History<'_> {
-    fn estimate(&mut self, step: Step, error: &mut [f64]) {
+    fn estimate(&mut self, dt: f64, error: &mut [f64]) {
         if self.variation.is_unbounded {
             error.copy_from_slice(&self.offset);
         } else {
-            self.combine_slopes(0, step.dt, error);
+            self.combine_slopes(0, dt, error);
         }
     }
 

@@ -144,13 +144,6 @@ impl VariableBdf {
             *top = (new - old) - predicted;
         }
     }
-
-    fn combine_estimate(&self, error: &mut [f64]) {
-        let share = 1.0 / (self.order + 1) as f64;
-        for ((error, slope), value) in error.iter_mut().zip(&*self.top_slope).zip(&*self.top_value) {
-            *error = self.dt * slope - share * value;
-        }
-    }
 }
 
 impl Stepper for VariableBdf {
@@ -232,8 +225,11 @@ impl Stepper for VariableBdf {
 }
 
 impl ErrorControl for VariableBdf {
-    fn estimate(&mut self, _step: Step, error: &mut [f64]) {
-        self.combine_estimate(error);
+    fn estimate(&mut self, _dt: f64, error: &mut [f64]) {
+        let share = 1.0 / (self.order + 1) as f64;
+        for ((error, slope), value) in error.iter_mut().zip(&*self.top_slope).zip(&*self.top_value) {
+            *error = self.dt * slope - share * value;
+        }
     }
 
     fn filter(&mut self, run: &mut Run, step: Step, error: &mut [f64]) -> Result<bool, RunFailure> {
@@ -241,8 +237,8 @@ impl ErrorControl for VariableBdf {
         run.filter(place, step.dt / harmonic(self.order), error, &self.candidate).map(|()| true)
     }
 
-    fn estimate_start(&mut self, _dt: f64, error: &mut [f64]) -> bool {
-        self.combine_estimate(error);
+    fn estimate_start(&mut self, dt: f64, error: &mut [f64]) -> bool {
+        self.estimate(dt, error);
         true
     }
 

@@ -129,9 +129,8 @@ impl Stepper for RkcStepper {
 }
 
 impl ErrorControl for RkcStepper {
-    fn estimate(&mut self, step: Step, error: &mut [f64]) {
-        let terms =
-            [(-0.8, &self.increments[1]), (0.4 * step.dt, &self.first_slope), (0.4 * step.dt, &self.slope)];
+    fn estimate(&mut self, dt: f64, error: &mut [f64]) {
+        let terms = [(-0.8, &self.increments[1]), (0.4 * dt, &self.first_slope), (0.4 * dt, &self.slope)];
         set_combination(error, terms.into_iter().map(|(weight, vector)| (weight, &vector[..])));
     }
 

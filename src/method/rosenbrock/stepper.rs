@@ -151,7 +151,7 @@ impl Stepper for RosenbrockStepper<'_> {
 }
 
 impl ErrorControl for RosenbrockStepper<'_> {
-    fn estimate(&mut self, _step: Step, error: &mut [f64]) {
+    fn estimate(&mut self, _dt: f64, error: &mut [f64]) {
         error.copy_from_slice(&self.estimate);
     }
 

@@ -1,4 +1,4 @@
-//! What two refinements establish together.
+//! What two pair establish together.
 
 use super::measure::Distance;
 use super::refinement::Refinement;
@@ -14,32 +14,31 @@ const ROUND_OFF: [f64; 2] = [1e-12, 1e-9];
 
 pub struct Agreement<'a> {
     /// The refinement whose state is taken, and the other.
-    refinements: [&'a Refinement; 2],
+    pair: [&'a Refinement; 2],
     pub estimate: Distance,
     pub is_certified: bool,
 }
 
 impl<'a> Agreement<'a> {
     /// `None` unless both have a result.
-    pub fn of(problem: &Problem, mut refinements: [&'a Refinement; 2]) -> Option<Self> {
-        let own_error = |refinement: &Refinement| {
-            refinement.own_error(problem).map_or(f64::INFINITY, |error| error.relative())
-        };
-        if own_error(refinements[1]) < own_error(refinements[0]) {
-            refinements.reverse();
+    pub fn of(problem: &Problem, mut pair: [&'a Refinement; 2]) -> Option<Self> {
+        let own_error =
+            |one: &Refinement| one.own_error(problem).map_or(f64::INFINITY, |error| error.relative());
+        if own_error(pair[1]) < own_error(pair[0]) {
+            pair.reverse();
         }
-        let [better, other] = refinements;
+        let [better, other] = pair;
         let (taken, check) = better.latest.as_ref().zip(other.latest.as_ref())?;
         let between = |a: &[f64], b: &[f64]| Distance::between(problem, &taken.scales, a, b);
         let distance = between(&taken.solution.state, &check.solution.state);
         let gap = distance.relative();
         let has_converged = better.previous.as_ref().zip(other.previous.as_ref()).is_some_and(|(a, b)| {
-            let is_steady = |refinement: &&Refinement| {
-                refinement.change(problem).is_some_and(|change| change.relative() <= ROUND_OFF[1])
+            let is_steady = |one: &&Refinement| {
+                one.change(problem).is_some_and(|change| change.relative() <= ROUND_OFF[1])
             };
             between(&a.solution.state, &b.solution.state).relative() >= IMPROVEMENT * gap
                 || gap <= ROUND_OFF[0]
-                || (gap <= ROUND_OFF[1] && refinements.iter().all(is_steady))
+                || (gap <= ROUND_OFF[1] && pair.iter().all(is_steady))
         });
         // Two errors can be alike by chance, and rounding errors add up like a random walk.
         let roundings = f64::EPSILON * (taken.solution.steps as f64).sqrt();
@@ -48,25 +47,21 @@ impl<'a> Agreement<'a> {
         let doubts = [better.own_error(problem), tightest.unseen(problem), Some(floor)];
         let estimate = doubts.iter().flatten().fold(distance, Distance::at_least);
         let is_certified = better.can_vouch_with(other)
-            && refinements.iter().any(|refinement| refinement.samples_finely(problem))
+            && pair.iter().any(|one| one.samples_finely(problem))
             && has_converged
             && estimate.relative() <= CERTIFIABLE;
-        Some(Self { refinements, estimate, is_certified })
+        Some(Self { pair, estimate, is_certified })
     }
 
     /// A refinement that no other has joined can only be held against its own earlier run.
-    pub fn alone(problem: &Problem, refinement: &'a Refinement) -> Option<Self> {
-        let latest = refinement.latest.as_ref()?;
+    pub fn alone(problem: &Problem, one: &'a Refinement) -> Option<Self> {
+        let latest = one.latest.as_ref()?;
         let whole = Distance::whole(problem, &latest.solution.state);
-        Some(Self {
-            refinements: [refinement; 2],
-            estimate: refinement.change(problem).unwrap_or(whole),
-            is_certified: false,
-        })
+        Some(Self { pair: [one; 2], estimate: one.change(problem).unwrap_or(whole), is_certified: false })
     }
 
     pub fn reference(&self, problem: &Problem) -> Option<Reference> {
-        let [better, other] = self.refinements;
+        let [better, other] = self.pair;
         let (taken, check) = better.latest.as_ref().zip(other.latest.as_ref())?;
         let names = [problem.study.norm.name(), "l1", "l2", "max"].map(String::from);
         let species = self.estimate.species.iter().enumerate();

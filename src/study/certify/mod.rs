@@ -7,6 +7,8 @@ mod certificate;
 pub mod measure;
 mod refinement;
 
+pub use refinement::FEW_UNKNOWNS;
+
 use super::Observer;
 use super::job::{self, Job};
 use super::reference::{Reference, budget_advice, computation};
@@ -36,6 +38,8 @@ const OVERHEAD: usize = 20;
 const CONTRADICTION: f64 = 10.0;
 /// A relative error that is left at the tightest tolerance, and shows chaos.
 const CHAOS: f64 = 1e-3;
+/// A tolerance for a smaller species than this would underflow.
+const VANISHED: f64 = 1e-250;
 /// A search that has run for so many seconds tells of each round.
 const QUIET_SECONDS: f64 = 3.0;
 
@@ -271,16 +275,14 @@ impl ReferenceSearch<'_> {
     fn carry_out(&mut self, runs: &[(usize, Level)]) -> Result<()> {
         let guessed = measure::guessed_scales(self.problem, self.goal.rough_state);
         let known = self.finest().map_or(&guessed, |run| &run.scales);
-        let mut scales: Vec<f64> = known
-            .iter()
-            .zip(&guessed)
-            .map(|(&known, &guessed)| if known > 1e-250 { known } else { guessed })
-            .collect();
-        // A species that grows must be followed while it is still small.
         let initial = self.problem.initial_state();
-        for (scale, size) in scales.iter_mut().zip(field_sizes(&initial, self.problem.field_len())) {
-            *scale = if size > 1e-250 { scale.min(size) } else { *scale };
-        }
+        let scale = |((&known, &guessed), initial): ((&f64, &f64), f64)| {
+            let scale = if known > VANISHED { known } else { guessed };
+            // A species that grows must be followed while it is still small.
+            if initial > VANISHED { scale.min(initial) } else { scale }
+        };
+        let initial_sizes = field_sizes(&initial, self.problem.field_len());
+        let scales: Vec<f64> = known.iter().zip(&guessed).zip(initial_sizes).map(scale).collect();
         let with_tolerances = |&(_, level): &(usize, Level)| {
             let mut problem = self.problem.clone();
             problem.stepping.atol =
@@ -323,13 +325,8 @@ impl ReferenceSearch<'_> {
         };
         let labels: Vec<String> = runs.iter().map(label).collect();
         let (task, seconds) = (labels.join(" and "), self.began.elapsed().as_secs_f64());
-        tracing::debug!(
-            "the reference gets more runs, since {}: {task}",
-            self.certified.as_ref().map_or("no two agree yet".into(), |best| format!(
-                "its relative error is still {:.1e}",
-                best.1.relative()
-            ))
-        );
+        let error = self.certified.as_ref().map(|best| best.1.relative());
+        tracing::debug!(certified_error = error, "the reference is not yet good enough: adding {task}");
         if seconds > QUIET_SECONDS {
             let so_far = self
                 .closest()

@@ -25,8 +25,8 @@ const STIFF_EXPLICIT_PART: f64 = 30.0;
 const LEAST_ORDER: f64 = 2.0;
 /// A refinement is credited with this share of the gain that it should bring, and at most with the second number.
 const CREDIT: [f64; 2] = [1.0 / 3.0, 30.0];
-/// Up to this many unknowns, a fully implicit step costs little more than an IMEX step.
-const FEW_UNKNOWNS: usize = 64;
+/// Up to this many unknowns a fully implicit step is cheap, and so is going on to round-off.
+pub const FEW_UNKNOWNS: usize = 64;
 /// With up to so many numbers in its factors, Radau IIA makes up for their cost by its long steps.
 const CHEAP_FACTOR: f64 = 1e5;
 
