@@ -1,6 +1,6 @@
 //! Adds fields to a network. A field that exists already is used again.
 
-use super::{Changes, Field, FieldId, FieldRule, Formula, Network, Output, Waves};
+use super::{Changes, Field, FieldId, Formula, Network, Output, Rule, Waves};
 use crate::equation::layers::Layers;
 use crate::equation::roots::RootFinder;
 use crate::formula::{Expr, FIRST_SPECIES, Graph, Program, T, placeholder};
@@ -10,17 +10,15 @@ use crate::space::stencil::LineStencil;
 use crate::space::upwind::Upwind;
 use std::collections::HashMap;
 
-impl FieldRule {
+impl Rule {
     fn is_like(&self, other: &Self) -> bool {
         match (self, other) {
-            (FieldRule::Coordinate(a, along), FieldRule::Coordinate(b, other)) => along == other && a == b,
-            (FieldRule::Formula(a), FieldRule::Formula(b)) => a.expr == b.expr,
-            (FieldRule::Stencil { stencil: a, .. }, FieldRule::Stencil { stencil: b, .. }) => a == b,
-            (FieldRule::Spectral { operator: a, .. }, FieldRule::Spectral { operator: b, .. }) => {
-                a.rule == b.rule
-            }
-            (FieldRule::Roots(a), FieldRule::Roots(b)) => a.residuals == b.residuals && a.starts == b.starts,
-            (FieldRule::Stretch(a), FieldRule::Stretch(b)) => a == b,
+            (Rule::Coordinate(a, along), Rule::Coordinate(b, other)) => along == other && a == b,
+            (Rule::Formula(a), Rule::Formula(b)) => a.expr == b.expr,
+            (Rule::Stencil { stencil: a, .. }, Rule::Stencil { stencil: b, .. }) => a == b,
+            (Rule::Spectral { operator: a, .. }, Rule::Spectral { operator: b, .. }) => a.rule == b.rule,
+            (Rule::Roots(a), Rule::Roots(b)) => a.residuals == b.residuals && a.starts == b.starts,
+            (Rule::Stretch(a), Rule::Stretch(b)) => a == b,
             _ => false,
         }
     }
@@ -34,7 +32,7 @@ fn field_of(variable: usize) -> Option<FieldId> {
 impl Network {
     fn push(
         &mut self,
-        step: FieldRule,
+        step: Rule,
         inputs: Vec<Option<FieldId>>,
         counts: [usize; 3],
         uses_time: bool,
@@ -73,7 +71,7 @@ impl Network {
 
     pub fn coordinate(&mut self, points: Points, direction: usize) -> FieldId {
         let counts = points.counts();
-        self.push(FieldRule::Coordinate(points, direction), Vec::new(), counts, false)
+        self.push(Rule::Coordinate(points, direction), Vec::new(), counts, false)
     }
 
     /// The field of a formula in time and in other fields of the same shape.
@@ -108,7 +106,7 @@ impl Network {
             unknowns: unknowns.iter().copied().filter_map(field_of).collect(),
         };
         let inputs = variables.iter().filter_map(|&variable| field_of(variable)).map(Some).collect();
-        self.push(FieldRule::Formula(Box::new(formula)), inputs, counts, variables.contains(&T))
+        self.push(Rule::Formula(Box::new(formula)), inputs, counts, variables.contains(&T))
     }
 
     /// Gives the parts that do not depend on the state fields of their own, which are computed less often.
@@ -137,17 +135,12 @@ impl Network {
         [low, high]: [Option<FieldId>; 2],
     ) -> FieldId {
         let counts = self.resized(input, direction, stencil.outputs());
-        self.push(
-            FieldRule::Stencil { direction, stencil, waves },
-            vec![Some(input), low, high],
-            counts,
-            false,
-        )
+        self.push(Rule::Stencil { direction, stencil, waves }, vec![Some(input), low, high], counts, false)
     }
 
     /// A plain derivative and the step that follows it along the same direction share one transform.
     pub fn spectral(&mut self, direction: usize, mut rule: SpectralRule, mut input: FieldId) -> FieldId {
-        if let Field { step: FieldRule::Spectral { direction: earlier, operator }, inputs, .. } =
+        if let Field { step: Rule::Spectral { direction: earlier, operator }, inputs, .. } =
             &self.fields[input]
             && let (&[Some(source)], first) = (&inputs[..], operator.rule)
             && (*earlier, first.input.len, first.shift) == (direction, first.outputs, 0.0)
@@ -155,30 +148,25 @@ impl Network {
             (input, rule.derivatives) = (source, rule.derivatives + first.derivatives);
         }
         let counts = self.resized(input, direction, rule.outputs);
-        let step = FieldRule::Spectral { direction, operator: Box::new(Spectral::new(rule)) };
+        let step = Rule::Spectral { direction, operator: Box::new(Spectral::new(rule)) };
         self.push(step, vec![Some(input)], counts, false)
     }
 
     /// `inputs` holds the padded flux, the padded state and the speed.
     pub fn upwind(&mut self, direction: usize, scheme: Upwind, inputs: [FieldId; 3]) -> FieldId {
-        self.push(
-            FieldRule::Upwind { direction, scheme },
-            inputs.map(Some).into(),
-            self.counts(inputs[2]),
-            false,
-        )
+        self.push(Rule::Upwind { direction, scheme }, inputs.map(Some).into(), self.counts(inputs[2]), false)
     }
 
     /// The fields that [`Layers::find`] writes one after the other.
     pub fn layers(&mut self, layers: Layers) -> Vec<FieldId> {
         let (counts, fields, moves) = (layers.faces.counts(), layers.fields(), layers.moves);
-        self.push_several(FieldRule::Layers(Box::new(layers)), Vec::new(), counts, fields, moves)
+        self.push_several(Rule::Layers(Box::new(layers)), Vec::new(), counts, fields, moves)
     }
 
     /// The results of a step that writes several fields, one after the other.
     fn push_several(
         &mut self,
-        step: FieldRule,
+        step: Rule,
         inputs: Vec<Option<FieldId>>,
         counts: [usize; 3],
         fields: usize,
@@ -186,7 +174,7 @@ impl Network {
     ) -> Vec<FieldId> {
         let size: usize = counts.iter().product();
         let all = self.push(step, inputs, [fields * size, 1, 1], uses_time);
-        (0..fields).map(|k| self.push(FieldRule::Stretch(k * size), vec![Some(all)], counts, false)).collect()
+        (0..fields).map(|k| self.push(Rule::Stretch(k * size), vec![Some(all)], counts, false)).collect()
     }
 
     /// The solution `w` of `F(w) = 0` at each point, where unknown `k` is the variable `placeholder(k)`.
@@ -207,7 +195,7 @@ impl Network {
         let mut variables = Vec::from_iter(residuals.iter().flat_map(|&residual| graph.variables(residual)));
         variables.retain(|&variable| !finder.is_unknown(variable));
         let inputs = variables.iter().chain(&finder.starts).filter_map(|&k| field_of(k)).map(Some).collect();
-        let (n, fields, step) = (residuals.len(), finder.fields(), FieldRule::Roots(Box::new(finder)));
+        let (n, fields, step) = (residuals.len(), finder.fields(), Rule::Roots(Box::new(finder)));
         let fields = self.push_several(step, inputs, counts, fields, variables.contains(&T));
         let symbols = Vec::from_iter(fields.into_iter().map(|field| graph.variable(FIRST_SPECIES + field)));
         let (is_found, (roots, inverse)) = (symbols[0], symbols[1..].split_at(n));
@@ -245,12 +233,8 @@ impl Network {
     pub fn prune(&mut self) {
         let is_used = self.sources(self.outputs.iter().map(|output| output.field));
         for (field, _) in self.fields.iter_mut().zip(is_used).skip(self.species).filter(|entry| !entry.1) {
-            *field = Field {
-                step: FieldRule::Species,
-                inputs: Vec::new(),
-                counts: [0; 3],
-                changes: Changes::Never,
-            };
+            *field =
+                Field { step: Rule::Species, inputs: Vec::new(), counts: [0; 3], changes: Changes::Never };
         }
     }
 }

@@ -28,7 +28,8 @@ fn a_latent_heat_delays_the_cooling_however_narrow_it_is() {
         let rate = format!("-(T - 300)/(1 + 400/{w}*(abs(T - 933) < {w}/2))");
         for part in ["explicit", "implicit"] {
             let problem = format!("t_end = 2\nspecies.T = {{ initial = 1100, {part} = '{rate}' }}");
-            assert_ends(&problem, 0, 300.0 + 800.0 * (delay - 2.0).exp(), 100.0);
+            // An error in T within the zone is an error in heat, and is 1 + 400/w times as large after it.
+            assert_ends(&problem, 0, 300.0 + 800.0 * (delay - 2.0).exp(), 20.0 + 400.0 / w);
         }
     }
 }
