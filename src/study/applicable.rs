@@ -12,7 +12,7 @@ use crate::problem::Problem;
 use crate::step::RunSetting;
 
 /// With more numbers than this in each factorisation, a fully implicit method takes hours.
-const LARGEST_FACTOR: f64 = 1e7;
+pub const LARGEST_FACTOR: f64 = 1e7;
 
 /// Whether a method that runs in this setting would exceed [`LARGEST_FACTOR`].
 pub fn is_too_large(problem: &Problem, setting: Result<RunSetting, &str>) -> bool {

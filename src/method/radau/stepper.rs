@@ -203,11 +203,12 @@ impl Stepper for RadauStepper<'_> {
         let has_converged = self.iterate(run, step)?;
         self.take_candidate();
         let is_sound = has_converged && !self.may_have_crossed_a_pole(run, step);
+        let is_long = is_sound && run.tolerance.is_none() && self.is_long(run);
         let outcome = match run.tolerance {
             Some(_) if is_sound => self.take_estimate(run, step),
             Some(_) if run.problem.model.has_kinks() || has_converged => self.solve_across_kink(run, step),
             Some(_) => Err(StageError::NotConverged),
-            None if is_sound && !self.is_long(run) => Ok(()),
+            None if is_sound && !is_long => Ok(()),
             None => self.solve_safeguarded(run, step).map(|()| self.take_candidate()),
         };
         run.placed(outcome, place)?;
