@@ -1,4 +1,4 @@
-//! What two pair establish together.
+//! What two computations establish together.
 
 use super::measure::Distance;
 use super::refinement::Refinement;
