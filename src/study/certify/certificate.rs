@@ -9,7 +9,7 @@ use crate::study::reference::{Reference, ReferenceInfo};
 pub const CERTIFIABLE: f64 = 1e-4;
 /// The least factor by which refinement must improve the agreement,
 const IMPROVEMENT: f64 = 2.0;
-/// unless that is at round-off: in the latest runs, or amplified, in all four.
+/// unless that is at round-off: of each species' peak in the latest runs, or amplified, in all four.
 const ROUND_OFF: [f64; 2] = [1e-12, 1e-9];
 
 pub struct Agreement<'a> {
@@ -20,8 +20,8 @@ pub struct Agreement<'a> {
 }
 
 impl<'a> Agreement<'a> {
-    /// `None` unless both have a result.
-    pub fn of(problem: &Problem, mut pair: [&'a Refinement; 2]) -> Option<Self> {
+    /// `None` unless both have a result. Any of `all` that has run at least as finely can veto it.
+    pub fn of(problem: &Problem, mut pair: [&'a Refinement; 2], all: &[Refinement]) -> Option<Self> {
         let own_error =
             |one: &Refinement| one.own_error(problem).map_or(f64::INFINITY, |error| error.relative());
         if own_error(pair[1]) < own_error(pair[0]) {
@@ -32,12 +32,14 @@ impl<'a> Agreement<'a> {
         let between = |a: &[f64], b: &[f64]| Distance::between(problem, &taken.scales, a, b);
         let distance = between(&taken.solution.state, &check.solution.state);
         let gap = distance.relative();
+        let peaks = Vec::from_iter(taken.solution.peaks.iter().zip(&taken.scales).map(|(a, b)| a.max(*b)));
+        let gap_to_peaks = Distance::between(problem, &peaks, &taken.solution.state, &check.solution.state);
         let has_converged = better.previous.as_ref().zip(other.previous.as_ref()).is_some_and(|(a, b)| {
             let is_steady = |one: &&Refinement| {
                 one.change(problem).is_some_and(|change| change.relative() <= ROUND_OFF[1])
             };
             between(&a.solution.state, &b.solution.state).relative() >= IMPROVEMENT * gap
-                || gap <= ROUND_OFF[0]
+                || gap_to_peaks.relative() <= ROUND_OFF[0]
                 || (gap <= ROUND_OFF[1] && pair.iter().all(is_steady))
         });
         // Two errors can be alike by chance, and rounding errors add up like a random walk.
@@ -46,7 +48,9 @@ impl<'a> Agreement<'a> {
         let tightest = if better.rtol() < other.rtol() { better } else { other };
         let doubts = [better.own_error(problem), tightest.unseen(problem), Some(floor)];
         let estimate = doubts.iter().flatten().fold(distance, Distance::at_least);
+        let mut finer = all.iter().filter(|one| one.rtol() <= tightest.rtol()).flat_map(|one| &one.latest);
         let is_certified = better.can_vouch_with(other)
+            && finer.all(|run| between(&run.solution.state, &taken.solution.state).relative() <= CERTIFIABLE)
             && pair.iter().any(|one| one.samples_finely(problem))
             && has_converged
             && estimate.relative() <= CERTIFIABLE;

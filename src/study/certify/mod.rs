@@ -30,8 +30,8 @@ const LEAST_TARGET: f64 = 6e-14;
 const NEAR_ROUND_OFF: f64 = 1e-10;
 /// A target that is missed by no more than this factor is near enough.
 const NEAR_ENOUGH: f64 = 5.0;
-/// Digits that are not needed are sought until a round has taken this much work, about a tenth of a second.
-const CHEAP_WORK: f64 = 1e7;
+/// Digits that are not needed are sought until a round has taken this much work, about half a second.
+const CHEAP_WORK: f64 = 5e7;
 /// The overhead of a solve or an evaluation, in unknowns.
 const OVERHEAD: usize = 20;
 /// A finer run contradicts a certificate if it lies this many times further from it than the run before, and than its estimate.
@@ -201,7 +201,7 @@ impl ReferenceSearch<'_> {
     }
 
     fn agreement(&self, pair: [usize; 2]) -> Option<Agreement<'_>> {
-        Agreement::of(self.problem, pair.map(|index| &self.refinements[index]))
+        Agreement::of(self.problem, pair.map(|index| &self.refinements[index]), &self.refinements)
     }
 
     fn keep_best(&mut self, target: &AccuracyTarget) {
