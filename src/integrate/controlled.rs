@@ -83,7 +83,7 @@ impl<'a> Controlled<'a> {
         let clear = self.stops.clear_of_jumps(self.stop.jump.map_or(t, |jump| jump.after.max(t)));
         run.window[0] = clear;
         self.head_for_next_stop(run, clear);
-        let longest = FIRST_SHARES[0] * (self.stop.time - t) / self.start_span.max(1.0);
+        let longest = GUESSED_START * (self.stop.time - t) / self.start_span.max(1.0);
         let first = first_step(run, self.tolerance, self.order, (clear, u), longest)?;
         self.dt = first.max(LEAST_START * LEAST_STEP * t.abs());
         Ok(())
@@ -141,7 +141,7 @@ impl StepPolicy for Controlled<'_> {
             return Err(self.collapse(run, t));
         }
         self.dt =
-            self.dt.min(self.max_step).min(FIRST_SHARES[1] * (self.stop.time - t) / self.start_span.max(1.0));
+            self.dt.min(self.max_step).min(LONGEST_START * (self.stop.time - t) / self.start_span.max(1.0));
         self.controller.reset();
         let mut started = match method.coefficients().start(run, StartMode::Controlled { t, dt: self.dt }, u)
         {
@@ -159,7 +159,11 @@ impl StepPolicy for Controlled<'_> {
         if control.is_some_and(|control| control.estimate_start(self.dt, &mut self.estimate)) {
             let error = self.tolerance.norm(&self.estimate, started.stepper.solution());
             if (error > 1.0 || error.is_nan()) && self.dt > LEAST_START * LEAST_STEP * t.abs() {
-                self.shorten(t, Some(error), format_args!("the start is {error:.2} tolerances off"));
+                self.shorten(
+                    t,
+                    Some(error),
+                    format_args!("the start's error is {error:.2} times the tolerance"),
+                );
                 return Ok(None);
             }
         }
@@ -206,14 +210,17 @@ impl StepPolicy for Controlled<'_> {
         step: Step,
         attempt: Result<(), RunFailure>,
     ) -> Result<bool, RunFailure> {
-        let Some(control) = stepper.control() else { return attempt.map(|()| true) };
+        let control =
+            stepper.control().expect("a family with an error estimate implements `Stepper::control`");
         self.last_failure = attempt.as_ref().err().map(|failure| failure.cause);
         match attempt.and_then(|()| self.error(run, control, step)) {
             Ok(error @ ..=1.0) => {
                 self.error = error;
                 return Ok(true);
             }
-            Ok(error) => self.shorten(step.t, Some(error), format_args!("it is {error:.2} tolerances off")),
+            Ok(error) => {
+                self.shorten(step.t, Some(error), format_args!("its error is {error:.2} times the tolerance"))
+            }
             Err(failure) if failure.cause.is_final() => return Err(failure),
             Err(failure) => self.shorten(step.t, None, format_args!("{}", failure.cause)),
         }

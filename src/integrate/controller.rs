@@ -56,7 +56,7 @@ impl Controller {
 
     /// The factor for the next attempt. Without an error, the step could not be computed.
     pub fn after_rejection(&mut self, error: Option<f64>) -> f64 {
-        self.steps_to_wait = CAUTION;
+        self.steps_to_wait = STEPS_WITHOUT_GROWTH;
         error.map_or(AFTER_FAILURE, |error| self.ideal_factor(error).max(MAX_SHRINK))
     }
 }

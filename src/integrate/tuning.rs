@@ -19,7 +19,7 @@ pub const MAX_TREND: f64 = 0.5;
 /// The factor after a stage that could not be solved, as in CVODE.
 pub const AFTER_FAILURE: f64 = 0.25;
 /// The accepted steps to wait after a rejection before growing again. Radau IIA costs 3% more without.
-pub const CAUTION: usize = 2;
+pub const STEPS_WITHOUT_GROWTH: usize = 2;
 
 // Starting, and giving up.
 
@@ -33,8 +33,10 @@ pub const MAX_REJECTIONS: usize = 100;
 pub const REJECTIONS_TO_RESTART: usize = 3;
 /// Starting values choose their own steps, so a shorter span helps only where it avoids trouble.
 pub const FAILED_STARTS: usize = 8;
-/// The most of the way to the next stop that a start may cover: with a guessed step, and with a tried one.
-pub const FIRST_SHARES: [f64; 2] = [0.01, 0.25];
+/// The most of the way to the next stop that a start may cover with a guessed step,
+pub const GUESSED_START: f64 = 0.01;
+/// and with one that was tried.
+pub const LONGEST_START: f64 = 0.25;
 /// A step within this share of the way to a stop is that way, so that rounding adds no step.
 pub const LANDING_SLACK: f64 = 1e-9;
 /// Step sizes within this share of each other differ only by the rounding of their sum.

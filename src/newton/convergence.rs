@@ -9,7 +9,7 @@
 //!
 //! Each species has its own scale and rate, so that a large or a quick one cannot hide another.
 //! Small corrections prove nothing if the Jacobian is far too stiff. So the residual must be small
-//! too, or have fallen, or else the Jacobian must pass [`Convergence::jacobian_holds`].
+//! too, or have changed with the last correction, or else the Jacobian must pass [`Convergence::jacobian_holds`].
 
 use super::tuning::*;
 use crate::base::error::StageError;
@@ -44,7 +44,7 @@ impl Iterate<'_> {
 pub enum Verdict {
     /// Add this correction and stop.
     Converged,
-    /// The same, unless the Jacobian is wrong: some residual is large and has not fallen.
+    /// The same, unless the Jacobian is wrong: some residual is large and has barely changed.
     ConvergedIfJacobianHolds,
     /// `length` is the correction relative to its species, in the unfinished species where that is
     /// largest. `rate` is its ratio to the last one, or zero without one.
@@ -88,6 +88,7 @@ pub struct Convergence {
     /// The error that is allowed in a value `w` grows by `rtol |w|`, or by `normwise_rtol` times its species' size.
     rtol: f64,
     normwise_rtol: f64,
+    least_rate: f64,
     corrections_seen: usize,
 }
 
@@ -95,7 +96,7 @@ impl Convergence {
     /// For so many species of `field_len` values each.
     pub fn new(species: usize, field_len: usize) -> Self {
         let species = vec![SpeciesHistory::default(); species];
-        Self { species, field_len, rtol: 0.0, normwise_rtol: 0.0, corrections_seen: 0 }
+        Self { species, field_len, rtol: 0.0, normwise_rtol: 0.0, least_rate: 0.0, corrections_seen: 0 }
     }
 
     /// Begins an iteration from a guess whose species have these sizes.
@@ -104,6 +105,7 @@ impl Convergence {
         self.rtol = tolerance.map_or(0.0, |tolerance| SHARE_OF_TOLERANCE * tolerance.rtol);
         self.normwise_rtol =
             if tolerance.is_some_and(|tolerance| tolerance.is_normwise) { self.rtol } else { 0.0 };
+        self.least_rate = tolerance.map_or(0.0, |_| LEAST_RATE);
         self.corrections_seen = 0;
         let atols = tolerance.map_or(&[0.0][..], |tolerance| tolerance.atol);
         for (field, (species, start)) in self.species.iter_mut().zip(sizes).enumerate() {
@@ -180,7 +182,7 @@ impl Convergence {
         if residual_is_small {
             return Verdict::Converged;
         }
-        // A large residual must be seen to fall, which takes a second iterate.
+        // A large residual must be seen to change, which takes a second iterate.
         if self.corrections_seen == 1 {
             return Verdict::Unfinished { length, rate: 0.0 };
         }
@@ -214,7 +216,8 @@ impl Convergence {
             residual_is_small &= residual.abs() <= allowed;
         }
         let excess = f64::from_bits(excess);
-        let rate = now / species.now;
+        // Without an earlier correction the rate is infinite, and only `|d|` itself can pass.
+        let rate = (now / species.now).max(self.least_rate);
         species.progress = if excess <= 1.0 || (rate < STALL_RATE && excess * rate <= 1.0 - rate) {
             Progress::Finished
         } else if now >= STALL_RATE * species.least {
@@ -232,7 +235,7 @@ impl Convergence {
     #[cold]
     fn finish_noisy_species(&mut self, iterate: Iterate, term_sizes: &dyn Fn() -> Vec<f64>) {
         let terms = std::cell::LazyCell::new(term_sizes);
-        let noise = if self.corrections_seen > PATIENCE { FORMULA_NOISE } else { 0.0 };
+        let noise = if self.corrections_seen > ITERATIONS_BEFORE_NOISE { FORMULA_NOISE } else { 0.0 };
         for (field, species) in self.species.iter_mut().enumerate() {
             let negligible = (noise * species.scale).max(NOISE_OF_PEAK * species.peak);
             let is_noise = |i: usize| {
@@ -246,12 +249,12 @@ impl Convergence {
         }
     }
 
-    /// Whether a residual is too large, and changed by less than half with the last correction.
+    /// Whether a residual is too large, and barely changed with the last correction.
     #[inline(always)]
     fn is_stuck(&self, species: &SpeciesHistory, field: Iterate, i: usize) -> bool {
         let residual = field.residual[i].abs();
         (residual > CLEAR_OF_NOISE * (species.allowed + self.rtol * field.w[i].abs()))
-            & ((field.residual[i] - field.last_residual[i]).abs() < 0.5 * residual)
+            & ((field.residual[i] - field.last_residual[i]).abs() < STUCK_RESIDUAL * residual)
     }
 
     /// Moves each unknown whose residual is stuck a little, and sees whether the iteration would take

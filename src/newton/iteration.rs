@@ -108,7 +108,7 @@ impl Iteration {
         self.convergence.begin(stage.tolerance, field_sizes(w, self.field_len));
         self.age.before_solve(equation.matrix.is_factored(stage.shift));
         self.last = LastStep::None;
-        for _ in 0..MAX_ITERATIONS[usize::from(stage.tolerance.is_some())] {
+        for _ in 0..stage.tolerance.map_or(MAX_ITERATIONS, |_| MAX_CONTROLLED_ITERATIONS) {
             self.count += 1;
             let shift = match self.compute_correction(equation, w) {
                 Ok(shift) => shift,
@@ -159,7 +159,7 @@ impl Iteration {
             && let Shift::Reduced(share) =
                 reduce_shift(equation, &self.convergence, [w, &self.residual, &self.correction])
         {
-            // An old Jacobian cannot tell by how much.
+            // An old Jacobian cannot tell by how much. `recover` answers this error with a new one.
             if self.age != JacobianAge::Current {
                 return Err(StageError::NotConverged);
             }

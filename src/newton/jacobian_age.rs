@@ -1,8 +1,10 @@
 //! When a Newton iteration gets a new Jacobian.
 //!
 //! A Jacobian is kept, from stage to stage and from step to step, until it expires. That happens
-//! when corrections shrink slowly with an old one, when the iteration fails or a safeguard changes a
-//! step, and when it fails the test of [`Convergence::jacobian_holds`](super::convergence::Convergence::jacobian_holds).
+//!
+//! - when corrections shrink slowly with an old one, or only fairly fast and a new shift needs new factors anyway;
+//! - when the iteration fails, or a safeguard changes a correction;
+//! - when it fails the test of [`Convergence::jacobian_holds`](super::convergence::Convergence::jacobian_holds).
 
 use super::tuning::{SLOW_RATE, SLOW_RATE_BEFORE_FACTORING};
 

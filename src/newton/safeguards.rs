@@ -57,7 +57,7 @@ pub fn reduce_shift(
     let is_absent = |i: usize| w[i] == 0.0 && residual[i] == 0.0;
     let alignment = |i: usize| (residual[i] / convergence.scale(i)) * (correction[i] / convergence.scale(i));
     match equation.matrix.growth(equation.shift, is_absent, alignment) {
-        Some(eigenvalue) => Shift::Reduced((1.0 - (1.0 - 1.0 / eigenvalue) / ESCAPE) / eigenvalue),
+        Some(eigenvalue) => Shift::Reduced((1.0 - (1.0 - 1.0 / eigenvalue) / UNSTABLE_GROWTH) / eigenvalue),
         None => Shift::Full,
     }
 }

@@ -5,6 +5,9 @@
 /// The share of the tolerance that the iteration's error may use. Hairer and Wanner (Solving ODEs
 /// II, IV.8) find 0.01 to 0.1 best.
 pub const SHARE_OF_TOLERANCE: f64 = 0.01;
+/// Under a tolerance, no better rate than this is relied on. The errors that the iteration leaves have
+/// one sign, and would add up to far more than a Peer method's own.
+pub const LEAST_RATE: f64 = 0.01;
 /// Corrections that shrink by less than this have stalled. It lies above the rates 1/2 and 2/3 at
 /// which Newton's method nears a double and a triple root.
 pub const STALL_RATE: f64 = 0.75;
@@ -17,16 +20,22 @@ pub const NOISE_OF_PEAK: f64 = 1e-13;
 /// precision, after which one step of quadratic convergence would leave nothing.
 pub const FORMULA_NOISE: f64 = 1.5e-8;
 /// A kink can stall the iteration at that level too, so the safeguards get so many iterations first.
-pub const PATIENCE: usize = 20;
+pub const ITERATIONS_BEFORE_NOISE: usize = 20;
+/// A residual that a correction changes by less than this fraction is stuck: the Jacobian may be far too stiff.
+pub const STUCK_RESIDUAL: f64 = 0.5;
 /// A residual or a move is clear of the noise if it is this many times as large.
 pub const CLEAR_OF_NOISE: f64 = 10.0;
 
-// When to give up: at constant steps, and under a tolerance, where a smaller step is cheaper.
+// When to give up.
 
 /// Escaping from an unstable state gains one digit an iteration, of the 300 that a double spans.
-pub const MAX_ITERATIONS: [usize; 2] = [300, 2 * PATIENCE];
-/// Radau IIA can fall back on the safeguarded iteration. Hairer and Wanner (ibid.) allow 7 to 10.
-pub const MAX_RADAU_ITERATIONS: [usize; 2] = [30, 10];
+pub const MAX_ITERATIONS: usize = 300;
+/// Under a tolerance a smaller time step is cheaper.
+pub const MAX_CONTROLLED_ITERATIONS: usize = 2 * ITERATIONS_BEFORE_NOISE;
+/// Radau IIA can fall back on the safeguarded iteration, or under a tolerance on a smaller time step.
+pub const MAX_RADAU_ITERATIONS: usize = 30;
+/// Hairer and Wanner (ibid.) allow 7 to 10.
+pub const MAX_CONTROLLED_RADAU_ITERATIONS: usize = 10;
 
 // When to take a new Jacobian.
 
@@ -42,7 +51,7 @@ pub const LONG_STEP: f64 = 0.2;
 /// The search for a root along a long step ends after so many halvings in a row that find none.
 pub const CLEAR_HALVINGS: usize = 3;
 /// A reduced shift lets an unstable component grow by about this factor in one iteration.
-pub const ESCAPE: f64 = 10.0;
+pub const UNSTABLE_GROWTH: f64 = 10.0;
 /// A cell's equation is nearly linear while its stage matrix's diagonal changes by less than this
 /// share. Kantorovich's theorem then vouches for the root.
 pub const STEADY_DIAGONAL: f64 = 0.5;

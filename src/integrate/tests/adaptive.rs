@@ -53,9 +53,10 @@ fn assert_proportional(methods: &[Method], problem: &Problem, truth: &[f64], tol
         // An estimate of order s controls a Peer method of order s + 1.
         let expected = (method.order() as f64 / method.verification.estimator_order.unwrap() as f64).max(1.0);
         let ratio = slope(&points) / expected;
-        println!("RATIO {} {} {ratio:.2}", problem.name, method.name());
+        // A stiff part lowers the order of a pair's estimate, and the error then falls faster than the tolerance.
+        let most = if method.family() == "ark" && problem.grid.dimensions() == 1 { 1.4 } else { 1.2 };
         assert!(
-            (0.6..1.4).contains(&ratio),
+            (0.78..most).contains(&ratio),
             "{} on {}: {ratio:.2} from {points:?}",
             method.name(),
             problem.name

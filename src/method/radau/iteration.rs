@@ -10,7 +10,7 @@ use crate::base::simd::{LANES, Line, from_planes, to_planes, vectorized};
 use crate::linear::combine::{add_combination, field_sizes};
 use crate::newton::convergence::{Convergence, Iterate, Verdict};
 use crate::newton::jacobian_age::JacobianAge;
-use crate::newton::tuning::MAX_RADAU_ITERATIONS;
+use crate::newton::tuning::{MAX_CONTROLLED_RADAU_ITERATIONS, MAX_RADAU_ITERATIONS};
 use crate::stage_matrix::Shifts;
 use crate::step::{Run, StageTime, Step};
 use bytemuck::{cast_slice, cast_slice_mut};
@@ -103,7 +103,7 @@ impl<'a> StageIteration<'a> {
     /// step that fails is made shorter, or goes to `collocation.rs`.
     pub fn converge(&mut self, run: &mut Run, step: Step, u: &[f64]) -> Result<(), StageError> {
         self.convergence.begin(run.tolerance, field_sizes(u, self.field_len));
-        for _ in 0..MAX_RADAU_ITERATIONS[usize::from(run.tolerance.is_some())] {
+        for _ in 0..run.tolerance.map_or(MAX_RADAU_ITERATIONS, |_| MAX_CONTROLLED_RADAU_ITERATIONS) {
             std::mem::swap(&mut self.residuals, &mut self.last_residuals);
             self.correct(run, step, u)?;
             let Self { tableau, stages, residuals, corrections, last_residuals, increments, .. } = self;
