@@ -22,6 +22,7 @@ mod switches;
 mod tests;
 mod token;
 
+pub use bounds::Bounds;
 pub use graph::{Expr, FIRST_NOISE, FIRST_SPECIES, Graph, Noise, T, X, placeholder};
 pub use interval::Interval;
 pub use jumps::{Jump, TimeFeatures, is_same_moment};

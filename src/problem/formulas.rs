@@ -5,7 +5,9 @@ use crate::equation::{
     CoupledSpecies, Discretisation, Kernels, KrylovJacobian, ModalStage, Network, Pde, Reaction, Refusal,
     Sampler, Species, Terms, check_conditions, slide,
 };
-use crate::formula::{Expr, FIRST_SPECIES, Graph, Surface, Switch, SwitchKind, T, TimeFeatures, switches};
+use crate::formula::{
+    Bounds, Expr, FIRST_SPECIES, Graph, Surface, Switch, SwitchKind, T, TimeFeatures, switches,
+};
 use crate::linear::modal::ModalOperator;
 use crate::linear::{End, sparse::Triplets};
 use crate::newton::{Cellwise, Iterated};
@@ -347,6 +349,10 @@ impl Model for FormulaModel {
             Some(Arc::new(Self::with_conditions(graph, pde, LinearSolver::default(), conditions).ok()?) as _)
         };
         self.sliding[index].get_or_init(build).as_ref()
+    }
+
+    fn sides_of(&self, surface: Surface) -> Option<[Bounds; 2]> {
+        Some(surface.map(|side| Bounds::new(&self.graph, side)))
     }
 
     fn sliding_conditions(&self) -> &[Switch] {

@@ -1,6 +1,6 @@
 //! What every kind of problem provides: its data, and its operators for each run.
 
-use crate::formula::{Surface, Switch, TimeFeatures};
+use crate::formula::{Bounds, Surface, Switch, TimeFeatures};
 use crate::linear::modal::ModalOperator;
 use crate::linear::sparse::Triplets;
 use crate::operator::{Abilities, Operator, Part, TimeDependence};
@@ -46,6 +46,11 @@ pub trait Model: Send + Sync {
 
     /// The equations of a solution that slides along one of their jumps, in a system of ODEs.
     fn sliding_along(&self, _surface: Surface) -> Option<&Arc<dyn Model>> {
+        None
+    }
+
+    /// The two expressions that are equal on such a surface.
+    fn sides_of(&self, _surface: Surface) -> Option<[Bounds; 2]> {
         None
     }
 

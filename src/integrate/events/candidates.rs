@@ -36,6 +36,11 @@ impl Candidates {
         [0, 1, 2].map(|direction| self.coordinates[direction][cell])
     }
 
+    /// That of one unknown over the last step; zero after a start.
+    pub fn last_slope(&self, unknown: usize) -> f64 {
+        self.last_slopes.get(unknown).copied().unwrap_or(0.0)
+    }
+
     pub fn forget(&mut self) {
         self.last_slopes.clear();
     }

@@ -3,7 +3,8 @@
 //! 1. No step passes two changes of the switches in one cell. So a narrow feature or a graze is never stepped over.
 //! 2. An event is located, and the method starts anew behind it. Events are the jumps on a small
 //!    grid, and the kinks of a system of ODEs. On a larger grid a front crosses a switch in some cell
-//!    at every step. There a jump is an event only if it matters to that step's error.
+//!    at every step. There a jump is an event only if it matters to that step's error. The same
+//!    holds while the solution chatters: it crosses a jump again and again, and cannot slide along it.
 //!
 //! A step that holds an event has used both sides' formulas, so its interpolant is poor. Steps
 //! therefore close in from the near side, and the last one's polynomial is continued over the
@@ -15,6 +16,7 @@ mod scan;
 mod sliding;
 
 use super::monitor::{Decision, Monitor, StepView};
+use super::stops::Stops;
 use crate::base::error::RunFailure;
 use crate::formula::{Interval, Switch, SwitchKind};
 use crate::linear::combine::add_scaled;
@@ -41,6 +43,8 @@ const CONTINUATION_ERROR: f64 = 0.1;
 const AT_THE_START: f64 = 1e-9;
 /// A species that moves by fewer roundings than this has no path to speak of: its polynomial is mostly noise.
 const ROUNDINGS: f64 = 1e3;
+/// A solution chatters once so many events in a row have moved it by less than the tolerance.
+const CHATTER: usize = 10;
 
 pub struct Events<'a> {
     problem: &'a Problem,
@@ -48,6 +52,9 @@ pub struct Events<'a> {
     candidates: Candidates,
     samples: Samples,
     sliding: Sliding,
+    /// The state at an event, and the events since then that lay within the tolerance of it.
+    event_state: Vec<f64>,
+    idle_events: usize,
     scratch: Vec<Interval>,
 }
 
@@ -70,12 +77,30 @@ impl<'a> Events<'a> {
             candidates: Candidates::new(&problem.grid.centres()),
             samples,
             sliding,
+            event_state: vec![f64::NAN; problem.size()],
+            idle_events: 0,
             scratch,
         }
     }
 
     fn is_ode(&self) -> bool {
         self.problem.grid.dimensions() == 0
+    }
+
+    fn locates_every_jump(&self) -> bool {
+        self.problem.grid.cells() <= SMALL_GRID && self.idle_events < CHATTER
+    }
+
+    fn count_event(&mut self, t: f64, u: &[f64]) {
+        let mut moved = u.to_vec();
+        add_scaled(&mut moved, -1.0, &self.event_state);
+        if moved[0].is_finite() && self.tolerance.norm(&moved, u) <= 1.0 {
+            self.idle_events += 1;
+        } else {
+            self.event_state.copy_from_slice(u);
+            self.idle_events = 0;
+        }
+        tracing::debug!(t, chatters = self.idle_events >= CHATTER, "the method starts anew behind an event");
     }
 
     /// The error that is allowed in a species with this value.
@@ -95,7 +120,7 @@ impl<'a> Events<'a> {
         let paths: Vec<Path> =
             (0..self.problem.species.len()).map(|k| self.samples.path(k * cells + cell)).collect();
         let moves = |switch: &&Switch| {
-            let is_exact = cells <= SMALL_GRID && switch.kind != SwitchKind::Kink;
+            let is_exact = self.locates_every_jump() && switch.kind != SwitchKind::Kink;
             let moves = |&species: &usize| {
                 let (range, size) = (paths[species].range([0.0, 1.0]), paths[species].end.abs());
                 let noise =
@@ -201,13 +226,14 @@ impl<'a> Events<'a> {
         let reach = REACH.min((view.horizon - step.end) / step.dt);
         let cells = self.candidates.cells(switches, step, step.end + reach * step.dt, [start, view.end()]);
         if cells.is_empty() {
+            self.idle_events = 0;
             return Ok(Decision::Accept);
         }
         self.samples.take(run, view)?;
         let mut found = self.find(switches, step, &cells, reach);
         for event in [&mut found.inside, &mut found.ahead] {
             if let Some(moment) = *event
-                && self.problem.grid.cells() > SMALL_GRID
+                && !self.locates_every_jump()
                 && self.effect(run, step, moment)? <= UNSEEN_JUMP
             {
                 *event = None;
@@ -229,8 +255,15 @@ impl<'a> Events<'a> {
 
 impl<'a> Monitor<'a> for Events<'a> {
     fn prepare(&mut self, run: &mut Run<'a>, t: f64, u: &[f64]) -> Result<(), RunFailure> {
+        if self.is_ode() && !self.problem.model.switches().is_empty() {
+            let t = Stops::new(self.problem, &[]).clear_of_jumps(t);
+            let moment = 2.0 * ROUNDINGS * f64::EPSILON * t.abs();
+            let room = |k: usize| self.allowed(k, u[k]) + moment * self.candidates.last_slope(k).abs();
+            let room: Vec<f64> = (0..u.len()).map(room).chain([moment]).collect();
+            run.follow(self.sliding.model(self.problem, t, u, &room), t, u)?;
+        }
         self.candidates.forget();
-        if self.is_ode() { run.follow(self.sliding.model(self.problem, t, u), t, u) } else { Ok(()) }
+        Ok(())
     }
 
     fn needs_start(&self, _step: Step) -> bool {
@@ -240,11 +273,15 @@ impl<'a> Monitor<'a> for Events<'a> {
     fn check(&mut self, run: &mut Run<'a>, view: &mut StepView) -> Result<Decision, RunFailure> {
         let switches = run.model.switches();
         let decision = self.decide(run, view, switches)?;
+        let watched = if self.locates_every_jump() { switches } else { run.model.sliding_conditions() };
         // However a jump came to be crossed, the solution may slide from there on.
-        let is_crossed = self.is_ode()
-            && !matches!(decision, Decision::Reject { .. })
-            && self.note_crossed(switches, view);
-        Ok(if is_crossed { Decision::Restart } else { decision })
+        let is_crossed =
+            self.is_ode() && !matches!(decision, Decision::Reject { .. }) && self.note_crossed(watched, view);
+        if is_crossed || matches!(decision, Decision::Restart) {
+            self.count_event(view.step.end, view.end());
+            return Ok(Decision::Restart);
+        }
+        Ok(decision)
     }
 
     fn observe(&mut self, _run: &mut Run<'a>, view: &mut StepView) -> Result<(), RunFailure> {

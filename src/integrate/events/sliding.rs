@@ -21,6 +21,24 @@ pub fn states_near(switch: &Switch, t: f64, u: &[f64], share: f64) -> Interval {
     switch.state.over(variable, &mut Vec::new())
 }
 
+/// Whether `(t, u)` lies on a surface, if each species is known only to within its `room`, and then time.
+///
+/// The surface may itself jump, as a set point does. So of the changes to either side, the smaller counts.
+fn lies_on(model: &dyn Model, surface: Surface, t: f64, u: &[f64], room: &[f64]) -> bool {
+    let Some(sides) = model.sides_of(surface) else { return false };
+    let gap = |moved: usize, by: f64| {
+        let variable = |index: usize| {
+            let value = index.checked_sub(FIRST_SPECIES).map_or(if index == T { t } else { 0.0 }, |k| u[k]);
+            Interval::point(if index == moved { value + by } else { value })
+        };
+        sides[0].over(variable, &mut Vec::new()).low - sides[1].over(variable, &mut Vec::new()).low
+    };
+    let here = gap(T, 0.0);
+    let change =
+        |(index, &by): (usize, &f64)| (gap(index, by) - here).abs().min((gap(index, -by) - here).abs());
+    here.abs() <= (FIRST_SPECIES..FIRST_SPECIES + u.len()).chain([T]).zip(room).map(change).sum()
+}
+
 #[derive(Default)]
 pub struct Sliding {
     /// In the order in which they were met.
@@ -30,8 +48,8 @@ pub struct Sliding {
 }
 
 impl Sliding {
-    /// The equations that hold from `(t, u)` on.
-    pub fn model<'a>(&mut self, problem: &'a Problem, t: f64, u: &[f64]) -> &'a Arc<dyn Model> {
+    /// The equations that hold from `(t, u)` on. `room` is the uncertainty of each species, and then of time.
+    pub fn model<'a>(&mut self, problem: &'a Problem, t: f64, u: &[f64], room: &[f64]) -> &'a Arc<dyn Model> {
         let along = |surfaces: &[Surface]| {
             surfaces.iter().try_fold(&problem.model, |model, &surface| model.sliding_along(surface))
         };
@@ -41,9 +59,11 @@ impl Sliding {
                 .iter()
                 .all(|it| states_near(it, t, u, 0.0).low == 1.0)
         };
+        let is_on = |surface: Surface| lies_on(&*problem.model, surface, t, u, room);
         let mut touched = std::mem::take(&mut self.crossed);
         while let Some(model) = along(&self.surfaces)
-            && let Some(index) = (0..self.surfaces.len()).find(|&index| !attracts(&**model, index))
+            && let Some(index) = (0..self.surfaces.len())
+                .find(|&index| !is_on(self.surfaces[index]) || !attracts(&**model, index))
         {
             debug!(t, "the solution leaves a jump that it slid along");
             self.surfaces.remove(index);
@@ -54,7 +74,8 @@ impl Sliding {
         }));
         for surface in touched {
             let extended = [&self.surfaces[..], &[surface]].concat();
-            if along(&extended).is_some_and(|model| attracts(&**model, self.surfaces.len())) {
+            if is_on(surface) && along(&extended).is_some_and(|model| attracts(&**model, self.surfaces.len()))
+            {
                 debug!(t, "the solution slides along a jump");
                 self.surfaces = extended;
             }

@@ -88,6 +88,28 @@ fn a_solution_slides_along_a_jump_and_leaves_it_again() {
 }
 
 #[test]
+fn a_solution_slides_only_along_a_surface_that_it_lies_on() {
+    for (t_end, rate, expected) in [
+        (1.2, "-u + 2*(u < if(t <= 1, 1, 1.5))", 2.0 - (-0.2f64).exp()),
+        (1.2, "-u + 2*(u < if(clock < 1, 1, 1.5))", 2.0 - (-0.2f64).exp()),
+        (3.3, "-sign(u - 5*sign(sin(pi*t)))", 0.7),
+        (2.2, "-2*sign(u - mod(t, 1))", 0.6),
+    ] {
+        let clock = "species.clock = { initial = 0, explicit = '1' }";
+        let problem = format!("t_end = {t_end}\nspecies.u = {{ initial = 0, explicit = '{rate}' }}\n{clock}");
+        assert_ends(&problem, 0, expected, 100.0);
+    }
+}
+
+#[test]
+fn a_solution_that_chatters_reaches_the_final_time() {
+    let problem = typed("name = 'p'\nt_end = 1.5\nspecies.u = { initial = 0, explicit = '1 - 2*floor(u)' }");
+    let mut options = RunOptions::tolerances(1e-4, 1e-4);
+    options.budget.attempts = 1_000_000;
+    assert!((solve(&problem, &bundled("ark4"), &options).unwrap().state[0] - 1.0).abs() < 1e-2);
+}
+
+#[test]
 fn dry_friction_stops_two_oscillators_where_their_springs_are_too_weak() {
     // Each swing takes twice the friction off the amplitude: 1.1, -0.7, 0.3, 0.1, and 1, -0.4, -0.2.
     let species = "species.p = { initial = 1.1, explicit = 'v' }\nspecies.v = { initial = 0, implicit = '-p - 0.2*sign(v)' }
