@@ -48,9 +48,14 @@ impl<'a> Agreement<'a> {
         let tightest = if better.rtol() < other.rtol() { better } else { other };
         let doubts = [better.own_error(problem), tightest.unseen(problem), Some(floor)];
         let estimate = doubts.iter().flatten().fold(distance, Distance::at_least);
-        let mut finer = all.iter().filter(|one| one.rtol() <= tightest.rtol()).flat_map(|one| &one.latest);
+        let vetoes = |one: &Refinement| {
+            let apart = one.latest.as_ref().map(|run| between(&run.solution.state, &taken.solution.state));
+            let own = one.change(problem).map_or(0.0, |change| change.relative());
+            one.rtol() <= tightest.rtol()
+                && apart.is_some_and(|apart| apart.relative() > CERTIFIABLE.max(own))
+        };
         let is_certified = better.can_vouch_with(other)
-            && finer.all(|run| between(&run.solution.state, &taken.solution.state).relative() <= CERTIFIABLE)
+            && !all.iter().any(vetoes)
             && pair.iter().any(|one| one.samples_finely(problem))
             && has_converged
             && estimate.relative() <= CERTIFIABLE;

@@ -226,7 +226,10 @@ impl ReferenceSearch<'_> {
     fn hopeless(&self) -> Option<SearchEnd> {
         let is_lost = |refinement: &Refinement| {
             let is_tightest = refinement.latest.as_ref().is_some_and(|run| run.level.rtol < Some(1e-12));
-            is_tightest && refinement.own_error(self.problem).is_some_and(|error| error.relative() > CHAOS)
+            // Long steps can lose a species that dips below `atol`, where short ones keep it.
+            is_tightest
+                && refinement.samples_finely(self.problem)
+                && refinement.own_error(self.problem).is_some_and(|error| error.relative() > CHAOS)
         };
         if self.controlled().any(is_lost) {
             return Some(SearchEnd::Chaos);
