@@ -171,6 +171,13 @@ fn a_faint_fast_mode_and_steep_growth_are_resolved() {
 }
 
 #[test]
+fn a_species_that_dips_low_and_grows_back_is_not_chaos() {
+    let sandbox = Sandbox::new();
+    sandbox.write("p.toml", "name = 'p'\nt_end = 2\nspecies.u = { initial = 1, implicit = '60*(t - 1)*u' }");
+    assert_reference(&sandbox, &[("u", 1.0)], 1e-9);
+}
+
+#[test]
 fn listed_stops_get_a_reference_of_their_own() {
     let sandbox = Sandbox::new();
     let species = "species.c = { initial = 0, explicit = '1' }

@@ -26,7 +26,7 @@ use std::time::{Duration, Instant};
 const SPECIES_TARGETS: [f64; 2] = [0.1 * CERTIFIABLE, 1e-12];
 /// No target is set below this share of the solution.
 const LEAST_TARGET: f64 = 6e-14;
-/// Below this relative error, two rounds in a row that do not halve it have met round-off.
+/// Below this relative error, two methods at their tightest tolerance have met round-off.
 const NEAR_ROUND_OFF: f64 = 1e-10;
 /// A target that is missed by no more than this factor is near enough.
 const NEAR_ENOUGH: f64 = 5.0;
@@ -139,8 +139,6 @@ pub fn search(problem: &Problem, goal: &Goal, observer: &dyn Observer) -> Result
 
 impl ReferenceSearch<'_> {
     fn run(&mut self, digits: Digits) -> Result<SearchEnd> {
-        // The relative errors after the last two rounds.
-        let mut earlier = [f64::INFINITY; 2];
         loop {
             self.keep_best(&self.target(digits));
             // The target follows the best state, against which the study's errors are measured.
@@ -158,10 +156,10 @@ impl ReferenceSearch<'_> {
                 return Ok(end);
             }
             let at_finest = self.refinements.iter().filter(|it| it.prospect == Prospect::AtFinest).count();
-            if error < NEAR_ROUND_OFF && (at_finest >= 2 || error > 0.5 * earlier[0]) {
+            if error < NEAR_ROUND_OFF && at_finest >= 2 {
                 return Ok(SearchEnd::Spent);
             }
-            earlier = [earlier[1], error];
+
             if self.began.elapsed().as_secs_f64() >= self.goal.budget {
                 return Ok(SearchEnd::OutOfTime);
             }

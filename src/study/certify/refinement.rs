@@ -54,7 +54,7 @@ fn escalation(problem: &Problem) -> &'static [Computation] {
         &[RADAU, IMPLICIT_BDF, IMPLICIT_ARK, IMEX_ARK, IMEX_PEER]
     } else if unsplit_factor_len(problem) <= CHEAP_FACTOR && !problem.model.abilities(Part::Whole).matrix_free
     {
-        &[RADAU, CONSTANT_BDF, IMPLICIT_BDF, IMEX_ARK, IMPLICIT_ARK, IMEX_PEER]
+        &[RADAU, CONSTANT_BDF, IMEX_ARK, IMPLICIT_BDF, IMPLICIT_ARK, IMEX_PEER]
     } else {
         &[IMEX_ARK, CONSTANT_BDF, IMEX_PEER, RADAU, IMPLICIT_BDF, IMPLICIT_ARK]
     }
