@@ -47,15 +47,14 @@ impl<'a> Agreement<'a> {
         let floor = Distance::whole(problem, &taken.solution.state).times(roundings);
         let tightest = if better.rtol() < other.rtol() { better } else { other };
         let doubts = [better.own_error(problem), tightest.unseen(problem), Some(floor)];
-        let estimate = doubts.iter().flatten().fold(distance, Distance::at_least);
-        let vetoes = |one: &Refinement| {
-            let apart = one.latest.as_ref().map(|run| between(&run.solution.state, &taken.solution.state));
+        let veto = |one: &Refinement| {
+            let apart = between(&one.latest.as_ref()?.solution.state, &taken.solution.state);
             let own = one.change(problem).map_or(0.0, |change| change.relative());
-            one.rtol() <= tightest.rtol()
-                && apart.is_some_and(|apart| apart.relative() > CERTIFIABLE.max(own))
+            (one.rtol() <= tightest.rtol() && apart.relative() > CERTIFIABLE.max(own)).then_some(apart)
         };
+        let doubts = doubts.into_iter().chain(all.iter().map(veto)).flatten();
+        let estimate = doubts.fold(distance, |estimate, doubt| estimate.at_least(&doubt));
         let is_certified = better.can_vouch_with(other)
-            && !all.iter().any(vetoes)
             && pair.iter().any(|one| one.samples_finely(problem))
             && has_converged
             && estimate.relative() <= CERTIFIABLE;

@@ -39,7 +39,7 @@ const CONTRADICTION: f64 = 10.0;
 /// A relative error that is left at the tightest tolerance, and shows chaos.
 const CHAOS: f64 = 1e-3;
 /// A tolerance for a smaller species than this would underflow.
-const VANISHED: f64 = 1e-250;
+const VANISHED: f64 = 1e-280;
 /// A search that has run for so many seconds tells of each round.
 const QUIET_SECONDS: f64 = 3.0;
 
@@ -108,6 +108,8 @@ struct ReferenceSearch<'a> {
     certified: Option<(Reference, Distance)>,
     /// Each failure under step-size control, with its refinement.
     failures: Vec<(usize, RunFailure)>,
+    /// Whether a species that does not start at zero is held to the relative tolerance, however small it gets.
+    follows_dips: bool,
     /// The solves and evaluations of the last round, times the unknowns.
     work: f64,
     began: Instant,
@@ -116,18 +118,28 @@ struct ReferenceSearch<'a> {
 /// A certified reference, or else the best that there is, with the cause in its info.
 pub fn search(problem: &Problem, goal: &Goal, observer: &dyn Observer) -> Result<Reference> {
     let refinements =
-        Refinement::all(problem, goal.first_steps, if goal.is_second_opinion { 1.13 } else { 1.0 });
+        || Refinement::all(problem, goal.first_steps, if goal.is_second_opinion { 1.13 } else { 1.0 });
     let mut search = ReferenceSearch {
         problem,
         goal,
         observer,
-        refinements,
+        refinements: refinements(),
         certified: None,
         failures: Vec::new(),
+        follows_dips: false,
         work: 0.0,
         began: Instant::now(),
     };
     let mut end = search.run(Digits::Needed)?;
+    if matches!(end, SearchEnd::Chaos) {
+        tracing::debug!("a species may have dipped below its atol: the search begins anew without one");
+        let first = std::mem::replace(&mut search.refinements, refinements());
+        search.follows_dips = true;
+        match search.run(Digits::Needed)? {
+            second if search.certified.is_some() => end = second,
+            _ => search.refinements = first,
+        }
+    }
     if goal.seeks_round_off && matches!(end, SearchEnd::Satisfied) {
         end = search.run(Digits::ToRoundOff)?;
     }
@@ -168,7 +180,7 @@ impl ReferenceSearch<'_> {
             else {
                 return Ok(SearchEnd::Spent);
             };
-            self.carry_out(&runs)?;
+            self.carry_out(&runs, is_optional)?;
         }
     }
 
@@ -224,10 +236,7 @@ impl ReferenceSearch<'_> {
     fn hopeless(&self) -> Option<SearchEnd> {
         let is_lost = |refinement: &Refinement| {
             let is_tightest = refinement.latest.as_ref().is_some_and(|run| run.level.rtol < Some(1e-12));
-            // Long steps can lose a species that dips below `atol`, where short ones keep it.
-            is_tightest
-                && refinement.samples_finely(self.problem)
-                && refinement.own_error(self.problem).is_some_and(|error| error.relative() > CHAOS)
+            is_tightest && refinement.own_error(self.problem).is_some_and(|error| error.relative() > CHAOS)
         };
         if self.controlled().any(is_lost) {
             return Some(SearchEnd::Chaos);
@@ -273,14 +282,15 @@ impl ReferenceSearch<'_> {
         )
     }
 
-    fn carry_out(&mut self, runs: &[(usize, Level)]) -> Result<()> {
+    fn carry_out(&mut self, runs: &[(usize, Level)], is_optional: bool) -> Result<()> {
         let guessed = measure::guessed_scales(self.problem, self.goal.rough_state);
         let known = self.finest().map_or(&guessed, |run| &run.scales);
         let initial = self.problem.initial_state();
         let scale = |((&known, &guessed), initial): ((&f64, &f64), f64)| {
             let scale = if known > VANISHED { known } else { guessed };
             // A species that grows must be followed while it is still small.
-            if initial > VANISHED { scale.min(initial) } else { scale }
+            let least = if self.follows_dips { VANISHED } else { initial };
+            if initial > VANISHED { scale.min(least) } else { scale }
         };
         let initial_sizes = field_sizes(&initial, self.problem.field_len());
         let scales: Vec<f64> = known.iter().zip(&guessed).zip(initial_sizes).map(scale).collect();
@@ -294,11 +304,14 @@ impl ReferenceSearch<'_> {
         let deadline = Duration::try_from_secs_f64(self.goal.budget)
             .ok()
             .and_then(|budget| self.began.checked_add(budget));
-        let mut jobs = Vec::new();
+        let (mut jobs, pass) = (Vec::new(), (self.problem.size() + OVERHEAD) as f64);
         for (&(index, level), problem) in runs.iter().zip(&problems) {
             let refinement = &self.refinements[index];
             let mut options = refinement.options(problem, level);
             options.budget.deadline = deadline;
+            if is_optional {
+                options.budget.attempts = options.budget.attempts.min((CHEAP_WORK / pass / 2.0) as u64);
+            }
             jobs.push(Job::new(problem, &refinement.method, &options)?);
         }
         self.announce(runs);
@@ -306,7 +319,9 @@ impl ReferenceSearch<'_> {
         let counts = outcomes.iter().flatten().map(|solution| solution.counts);
         let passes: u64 =
             counts.map(|it| it.implicit_solves + it.newton_iterations + it.explicit_evaluations).sum();
-        self.work = passes as f64 * (self.problem.size() + OVERHEAD) as f64;
+        let is_cut_short =
+            |outcome: &job::Outcome| outcome.as_ref().is_err_and(|it| it.cause == FailureCause::Interrupted);
+        self.work = if outcomes.iter().any(is_cut_short) { f64::INFINITY } else { passes as f64 * pass };
         for (&(index, level), outcome) in runs.iter().zip(outcomes) {
             let refinement = &mut self.refinements[index];
             let failure =
