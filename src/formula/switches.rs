@@ -72,8 +72,9 @@ pub fn switches(graph: &mut Graph, formulas: &[Expr]) -> Vec<Switch> {
             }
             Node::Unary(Abs, a) => add(graph.less(a, zero), SwitchKind::Kink),
             Node::Binary(Min | Max, a, b) => add(graph.less(a, b), SwitchKind::Kink),
-            // The exponential of a straight line, as in a diode, only rises or only falls.
-            Node::Unary(Exp, a) if graph.is_affine(a, |_| true) => {}
+            // The exponential of a linear function of the species, as in a diode, has no bell or sigmoid in them.
+            Node::Unary(Exp, a)
+                if graph.uses(a, |k| k >= FIRST_SPECIES) && graph.is_affine(a, |k| k != T) => {}
             // A bell or a sigmoid does most of what it does while its argument lies between -1 and 1.
             Node::Unary(Tanh | Sech | Cosh | Erf | Erfc | Atan | Exp, a) => {
                 for level in [-1.0, 1.0].map(|level| graph.number(level)) {

@@ -19,6 +19,12 @@ use crate::operator::Tolerance;
 /// Below this a rounding error would underflow.
 const TINY: f64 = f64::MIN_POSITIVE / f64::EPSILON;
 
+/// The largest magnitude, or NaN. Magnitudes order as their bits do, and those vectorise.
+#[inline(always)]
+fn largest(values: impl Iterator<Item = f64>) -> f64 {
+    f64::from_bits(values.map(|value| value.abs().to_bits()).fold(0, u64::max))
+}
+
 /// An iterate `w`, its residual, the correction that follows from it, and the residual before.
 #[derive(Clone, Copy)]
 pub struct Iterate<'a> {
@@ -201,24 +207,20 @@ impl Convergence {
     #[inline(always)]
     fn measure(&mut self, field: usize, Iterate { w, residual, correction, .. }: Iterate) -> Option<bool> {
         let species = &mut self.species[field];
-        // Magnitudes order as their bits do, and those vectorise.
-        let bits = |value: f64| value.abs().to_bits();
-        let (mut now, mut scale) = (0, bits(species.start));
-        for (&w, &correction) in w.iter().zip(correction) {
-            (now, scale) = (now.max(bits(correction)), scale.max(bits(w)).max(bits(w + correction)));
-        }
-        let (now, scale) = (f64::from_bits(now), f64::from_bits(scale));
+        let now = largest(correction.iter().copied());
+        let larger = |a: f64, b: f64| if a > b { a } else { b };
+        let sizes = w.iter().zip(correction).map(|(w, correction)| larger(w.abs(), (w + correction).abs()));
+        let scale = larger(species.start, largest(sizes));
         species.allowed = (species.atol + self.normwise_rtol * scale).max(f64::EPSILON * scale + TINY);
-        let (mut excess, mut residual_is_small) = (0, true);
+        // At the rate 1/2 the error is `|d|` itself. That also serves where there is no earlier correction.
+        let rate = larger(0.5f64.min(now / species.now), self.least_rate);
+        let (mut error_is_small, mut residual_is_small) = (true, true);
         for ((w, correction), residual) in w.iter().zip(correction).zip(residual) {
             let allowed = species.allowed + self.rtol * w.abs();
-            excess = excess.max(bits(correction / allowed));
+            error_is_small &= rate * correction.abs() <= (1.0 - rate) * allowed;
             residual_is_small &= residual.abs() <= allowed;
         }
-        let excess = f64::from_bits(excess);
-        // Without an earlier correction the rate is infinite, and only `|d|` itself can pass.
-        let rate = (now / species.now).max(self.least_rate);
-        species.progress = if excess <= 1.0 || (rate < STALL_RATE && excess * rate <= 1.0 - rate) {
+        species.progress = if error_is_small {
             Progress::Finished
         } else if now >= STALL_RATE * species.least {
             Progress::Stalled

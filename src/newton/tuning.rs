@@ -36,6 +36,9 @@ pub const MAX_CONTROLLED_ITERATIONS: usize = 2 * ITERATIONS_BEFORE_NOISE;
 pub const MAX_RADAU_ITERATIONS: usize = 30;
 /// Hairer and Wanner (ibid.) allow 7 to 10.
 pub const MAX_CONTROLLED_RADAU_ITERATIONS: usize = 10;
+/// It gives up early on corrections that grow, but only after so many iterations: in the first ones, a
+/// species that starts from zero changes by its whole size. Stiff ODEs cost up to a tenth more without.
+pub const ITERATIONS_BEFORE_DIVERGENCE: usize = 3;
 
 // When to take a new Jacobian.
 

@@ -10,7 +10,7 @@ use crate::base::simd::{LANES, Line, from_planes, to_planes, vectorized};
 use crate::linear::combine::{add_combination, field_sizes};
 use crate::newton::convergence::{Convergence, Iterate, Verdict};
 use crate::newton::jacobian_age::JacobianAge;
-use crate::newton::tuning::{MAX_CONTROLLED_RADAU_ITERATIONS, MAX_RADAU_ITERATIONS};
+use crate::newton::tuning::*;
 use crate::stage_matrix::Shifts;
 use crate::step::{Run, StageTime, Step};
 use bytemuck::{cast_slice, cast_slice_mut};
@@ -57,7 +57,11 @@ impl<'a> StageIteration<'a> {
     }
 
     fn times(&self, step: Step) -> Line {
-        Line(self.tableau.nodes.0.map(|node| if node == 1.0 { step.end } else { step.t + node * step.dt }))
+        let mut times = self.tableau.nodes;
+        for time in &mut times.0 {
+            *time = if *time == 1.0 { step.end } else { step.t + *time * step.dt };
+        }
+        times
     }
 
     fn shifts(&self, dt: f64) -> Shifts {
@@ -103,7 +107,7 @@ impl<'a> StageIteration<'a> {
     /// step that fails is made shorter, or goes to `collocation.rs`.
     pub fn converge(&mut self, run: &mut Run, step: Step, u: &[f64]) -> Result<(), StageError> {
         self.convergence.begin(run.tolerance, field_sizes(u, self.field_len));
-        for _ in 0..run.tolerance.map_or(MAX_RADAU_ITERATIONS, |_| MAX_CONTROLLED_RADAU_ITERATIONS) {
+        for count in 0..run.tolerance.map_or(MAX_RADAU_ITERATIONS, |_| MAX_CONTROLLED_RADAU_ITERATIONS) {
             std::mem::swap(&mut self.residuals, &mut self.last_residuals);
             self.correct(run, step, u)?;
             let Self { tableau, stages, residuals, corrections, last_residuals, increments, .. } = self;
@@ -115,6 +119,11 @@ impl<'a> StageIteration<'a> {
                     return Ok(());
                 }
                 Verdict::ConvergedIfJacobianHolds => return self.test_jacobian(run, step, u),
+                Verdict::Unfinished { rate, length }
+                    if rate > 1.0 && length > FORMULA_NOISE && count >= ITERATIONS_BEFORE_DIVERGENCE =>
+                {
+                    break;
+                }
                 Verdict::Unfinished { rate, .. } => self.age.after_correction(rate),
                 Verdict::NotFinite => break,
             }
@@ -183,9 +192,15 @@ impl<'a> StageIteration<'a> {
     }
 }
 
-fn iterate(lines: [&[Line]; 4]) -> Iterate<'_> {
-    let [w, residual, correction, last_residual] = lines.map(cast_slice);
-    Iterate { w, residual, correction, last_residual }
+#[inline(always)]
+fn iterate([w, residual, correction, last_residual]: [&[Line]; 4]) -> Iterate<'_> {
+    let flat = cast_slice;
+    Iterate {
+        w: flat(w),
+        residual: flat(residual),
+        correction: flat(correction),
+        last_residual: flat(last_residual),
+    }
 }
 
 /// `|Y| + g |J| |Y| + sum of |Z|`, which bounds the rounding of each residual: `A^-1 Z` mixes all stages.
