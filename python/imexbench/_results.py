@@ -15,7 +15,7 @@ class Results:
 
     def __init__(self, view: dict[str, Any], remark: str = "") -> None:
         self._json, self._csv = view["json"], view["csv"]
-        self._text = view["text"] + remark
+        self._text: str = view["text"] + remark
         self._html = view["html"] + f"<p>{html.escape(remark)}</p>" * bool(remark)
         document = json.loads(self._json)
         self.runs: list[dict[str, Any]] = document["runs"]

@@ -38,8 +38,8 @@ pub fn solve_in_place<T: Scalar>(a: &mut [T], b: &mut [T]) -> f64 {
         a[k * n + k] = a[k * n + k].recip();
         for i in k + 1..n {
             let factor = a[i * n + k] * a[k * n + k];
-            (k + 1..n).for_each(|j| a[i * n + j] = a[i * n + j] - factor * a[k * n + j]);
-            b[i] = b[i] - factor * b[k];
+            (k + 1..n).for_each(|j| a[i * n + j] -= factor * a[k * n + j]);
+            b[i] -= factor * b[k];
         }
     }
     for k in (0..n).rev() {
