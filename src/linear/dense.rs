@@ -3,7 +3,7 @@
 use super::band::Scalar;
 use crate::base::max_abs;
 use faer::Mat;
-use faer::linalg::solvers::{DenseSolveCore, Solve};
+use faer::linalg::solvers::DenseSolveCore;
 use ndarray::{Array1, Array2};
 use num_complex::Complex64;
 
@@ -35,24 +35,30 @@ pub fn solve_in_place<T: Scalar>(a: &mut [T], b: &mut [T]) -> f64 {
             return 0.0;
         }
         sign *= a[k * n + k].re().signum();
-        a[k * n + k] = a[k * n + k].recip();
         for i in k + 1..n {
-            let factor = a[i * n + k] * a[k * n + k];
+            let factor = a[i * n + k] / a[k * n + k];
             (k + 1..n).for_each(|j| a[i * n + j] -= factor * a[k * n + j]);
             b[i] -= factor * b[k];
         }
     }
     for k in (0..n).rev() {
-        b[k] = (k + 1..n).fold(b[k], |rest, j| rest - a[k * n + j] * b[j]) * a[k * n + k];
+        let known = (k + 1..n).fold(T::zero(), |sum, j| sum + a[k * n + j] * b[j]);
+        b[k] = (b[k] - known) / a[k * n + k];
     }
     sign
 }
 
-/// `b a^-1`; not finite if `a` is singular.
+/// `b a^-1`; NaN if `a` is singular. Plain elimination gives methods the same coefficients on every processor.
 pub fn right_divide(b: &Matrix, a: &Matrix) -> Matrix {
-    let transposed = |m: &Matrix| Mat::from_fn(m.ncols(), m.nrows(), |i, j| m[(j, i)]);
-    let quotient = transposed(a).partial_piv_lu().solve(transposed(b));
-    Matrix::from_shape_fn(b.dim(), |(i, j)| quotient[(j, i)])
+    let mut quotient = b.to_owned();
+    for mut row in quotient.rows_mut() {
+        let (mut transposed, mut x) = (Vec::from_iter(a.t().iter().copied()), row.to_vec());
+        if solve_in_place(&mut transposed, &mut x) == 0.0 {
+            x.fill(f64::NAN);
+        }
+        row.assign(&Vector::from(x));
+    }
+    quotient
 }
 
 pub fn inverse(a: &Matrix) -> Matrix {
