@@ -50,6 +50,8 @@ pub struct FormulaModel {
     switches: Vec<Switch>,
     /// Positive for as long as the solution slides along the surfaces that these equations were made for.
     conditions: Vec<Expr>,
+    /// Those surfaces. They are no longer in the equations, but may jump away.
+    surfaces: Vec<Surface>,
     /// By switch, once a run has met its surface.
     sliding: Vec<OnceLock<Option<Arc<dyn Model>>>>,
     has_kinks: bool,
@@ -106,7 +108,7 @@ fn vanishes_with_the_state(graph: &mut Graph, expr: Expr) -> bool {
 
 impl FormulaModel {
     pub fn new(graph: Graph, pde: Pde, setting: LinearSolver) -> Result<Self, Refusal> {
-        Self::with_conditions(graph, pde, setting, Vec::new())
+        Self::with_conditions(graph, pde, setting, Vec::new(), Vec::new())
     }
 
     fn with_conditions(
@@ -114,6 +116,7 @@ impl FormulaModel {
         pde: Pde,
         setting: LinearSolver,
         conditions: Vec<Expr>,
+        surfaces: Vec<Surface>,
     ) -> Result<Self, Refusal> {
         check_conditions(&mut graph, &pde)?;
         let mut build = |part: Part, kernels: Kernels| Discretisation::new(&mut graph, &pde, part, kernels);
@@ -136,7 +139,8 @@ impl FormulaModel {
         let uses_time = formulas.iter().any(|&expr| graph.uses(expr, |variable| variable == T));
         let time_features = TimeFeatures::new(&mut graph, &formulas);
         let inside: Vec<Expr> = pde.species.iter().flat_map(|one| [one.explicit, one.implicit]).collect();
-        let mut switches = switches(&mut graph, &[&inside[..], &conditions].concat());
+        let mut switches =
+            switches(&mut graph, &[&inside[..], &conditions, surfaces.as_flattened()].concat());
         for &condition in &conditions {
             let zero = graph.number(0.0);
             let holds = graph.less(zero, condition);
@@ -159,6 +163,7 @@ impl FormulaModel {
             sliding: switches.iter().map(|_| OnceLock::new()).collect(),
             switches,
             conditions,
+            surfaces,
             has_kinks,
             uses_time,
             time_slopes: Default::default(),
@@ -346,7 +351,9 @@ impl Model for FormulaModel {
             let (mut graph, mut pde, mut conditions) =
                 (self.graph.clone(), self.pde.clone(), self.conditions.clone());
             slide(&mut graph, &mut pde, surface, &mut conditions);
-            Some(Arc::new(Self::with_conditions(graph, pde, LinearSolver::default(), conditions).ok()?) as _)
+            let surfaces = [&self.surfaces[..], &[surface]].concat();
+            let model = Self::with_conditions(graph, pde, LinearSolver::default(), conditions, surfaces);
+            Some(Arc::new(model.ok()?) as _)
         };
         self.sliding[index].get_or_init(build).as_ref()
     }
