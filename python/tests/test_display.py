@@ -55,11 +55,11 @@ def test_every_kind_of_figure_is_drawn_and_saved():
         several.plot(pyplot.gca())
 
 
-def test_an_input_is_never_overwritten(results):
+def test_a_file_that_was_read_earlier_can_be_saved_again():
     ib.Method("bdf2").save("method.json")
     ib.Method("method.json")
-    with pytest.raises(ib.FileError, match="also an input"):
-        results.save("method.json")
+    ib.Method("bdf3").save("method.json")
+    assert ib.Method("method.json").order == 3
 
 
 def test_a_missing_package_is_named(results, monkeypatch):
