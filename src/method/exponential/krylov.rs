@@ -187,6 +187,7 @@ impl RationalKrylov {
         shift: f64,
         length: usize,
     ) -> Result<bool, StageError> {
+        // A new vector that orthogonalising leaves at a few roundings of its length is noise.
         const BREAKDOWN: f64 = 1e-15;
         let (size, power_unit) = (self.inputs[0].len(), self.power_unit());
         let (known, rest) = self.basis.split_at_mut(length);

@@ -10,6 +10,7 @@ use crate::problem::Problem;
 use crate::study::applicable::LARGEST_FACTOR;
 use crate::study::job::Outcome;
 
+/// A cheap first run, yet a hundred times below the coarsest agreement that is certified.
 const FIRST_RTOL: f64 = 1e-6;
 /// Below this the error estimates are round-off.
 const LEAST_RTOL: f64 = 1e-13;
