@@ -74,7 +74,7 @@ fn wavy(len: usize) -> Aligned {
 
 fn diffusion(name: &str, m: usize, choice: Choice) {
     let axis = Axis::centred(0.0, 1.0, m);
-    let operator = Diffusion::uniform(Grid::new(&[axis; 2]), [[End::Neumann; 2]; 3], 1.0);
+    let operator = Diffusion::uniform(Grid::new(&[axis.clone(), axis]), [[End::Neumann; 2]; 3], 1.0);
     let (mut solver, mut field, cells) =
         (DiffusionSolver::new(&operator, choice), wavy(m * m), (m * m) as f64);
     solver.solve(1e-4, &mut field).unwrap();

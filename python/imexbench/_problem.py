@@ -221,6 +221,11 @@ class Problem:
         return self._core.coordinates()
 
     @property
+    def cell_volumes(self) -> Array:
+        """The volume of each cell, in the grid's shape: the weights of the norms `l1` and `l2`."""
+        return self._core.cell_volumes().reshape(self.shape)
+
+    @property
     def parameters(self) -> dict[str, float]:
         """The parameters with their values, as a new dict."""
         return dict(self._info["parameters"])

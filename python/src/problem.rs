@@ -145,6 +145,10 @@ impl Problem {
         self.inner.coordinates().into_iter().map(|points| PyArray1::from_vec(py, points)).collect()
     }
 
+    fn cell_volumes<'py>(&self, py: Python<'py>) -> Vector<'py> {
+        PyArray1::from_vec(py, self.inner.cell_volumes())
+    }
+
     fn explicit<'py>(&self, t: &Bound<'py, PyAny>, u: &Bound<'py, PyAny>) -> PyResult<Vector<'py>> {
         self.evaluate(Part::Explicit, t, u)
     }

@@ -44,7 +44,14 @@ pub fn check_conditions(graph: &mut Graph, pde: &Pde) -> Result<(), Refusal> {
 
 impl Side<'_> {
     fn check(&mut self, species: usize, condition: Boundary) -> Checked {
+        let grid = &self.pde.grid;
         match condition {
+            Boundary::Periodic if grid.geometry.radial_power(self.direction) > 0 => {
+                Err("a radius cannot be periodic".into())
+            }
+            Boundary::Flux(_) if grid.is_origin(self.direction, self.side) && !self.is_closed(species) => {
+                Err("no flux can enter, because the side has no area; write \"no-flux\"".into())
+            }
             Boundary::Periodic => Ok(()),
             Boundary::Gradient(data) if self.graph.is_zero(data) => Ok(()),
             Boundary::Value(_) | Boundary::Gradient(_) => {
@@ -171,10 +178,12 @@ impl Side<'_> {
                 .collect();
             let rest = self.without(flux, &level);
             if !self.graph.is_zero(rest) {
-                return Err("\"no-flux\" and `flux` do not hold back a drift within a derivative that has a \
-                            varying factor in front; write the term as `dx(...)`, or prescribe the `gradient` \
-                            that gives the flux, such as { gradient = \"u\" } where dx(u) - u vanishes at a high end"
-                    .into());
+                return Err(format!(
+                    "\"no-flux\" and `flux` do not hold back a drift within a derivative that has a \
+                            varying factor in front; write the term as `{}`, or prescribe the `gradient` \
+                            that gives the flux, such as {{ gradient = \"u\" }} where dx(u) - u vanishes at a high end",
+                    self.pde.conservative_form(self.direction)
+                ));
             }
         }
         Ok(())

@@ -23,11 +23,14 @@ pub fn ignores_boundary_data(
     [direction, side]: [usize; 2],
 ) -> bool {
     let own = &pde.species[species];
-    let (central, advection) =
-        (graph.add(own.explicit, own.implicit), graph.along(direction, own.advective[direction]));
+    let radial_power = pde.grid.geometry.radial_power(direction);
+    let (central, advection) = (
+        graph.add(own.explicit, own.implicit),
+        graph.divergence(direction, radial_power, own.advective[direction]),
+    );
     let rate = graph.subtract(central, advection);
     if graph.derivative_order(rate, |along| along == direction) != 2
-        || !graph.uses(rate, |k| k == X + direction)
+        || (radial_power == 0 && !graph.uses(rate, |k| k == X + direction))
     {
         return false;
     }
@@ -68,13 +71,11 @@ fn coefficients(graph: &mut Graph, rate: Expr, species: usize, direction: usize,
         let product = graph.multiply(inner, offset);
         graph.add(product, coefficient)
     });
-    let local =
-        graph.rewrite(rate, |graph, _, part| match (graph.as_variable(part), graph.as_derivative(part)) {
-            (Some(variable), _) if variable == FIRST_SPECIES + species => parabola,
-            (Some(variable), _) if variable >= FIRST_SPECIES => graph.number(1.0),
-            (_, Some((along, inner))) => graph.derivative(inner, X + along),
-            _ => part,
-        });
+    let local = graph.rewrite(rate, |graph, _, part| match graph.as_variable(part) {
+        Some(variable) if variable == FIRST_SPECIES + species => parabola,
+        Some(variable) if variable >= FIRST_SPECIES => graph.number(1.0),
+        _ => graph.worked_out(part),
+    });
     let at_centre = [(curvature, zero), (slope, zero), (value, level), (centre, x)].into();
     [0, 1].map(|k| {
         let coefficient = graph.derivative(local, placeholder(k));

@@ -88,7 +88,7 @@ pub struct DiffusionTerm {
 impl DiffusionTerm {
     pub fn new(graph: &Graph, pde: &Pde, plain: &PlainDiffusion) -> Self {
         let mut term = Self {
-            operator: Diffusion::new(pde.grid, pde.species[plain.species].ends(), plain.is_uniform),
+            operator: Diffusion::new(pde.grid.clone(), pde.species[plain.species].ends(), plain.is_uniform),
             coefficients: Some((plain.network.clone(), f64::NAN)),
             fields: plain.fields.clone(),
             sources: EdgeSource::all(graph, pde, plain),

@@ -42,7 +42,7 @@ impl Discretisation {
         let count = pde.species.len();
         let refusal = |species: usize| move |reason: String| Refusal { species, reason };
         let equations = SortedEquation::all(graph, pde)?;
-        let network = Network::new(pde.grid, count);
+        let network = Network::new(pde.grid.clone(), count);
         let discretisation = Self { advection: Vec::new(), diffusion: Vec::new(), reaction: None, network };
         let mut builder = Builder { graph, pde, equations: &equations, kernels, discretisation };
         let parts = if part == Part::Whole { &[Part::Explicit, Part::Implicit][..] } else { &[part] };
@@ -113,7 +113,8 @@ impl Builder<'_> {
                     let (terms, walls) =
                         (&sorted.fluxes[direction], self.walls(species, direction, Some(part)));
                     if !terms.is_empty() || walls.inflows != [None; 2] {
-                        formulas.push(self.lowering(species).divergence(direction, terms, walls)?);
+                        let power = self.pde.grid.geometry.radial_power(direction);
+                        formulas.push(self.lowering(species).divergence(direction, power, terms, walls)?);
                     }
                 }
             }
@@ -163,6 +164,7 @@ impl Builder<'_> {
             false => given_multiple(self.graph, &[Scaled { factor: one, core: flux }], unknown),
         };
         let has_kernel = self.kernels != Kernels::NetworkOnly
+            && moving.iter().all(|&direction| self.pde.grid.is_uniform_along(direction))
             && !own.sides().any(|(k, _, side)| moving.contains(&k) && matches!(side, Boundary::Gradient(_)));
         if let Some(velocity) =
             own.advective.iter().map(velocity).collect::<Option<Vec<Expr>>>().filter(|_| has_kernel)
@@ -185,6 +187,7 @@ impl Builder<'_> {
         let fluxes = &equation.part(part).fluxes[..pde.grid.dimensions()];
         if self.kernels != Kernels::Tuned
             || pde.space != Space::Central2
+            || !pde.grid.is_uniform()
             || fluxes.iter().all(Vec::is_empty)
             || boundary_sees_state(self.graph, pde, species)
         {
@@ -200,7 +203,7 @@ impl Builder<'_> {
             }
         }
         let is_uniform = !diffusivity.iter().any(|&given| self.graph.uses(given, |variable| variable != T));
-        let (mut network, mut fields) = (Network::new(pde.grid, pde.species.len()), Vec::new());
+        let (mut network, mut fields) = (Network::new(pde.grid.clone(), pde.species.len()), Vec::new());
         for (direction, &given) in diffusivity.iter().enumerate() {
             fields.push(if is_uniform {
                 network.formula(self.graph, given, [1; 3])

@@ -6,7 +6,8 @@
 
 use crate::base::bisect;
 use crate::formula::{self, Expr, Graph, Program};
-use crate::space::grid::{Grid, Points};
+use crate::linear::lines::Lines;
+use crate::space::grid::{Axis, Grid, Points};
 
 /// The layers that are told apart between two cell centres: enough for a thin membrane.
 pub const PIECES: usize = 3;
@@ -17,7 +18,8 @@ const BISECTIONS: usize = 52;
 
 #[derive(Clone)]
 pub struct Layers {
-    grid: Grid,
+    /// The axis along which layers are looked for.
+    axis: Axis,
     pub faces: Points,
     /// The direction of the flux, and whether it is periodic.
     across: usize,
@@ -36,7 +38,7 @@ impl Layers {
     pub fn new(
         graph: &mut Graph,
         coefficient: Expr,
-        grid: Grid,
+        grid: &Grid,
         [across, direction]: [usize; 2],
         wraps: bool,
     ) -> Option<Self> {
@@ -47,7 +49,7 @@ impl Layers {
             is_given && variables.contains(&(formula::X + direction)) && !graph.has_derivative(indicator)
         });
         (!indicators.is_empty()).then(|| Self {
-            grid,
+            axis: grid.axis(direction).clone(),
             faces: grid.faces(across),
             across,
             wraps,
@@ -67,12 +69,17 @@ impl Layers {
     /// Writes the share of each piece at every face, then a position within each piece.
     /// A face without a jump has one piece, at its own position.
     pub fn find(&mut self, t: f64, out: &mut [f64]) {
-        let (axis, size) = (self.grid.axis(self.direction), self.faces.size());
+        let (axis, size) = (self.axis.clone(), self.faces.size());
+        let lines = Lines::along(self.direction, self.faces.counts());
         let is_bounded = self.direction == self.across && !self.wraps;
         for face in 0..size {
             let point = self.faces.point(face);
             let own = point[self.direction];
-            let reach = [own - 0.5 * axis.width(), own + 0.5 * axis.width()];
+            let [before, after] = match self.direction == self.across {
+                true => axis.widths_beside(lines.position(face), self.wraps),
+                false => [axis.width_of(lines.position(face)); 2],
+            };
+            let reach = [own - 0.5 * before, own + 0.5 * after];
             let [low, high] =
                 if is_bounded { reach.map(|end| end.clamp(axis.start, axis.end)) } else { reach };
             let mut bounds = [high; PIECES + 1];
@@ -111,7 +118,7 @@ impl Layers {
 
     /// The same position of a periodic direction, within the domain.
     fn inside(&self, position: f64) -> f64 {
-        let axis = self.grid.axis(self.direction);
+        let axis = &self.axis;
         match position {
             _ if position < axis.start => position + (axis.end - axis.start),
             _ if position > axis.end => position - (axis.end - axis.start),
@@ -138,7 +145,7 @@ impl Layers {
     fn next_jump(&mut self, t: f64, point: [f64; 3], from: f64, to: f64) -> f64 {
         /// Both ends of a layer can lie between two cells, and may come from one comparison.
         const PROBES: usize = 8;
-        let margin = THINNEST * self.grid.axis(self.direction).width();
+        let margin = THINNEST * self.axis.width_of(self.axis.cell_at(from));
         let (start, last) = (from + margin, to - margin);
         if start >= last {
             return to;

@@ -9,7 +9,7 @@ use super::sorted::{SortedEquation, sum_of, varying_parts};
 use super::system::{Pde, sees_state};
 use crate::formula::{Expr, FIRST_SPECIES, Graph, X};
 use crate::linear::combine::{add_scaled, largest};
-use crate::space::grid::{AXIS_NAMES, Axis};
+use crate::space::grid::AXIS_NAMES;
 
 /// The ends may differ by this share of the formula's variation, as the tails of a bump do.
 const NEGLIGIBLE_JUMP: f64 = 1e-3;
@@ -65,8 +65,7 @@ fn differs_at_the_ends(graph: &mut Graph, pde: &Pde, expr: Expr, state: f64, dir
     if !varies(graph, expr) {
         return false;
     }
-    let (axis, varying) =
-        (Axis { cells: SAMPLES, offset: GENERIC, ..pde.grid.axis(direction) }, varying_parts(graph, expr));
+    let (axis, varying) = (pde.grid.axis(direction).evenly(SAMPLES, GENERIC), varying_parts(graph, expr));
     let points =
         pde.grid.centres().with(direction, [vec![axis.start], axis.points(), vec![axis.end]].concat());
     let mut samplers = Vec::new();

@@ -55,8 +55,11 @@ fn smooth(generator: &mut ChaCha8Rng, highest: [usize; 3], grid: &Grid) -> Vec<f
         let to = from.with_len(axis.cells);
         let mut summed = vec![Complex64::ZERO; to.len * to.count()];
         for (cell, wave) in (0..to.len).flat_map(|cell| (0..from.len).map(move |wave| (cell, wave))) {
-            let (sin, cos) =
-                libm::sincos(TAU * frequency(direction, wave) * (cell as f64 + 0.5) / to.len as f64);
+            let position = match axis.is_stretched() {
+                true => (axis.point(cell) - axis.start) / axis.width(),
+                false => cell as f64 + 0.5,
+            };
+            let (sin, cos) = libm::sincos(TAU * frequency(direction, wave) * position / to.len as f64);
             for line in 0..to.count() {
                 summed[to.index(line, cell)] += values[from.index(line, wave)] * Complex64::new(cos, sin);
             }

@@ -3,20 +3,23 @@
 use super::system::{Boundary, Pde, Refusal, sees_state, species_in};
 use crate::formula::{Expr, FIRST_SPECIES, Graph, Scaled, T};
 use crate::operator::Part;
+use crate::space::grid::Geometry;
 use std::collections::HashSet;
 
 pub struct SortedTerms {
     /// The terms without a derivative.
     pub pointwise: Expr,
-    /// For each direction, the terms of `f` in the conservative term `dx(f)`.
+    /// For each direction, the terms of `f` in the conservative term `dx(f)`, or along a radius `divx(f)`.
     pub fluxes: [Vec<Scaled>; 3],
-    /// The terms in which a derivative is multiplied by something that varies in space.
+    /// The terms in which a derivative is multiplied by something that varies in space, and `dx(f)` along a radius.
     pub others: Expr,
 }
 
 /// The parts of an expression that differ from point to point.
 pub fn varying_parts(graph: &Graph, expr: Expr) -> HashSet<Expr> {
-    graph.dependents(expr, |part| graph.as_variable(part).is_some_and(|variable| variable != T))
+    graph.dependents(expr, |part| {
+        graph.as_variable(part).is_some_and(|variable| variable != T) || graph.radial_power(part) > 0
+    })
 }
 
 fn differentiated_parts(graph: &Graph, expr: Expr) -> HashSet<Expr> {
@@ -26,6 +29,12 @@ fn differentiated_parts(graph: &Graph, expr: Expr) -> HashSet<Expr> {
 /// Splits a sum as far as it holds derivatives. Factors depend on time at most.
 pub fn terms_of(graph: &mut Graph, expr: Expr) -> Vec<Scaled> {
     graph.terms(expr, &differentiated_parts(graph, expr), &varying_parts(graph, expr))
+}
+
+/// The same for a flux. It is formed on the faces, where a radial divergence has no conservative form.
+pub fn terms_of_flux(graph: &mut Graph, flux: Expr) -> Vec<Scaled> {
+    let plain = graph.with_plain_derivatives(flux);
+    terms_of(graph, plain)
 }
 
 pub fn sum_of(graph: &mut Graph, terms: &[Scaled]) -> Expr {
@@ -58,18 +67,20 @@ pub fn given_multiple(graph: &mut Graph, terms: &[Scaled], unknown: Expr) -> Opt
 }
 
 impl SortedTerms {
-    pub fn new(graph: &mut Graph, expr: Expr) -> Self {
+    pub fn new(graph: &mut Graph, expr: Expr, geometry: Geometry) -> Self {
         let (mut pointwise, mut others) = (Vec::new(), Vec::new());
         let mut fluxes: [Vec<Scaled>; 3] = Default::default();
         for term in terms_of(graph, expr) {
             match graph.as_derivative(term.core) {
-                Some((direction, flux)) => {
-                    for Scaled { factor, core } in terms_of(graph, flux) {
+                Some((direction, flux))
+                    if graph.radial_power(term.core) == geometry.radial_power(direction) =>
+                {
+                    for Scaled { factor, core } in terms_of_flux(graph, flux) {
                         fluxes[direction].push(Scaled { factor: graph.multiply(term.factor, factor), core });
                     }
                 }
-                None if graph.has_derivative(term.core) => others.push(term),
-                None => pointwise.push(term),
+                _ if graph.has_derivative(term.core) => others.push(term),
+                _ => pointwise.push(term),
             }
         }
         Self { pointwise: sum_of(graph, &pointwise), fluxes, others: sum_of(graph, &others) }
@@ -94,7 +105,8 @@ impl SortedEquation {
 
     fn new(graph: &mut Graph, pde: &Pde, species: usize) -> Result<Self, String> {
         let own = &pde.species[species];
-        let [explicit, implicit] = [own.explicit, own.implicit].map(|expr| SortedTerms::new(graph, expr));
+        let [explicit, implicit] =
+            [own.explicit, own.implicit].map(|expr| SortedTerms::new(graph, expr, pde.grid.geometry));
         let mut equation =
             Self { explicit, implicit, inflow_part: [pde.advection_part; 3], only_diffuses: [true; 3] };
         for direction in 0..pde.grid.dimensions() {
@@ -113,11 +125,11 @@ impl SortedEquation {
             });
             let moves = |expr: Expr| graph.derivative_order(expr, |along| along == direction) > 0;
             if has_inflow && !is_advected && any.is_none() && (moves(own.explicit) || moves(own.implicit)) {
-                return Err(
-                    "a prescribed flux needs a term of the form `dx(...)` with no varying factor in front; \
-                            write the equation so, or prescribe the `gradient`"
-                        .into(),
-                );
+                return Err(format!(
+                    "a prescribed flux needs a term of the form `{}` with no varying factor in front; \
+                     write the equation so, or prescribe the `gradient`",
+                    pde.conservative_form(direction)
+                ));
             }
             equation.inflow_part[direction] = diffusive.or(any).unwrap_or(pde.advection_part);
         }

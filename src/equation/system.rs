@@ -145,6 +145,14 @@ impl Pde {
         self.grid.cells() * self.species.len()
     }
 
+    /// How a conservative term along a direction is typed.
+    pub fn conservative_form(&self, direction: usize) -> &'static str {
+        match self.grid.geometry.radial_power(direction) {
+            0 => ["dx(...)", "dy(...)", "dz(...)"][direction],
+            _ => "divx(...)",
+        }
+    }
+
     pub fn reconstruction(&self, species: usize) -> Reconstruction {
         Reconstruction { stencil: self.stencil, unit: self.flux_units[species] }
     }

@@ -56,7 +56,8 @@ impl Sizes<'_> {
     /// What its sources can make of a species that starts at zero, against its own decay.
     fn produced(&mut self, species: usize) -> f64 {
         let own = &self.pde.species[species];
-        let terms = [own.explicit, own.implicit].map(|expr| SortedTerms::new(self.graph, expr).pointwise);
+        let terms = [own.explicit, own.implicit]
+            .map(|expr| SortedTerms::new(self.graph, expr, self.pde.grid.geometry).pointwise);
         let rate = self.graph.sum(terms);
         let decay = self.graph.derivative(rate, FIRST_SPECIES + species);
         let [start, end] = self.pde.times;

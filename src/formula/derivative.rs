@@ -128,7 +128,7 @@ impl Graph {
             Abs => self.unary(Sign, x),
             Sign | Heaviside | Floor | Ceil => self.number(0.0),
             // A derivative in space counts as a variable of its own.
-            Dx | Dy | Dz => self.number(0.0),
+            Dx | Dy | Dz | CylindricalDivergence | SphericalDivergence => self.number(0.0),
         }
     }
 

@@ -88,7 +88,7 @@ impl Graph {
     }
 
     pub fn unary(&mut self, operation: Unary, a: Expr) -> Expr {
-        match self.value(a) {
+        match self.value(a).filter(|&x| x == 0.0 || operation.radial_power() == 0) {
             Some(x) => self.number(operation.apply(x)),
             None => self.intern(Node::Unary(operation, a)),
         }

@@ -60,7 +60,26 @@ operations!(Unary(x) {
     Dx ["dx"] => 0.0 * x,
     Dy ["dy"] => 0.0 * x,
     Dz ["dz"] => 0.0 * x,
+    // The radial part of a divergence, `dx(x^k f)/x^k`. It does not vanish for a constant.
+    CylindricalDivergence ["divx"] => 0.0 * x,
+    SphericalDivergence ["divx"] => 0.0 * x,
 });
+
+impl Unary {
+    /// The direction of a derivative in space.
+    pub fn direction(self) -> Option<usize> {
+        DERIVATIVES.iter().position(|&known| known == self).or((self.radial_power() > 0).then_some(0))
+    }
+
+    /// The `k` of a radial divergence, and zero for all else.
+    pub fn radial_power(self) -> i32 {
+        match self {
+            Self::CylindricalDivergence => 1,
+            Self::SphericalDivergence => 2,
+            _ => 0,
+        }
+    }
+}
 
 /// The derivatives along x, y and z.
 pub const DERIVATIVES: [Unary; 3] = [Unary::Dx, Unary::Dy, Unary::Dz];

@@ -23,6 +23,8 @@ pub struct Names {
     pub definitions: Vec<(String, Expr)>,
     /// How many directions there are to differentiate along.
     pub dimensions: usize,
+    /// 1 if x is the radius of a cylinder, 2 if that of a sphere, and else 0.
+    pub radial_power: i32,
     /// Names that exist but may not be used here, each with the reason.
     pub barred: Vec<(String, &'static str)>,
 }
@@ -30,7 +32,10 @@ pub struct Names {
 fn functions() -> Vec<&'static str> {
     let unary = Unary::NAMES.iter().map(|entry| entry.0);
     let binary = Binary::NAMES.iter().map(|entry| entry.0);
-    unary.chain(binary).chain(CONDITIONALS).chain(COMPOSED).filter(|name| is_valid_name(name)).collect()
+    let all = unary.chain(binary).chain(CONDITIONALS).chain(COMPOSED);
+    let mut names = Vec::from_iter(all.filter(|name| is_valid_name(name)));
+    names.dedup();
+    names
 }
 
 pub fn is_valid_name(name: &str) -> bool {
@@ -245,10 +250,18 @@ impl<'a> Parser<'a> {
         Ok(directions.iter().rev().fold(argument, |inner, &k| self.graph.unary(DERIVATIVES[k], inner)))
     }
 
+    fn divergence(&mut self, name: &str, direction: usize, flux: Expr) -> Result<Expr, String> {
+        match (direction, self.scope.radial_power) {
+            (0, power @ 1..) => Ok(self.graph.divergence(direction, power, flux)),
+            _ => self.differentiate(name, &[direction], flux),
+        }
+    }
+
     fn laplacian(&mut self, argument: Expr) -> Result<Expr, String> {
         let mut sum = self.graph.number(0.0);
         for direction in 0..self.scope.dimensions.max(1) {
-            let second = self.differentiate("lap", &[direction; 2], argument)?;
+            let slope = self.differentiate("lap", &[direction], argument)?;
+            let second = self.divergence("lap", direction, slope)?;
             sum = self.graph.binary(Binary::Add, sum, second);
         }
         Ok(sum)
@@ -260,6 +273,7 @@ impl<'a> Parser<'a> {
         match (name, derivative, arguments) {
             (_, Some(directions), &[a]) => self.differentiate(name, &directions, a),
             ("lap", _, &[a]) => self.laplacian(a),
+            ("divx", _, &[a]) => self.divergence(name, 0, a),
             ("noise", _, &[seed]) => self.graph.noise(seed, None),
             ("smooth_noise", _, &[seed, wavelength]) => self.graph.noise(seed, Some(wavelength)),
             ("square", _, &[a]) => Ok(self.join("*", a, a)),
@@ -272,7 +286,7 @@ impl<'a> Parser<'a> {
                 let (is_zero, is_positive) = (self.join("==", a, zero), self.join(">", a, zero));
                 Ok(self.graph.select(is_zero, at_zero, is_positive))
             }
-            (_, Some(_), _) | ("lap" | "noise" | "square", ..) => {
+            (_, Some(_), _) | ("lap" | "divx" | "noise" | "square", ..) => {
                 Err(miscounted(name, "one argument", arguments))
             }
             ("smooth_noise", ..) => Err(miscounted(name, "a seed and a wavelength", arguments)),

@@ -43,14 +43,59 @@ impl Graph {
         self.unary(DERIVATIVES[direction], expr)
     }
 
+    /// One direction's part of a divergence: `dx(x^k flux)/x^k` for a radial power `k`.
+    pub fn divergence(&mut self, direction: usize, radial_power: i32, flux: Expr) -> Expr {
+        match radial_power {
+            0 => self.along(direction, flux),
+            1 => self.unary(Unary::CylindricalDivergence, flux),
+            _ => self.unary(Unary::SphericalDivergence, flux),
+        }
+    }
+
+    /// The `k` of a radial divergence, and zero for all else.
+    pub fn radial_power(&self, expr: Expr) -> i32 {
+        if let Node::Unary(operation, _) = self.node(expr) { operation.radial_power() } else { 0 }
+    }
+
+    /// What a radial divergence of `f` has beside `dx(f)`: `k f/x`. Zero for all else.
+    pub fn curvature_term(&mut self, expr: Expr) -> Expr {
+        let (power, radius) = (self.radial_power(expr), self.variable(X));
+        let Some((_, flux)) = self.as_derivative(expr).filter(|_| power > 0) else { return self.number(0.0) };
+        let scaled = self.scaled(power.into(), flux);
+        self.binary(Binary::Divide, scaled, radius)
+    }
+
+    /// The same expression, with `dx(f) + k f/x` for each radial divergence outside of derivatives.
+    pub fn with_plain_derivatives(&mut self, mut expr: Expr) -> Expr {
+        while let Some(leaf) = self.leaves(expr).into_iter().find(|&leaf| self.radial_power(leaf) > 0)
+            && let Some((direction, flux)) = self.as_derivative(leaf)
+        {
+            let (slope, rest) = (self.along(direction, flux), self.curvature_term(leaf));
+            let plain = self.add(slope, rest);
+            expr = self.rewrite(expr, |graph, part, rebuilt| match graph.as_derivative(part) {
+                _ if part == leaf => plain,
+                Some(_) => part,
+                None => rebuilt,
+            });
+        }
+        expr
+    }
+
+    /// A derivative in space, if its argument has none, with each variable but the coordinate held fixed.
+    pub fn worked_out(&mut self, derivative: Expr) -> Expr {
+        let Some((direction, inner)) = self.as_derivative(derivative) else { return derivative };
+        let (slope, rest) = (self.derivative(inner, X + direction), self.curvature_term(derivative));
+        if self.is_zero(rest) { slope } else { self.add(slope, rest) }
+    }
+
     pub fn as_variable(&self, expr: Expr) -> Option<usize> {
         if let Node::Variable(index) = self.node(expr) { Some(index) } else { None }
     }
 
-    /// The direction and the argument of a derivative in space.
+    /// The direction and the argument of a derivative in space, or of a radial divergence.
     pub fn as_derivative(&self, expr: Expr) -> Option<(usize, Expr)> {
         let Node::Unary(operation, argument) = self.node(expr) else { return None };
-        Some((DERIVATIVES.iter().position(|&known| known == operation)?, argument))
+        Some((operation.direction()?, argument))
     }
 
     /// The variables of an expression, those within derivatives too.
@@ -192,7 +237,7 @@ impl Graph {
         let unknown = self.dependents(expr, |part| self.as_variable(part).is_some_and(&is_unknown));
         unknown.iter().all(|&part| match self.node(part) {
             Node::Variable(_) | Node::Binary(Binary::Add | Binary::Subtract, ..) => true,
-            Node::Unary(operation, _) => operation == Unary::Negate || DERIVATIVES.contains(&operation),
+            Node::Unary(operation, _) => operation == Unary::Negate || operation.direction().is_some(),
             Node::Binary(Binary::Multiply, a, b) => !(unknown.contains(&a) && unknown.contains(&b)),
             Node::Binary(Binary::Divide, _, known) | Node::Select(known, ..) => !unknown.contains(&known),
             _ => false,
@@ -206,7 +251,7 @@ impl Graph {
             let Some((direction, inner)) = graph.as_derivative(part) else { return part };
             let indicators = graph.jump_indicators(inner);
             is_smooth &= !indicators.iter().any(|&indicator| graph.uses(indicator, |k| k == X + direction));
-            graph.derivative(inner, X + direction)
+            graph.worked_out(part)
         });
         is_smooth.then_some(exact)
     }

@@ -59,7 +59,8 @@ const BUNDLED: &[(&str, &str)] = bundle![
     "kuramoto-sivashinsky",
     "cahn-hilliard",
     "nonlinear-schrodinger",
-    "swift-hohenberg"
+    "swift-hohenberg",
+    "battery-particle"
 ];
 
 /// The problems of Lang and Hundsdorfer's paper, in its order.

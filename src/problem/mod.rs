@@ -171,6 +171,11 @@ impl Problem {
         axes.map(|axis| axis.points()).collect()
     }
 
+    /// The volume of each cell, with x running fastest: the weights of the norms `l1` and `l2`.
+    pub fn cell_volumes(&self) -> Vec<f64> {
+        self.grid.volumes()
+    }
+
     /// The parameters with their values.
     pub fn parameters(&self) -> impl Iterator<Item = (&str, f64)> {
         self.parameters.iter().map(|(name, &value)| (name.as_str(), value))

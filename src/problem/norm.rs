@@ -37,13 +37,27 @@ impl Norm {
         let each = a.iter().zip(b).map(|(a, b)| a - b);
         let totals = (0..cells).map(|cell| (cell..a.len()).step_by(cells).map(|i| a[i] - b[i]).sum::<f64>());
         match self {
-            Norm::L1 => grid.cell_volume() * each.map(f64::abs).sum::<f64>(),
-            Norm::L2 => root_of_squares(grid.cell_volume(), each),
+            Norm::L1 => integral_of_magnitudes(grid, each),
+            Norm::L2 => match grid.cell_volume() {
+                Some(volume) => root_of_squares(volume, each),
+                None => {
+                    let roots = Vec::from_iter(grid.volumes().into_iter().map(f64::sqrt));
+                    root_of_squares(1.0, each.zip(roots.iter().cycle()).map(|(error, root)| error * root))
+                }
+            },
             Norm::Max => largest_difference(a, b),
             Norm::TotalEuclidean => root_of_squares(1.0, totals),
-            Norm::TotalL1 => grid.cell_volume() * totals.map(f64::abs).sum::<f64>(),
+            Norm::TotalL1 => integral_of_magnitudes(grid, totals),
             Norm::MeshL2 => root_of_squares(grid.axis(0).width(), each),
         }
+    }
+}
+
+/// Over one field or several.
+fn integral_of_magnitudes(grid: &Grid, values: impl Iterator<Item = f64>) -> f64 {
+    match grid.cell_volume() {
+        Some(volume) => volume * values.map(f64::abs).sum::<f64>(),
+        None => values.zip(grid.volumes().iter().cycle()).map(|(value, volume)| value.abs() * volume).sum(),
     }
 }
 

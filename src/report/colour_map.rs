@@ -3,10 +3,21 @@
 use super::axis::PlotAxis;
 use super::canvas::Point;
 use super::chart::{ChartItem, Panel};
+use crate::space::grid::Axis;
 use resvg::tiny_skia::{IntSize, Pixmap};
 
 /// Pixels per direction beyond which the values are sampled more coarsely.
 const MOST_PIXELS: usize = 1600;
+
+/// The cell that each pixel along an axis shows.
+pub fn cells_by_pixel(axis: &Axis) -> Vec<usize> {
+    /// Enough to show thin cells at the size of a panel.
+    const PIXELS: usize = 600;
+    match axis.is_stretched() {
+        true => axis.evenly(PIXELS, 0.5).points().into_iter().map(|point| axis.cell_at(point)).collect(),
+        false => (0..axis.cells).collect(),
+    }
+}
 
 /// A PNG of `level(column, row from the bottom)`, with levels from 0 to 1.
 fn picture(width: usize, height: usize, level: impl Fn(usize, usize) -> f64) -> Vec<u8> {

@@ -3,7 +3,7 @@
 
 use super::axis::PlotAxis;
 use super::chart::{Figure, Panel};
-use super::colour_map::colour_map;
+use super::colour_map::{cells_by_pixel, colour_map};
 use super::history;
 use super::style::{CYCLE, Style};
 use crate::integrate::Trace;
@@ -83,14 +83,16 @@ fn profiles(problem: &Problem, species: usize, states: &[Timed]) -> Panel {
 fn slice(problem: &Problem, species: usize, (time, field): Timed, normal: usize) -> Panel {
     let (grid, lines) = (&problem.grid, problem.grid.lines(normal));
     let layer = lines.len / 2;
-    let values: Vec<f64> = (0..lines.count()).map(|line| field[lines.index(line, layer)]).collect();
     let directions = [[1, 2], [0, 2], [0, 1]][normal];
     let [across, up] = directions.map(|k| grid.axis(k));
+    let [columns, rows] = [across, up].map(cells_by_pixel);
+    let shown = rows.iter().flat_map(|row| columns.iter().map(move |column| row * across.cells + column));
+    let values: Vec<f64> = shown.map(|line| field[lines.index(line, layer)]).collect();
     let aspect = ((up.end - up.start) / (across.end - across.start)).clamp(0.25, 2.0);
     let mut title = format!("{} at t = {time}", problem.species[species]);
     if grid.dimensions() == 3 {
         title += &format!(", {} = {:.3}", AXIS_NAMES[normal], grid.axis(normal).points()[layer]);
     }
     let axes = directions.map(|k| PlotAxis::exact(AXIS_NAMES[k], (grid.axis(k).start, grid.axis(k).end)));
-    colour_map(title, axes, (290.0, 290.0 * aspect), across.cells, &values)
+    colour_map(title, axes, (290.0, 290.0 * aspect), columns.len(), &values)
 }

@@ -2,7 +2,7 @@
 
 use super::axis::PlotAxis;
 use super::chart::Panel;
-use super::colour_map::colour_map;
+use super::colour_map::{cells_by_pixel, colour_map};
 use super::style::{BLUE, Style};
 use crate::integrate::Trace;
 use crate::problem::Problem;
@@ -65,16 +65,21 @@ pub fn curves(problem: &Problem, trace: &Trace, most: usize) -> Vec<Panel> {
 
 /// A colour map of one species over x and t, interpolated linearly between the recorded steps.
 pub fn space_time(problem: &Problem, trace: &Trace, species: usize) -> Panel {
-    let mut values = Vec::with_capacity(ROWS * trace.cells.len());
+    let x = problem.grid.axis(0);
+    let kept_for = |cell: usize| trace.cells.partition_point(|&kept| kept < cell).min(trace.cells.len() - 1);
+    let columns: Vec<usize> = match x.is_stretched() {
+        true => cells_by_pixel(x).into_iter().map(kept_for).collect(),
+        false => (0..trace.cells.len()).collect(),
+    };
+    let mut values = Vec::with_capacity(ROWS * columns.len());
     for row in 0..ROWS {
         let t = problem.t_start + problem.span() * (row as f64 + 0.5) / ROWS as f64;
         let later = trace.times.partition_point(|&time| time < t).clamp(1, trace.times.len() - 1);
         let share = (t - trace.times[later - 1]) / (trace.times[later] - trace.times[later - 1]);
-        let pairs = trace.field(later - 1, species).iter().zip(trace.field(later, species));
-        values.extend(pairs.map(|(before, after)| before + share * (after - before)));
+        let [before, after] = [later - 1, later].map(|time| trace.field(time, species));
+        values.extend(columns.iter().map(|&k| before[k] + share * (after[k] - before[k])));
     }
-    let x = problem.grid.axis(0);
     let axes =
         [PlotAxis::exact("x", (x.start, x.end)), PlotAxis::exact("t", (problem.t_start, problem.t_end))];
-    colour_map(problem.species[species].clone(), axes, (340.0, 270.0), trace.cells.len(), &values)
+    colour_map(problem.species[species].clone(), axes, (340.0, 270.0), columns.len(), &values)
 }

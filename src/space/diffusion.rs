@@ -29,7 +29,7 @@ impl Diffusion {
     pub fn new(grid: Grid, ends: Ends, is_uniform: bool) -> Self {
         let uniform = is_uniform.then_some([0.0; 3]);
         let mut operator = Self { grid, ends, uniform, faces: Default::default() };
-        for direction in 0..grid.dimensions() {
+        for direction in 0..operator.grid.dimensions() {
             let stored = operator.stored(direction);
             operator.faces[direction] = vec![0.0; stored.len * stored.count()];
         }

@@ -83,7 +83,7 @@ pub fn modal_form(operator: &Diffusion, field: usize) -> ModalOperator {
 
 impl DiffusionSolver {
     pub fn new(operator: &Diffusion, choice: Choice) -> Self {
-        let (grid, ends) = (operator.grid, operator.ends);
+        let (grid, ends) = (&operator.grid, operator.ends);
         let direction = |k: usize| Direction {
             cells: grid.axis(k).cells,
             conductance: if k < grid.dimensions() { grid.axis(k).width().powi(-2) } else { 0.0 },
@@ -247,7 +247,7 @@ mod tests {
         for cells in [2, 3, 50] {
             let grid = Grid::new(&[Axis::centred(0.0, 1.0, cells)]);
             for ends in ALL_ENDS {
-                let mut operator = Diffusion::new(grid, [ends, [Neumann; 2], [Neumann; 2]], false);
+                let mut operator = Diffusion::new(grid.clone(), [ends, [Neumann; 2], [Neumann; 2]], false);
                 operator.set_diffusivity(|_, faces| faces.copy_from_slice(&rough_field(cells + 1)));
                 assert_solves(&operator, Choice::Tridiagonal);
             }
@@ -258,8 +258,11 @@ mod tests {
     #[test]
     fn a_new_shift_never_meets_an_old_factor() {
         let line = Grid::new(&[Axis::centred(0.0, 1.0, 240)]);
-        let cases =
-            [(rectangle(20, 12), Choice::Transform), (line, Choice::Sparse), (line, Choice::Tridiagonal)];
+        let cases = [
+            (rectangle(20, 12), Choice::Transform),
+            (line.clone(), Choice::Sparse),
+            (line, Choice::Tridiagonal),
+        ];
         for (grid, choice) in cases {
             let operator = Diffusion::uniform(grid, [[Neumann; 2]; 3], 1.0);
             let mut used = DiffusionSolver::new(&operator, choice);

@@ -1,6 +1,6 @@
 //! Values beyond the end of a line, from the polynomial that fits what is known near it.
 //!
-//! Distances are in cells and point inwards from the end, so cell `k` lies at `k + 1/2`.
+//! Distances are in cells and point inwards from the end, so cell `k` of a uniform grid lies at `k + 1/2`.
 
 use crate::linear::dense::solve_in_place;
 
@@ -36,20 +36,24 @@ fn monomial_slope_at_end(power: usize) -> f64 {
 
 impl Fit {
     pub fn value_at(self, distance: f64) -> Combination {
-        self.weights(|power| monomial(power, distance))
+        self.weights(|cell| cell as f64 + 0.5, |power| monomial(power, distance))
     }
 
-    pub fn slope_at_end(self) -> Combination {
-        self.weights(monomial_slope_at_end)
+    /// The value or the slope at the end itself, from cells at the given distances.
+    pub fn at_end(self, depths: &[f64], wanted: Datum) -> Combination {
+        match wanted {
+            Datum::Slope => self.weights(|cell| depths[cell], monomial_slope_at_end),
+            _ => self.weights(|cell| depths[cell], |power| monomial(power, 0.0)),
+        }
     }
 
     /// The weights that give `wanted(p)` for each monomial `x^p`: the method of undetermined
     /// coefficients (LeVeque, Finite Difference Methods, 2007, section 1.2).
-    fn weights(self, wanted: impl Fn(usize) -> f64) -> Combination {
+    fn weights(self, depth: impl Fn(usize) -> f64, wanted: impl Fn(usize) -> f64) -> Combination {
         let n = self.conditions;
         let cells = n - usize::from(self.datum != Datum::Nothing);
         let condition = |index: usize, power: usize| match self.datum {
-            _ if index < cells => monomial(power, index as f64 + 0.5),
+            _ if index < cells => monomial(power, depth(index)),
             Datum::Slope => monomial_slope_at_end(power),
             _ => monomial(power, 0.0),
         };

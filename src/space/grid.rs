@@ -1,54 +1,55 @@
-//! Uniform grids with up to three axes. A system of ODEs has none, and one cell.
+//! Grids with up to three axes. A system of ODEs has none, and one cell.
 
+pub use super::axis::Axis;
 use crate::linear::lines::Lines;
+use std::f64::consts::TAU;
 
 pub const AXIS_NAMES: [&str; 3] = ["x", "y", "z"];
 /// The label of a grid without axes.
 pub const NO_GRID: &str = "none";
 
-#[derive(Debug, Clone, Copy, PartialEq)]
-pub struct Axis {
-    pub start: f64,
-    pub end: f64,
-    pub cells: usize,
-    /// Where in its cell an unknown sits: 0.5 at the centre, 1 at the right end.
-    pub offset: f64,
+/// What the coordinates mean. In a cylinder or a sphere x is the radius, and a cylinder's axis is y.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+pub enum Geometry {
+    #[default]
+    Cartesian,
+    Cylindrical,
+    Spherical,
 }
 
-impl Axis {
-    pub fn centred(start: f64, end: f64, cells: usize) -> Self {
-        Self { start, end, cells, offset: 0.5 }
+impl Geometry {
+    pub const ALL: [(&str, Self); 3] =
+        [("cartesian", Self::Cartesian), ("cylindrical", Self::Cylindrical), ("spherical", Self::Spherical)];
+
+    pub fn name(self) -> &'static str {
+        Self::ALL[self as usize].0
     }
 
-    pub fn width(&self) -> f64 {
-        (self.end - self.start) / self.cells as f64
+    /// The power of the coordinate with which the faces across a direction grow.
+    pub fn radial_power(self, direction: usize) -> i32 {
+        if direction == 0 { self as i32 } else { 0 }
     }
 
-    fn at(&self, position: f64) -> f64 {
-        self.start + (self.end - self.start) * position / self.cells as f64
-    }
-
-    pub fn points(&self) -> Vec<f64> {
-        (0..self.cells).map(|i| self.at(i as f64 + self.offset)).collect()
-    }
-
-    pub fn faces(&self) -> Vec<f64> {
-        (0..=self.cells).map(|i| self.at(i as f64)).collect()
+    /// The circumference of the unit circle, or the area of the unit sphere.
+    fn full_angle(self) -> f64 {
+        [1.0, TAU, 2.0 * TAU][self as usize]
     }
 }
 
 /// Fields are stored with x running fastest, then y.
-#[derive(Debug, Clone, Copy, PartialEq)]
+#[derive(Debug, Clone, PartialEq)]
 pub struct Grid {
     /// Those beyond `dimensions` have one cell of unit width.
     axes: [Axis; 3],
     dimensions: usize,
+    pub geometry: Geometry,
 }
 
 impl Grid {
     pub fn new(axes: &[Axis]) -> Self {
         let absent = Axis::centred(-0.5, 0.5, 1);
-        Self { axes: std::array::from_fn(|k| *axes.get(k).unwrap_or(&absent)), dimensions: axes.len() }
+        let all = std::array::from_fn(|k| axes.get(k).unwrap_or(&absent).clone());
+        Self { axes: all, dimensions: axes.len(), geometry: Geometry::Cartesian }
     }
 
     pub fn dimensions(&self) -> usize {
@@ -56,25 +57,51 @@ impl Grid {
     }
 
     pub fn axes(&self) -> impl Iterator<Item = Axis> + use<> {
-        self.axes.into_iter().take(self.dimensions)
+        self.axes.clone().into_iter().take(self.dimensions)
     }
 
     /// 0 for x, 1 for y, 2 for z.
-    pub fn axis(&self, direction: usize) -> Axis {
-        self.axes[direction]
+    pub fn axis(&self, direction: usize) -> &Axis {
+        &self.axes[direction]
     }
 
     /// The cells along x, y and z.
     pub fn counts(&self) -> [usize; 3] {
-        self.axes.map(|axis| axis.cells)
+        self.axes.each_ref().map(|axis| axis.cells)
     }
 
     pub fn cells(&self) -> usize {
         self.counts().iter().product()
     }
 
-    pub fn cell_volume(&self) -> f64 {
-        self.axes().map(|axis| axis.width()).product()
+    /// Whether the cells along a direction are all alike.
+    pub fn is_uniform_along(&self, direction: usize) -> bool {
+        self.geometry.radial_power(direction) == 0 && !self.axes[direction].is_stretched()
+    }
+
+    pub fn is_uniform(&self) -> bool {
+        (0..self.dimensions).all(|direction| self.is_uniform_along(direction))
+    }
+
+    /// Whether a side is the axis of a cylinder or the centre of a sphere, and so has no area.
+    pub fn is_origin(&self, direction: usize, side: usize) -> bool {
+        self.geometry.radial_power(direction) > 0 && side == 0 && self.axes[direction].start == 0.0
+    }
+
+    /// The volume that all cells have, if the grid is uniform.
+    pub fn cell_volume(&self) -> Option<f64> {
+        self.is_uniform().then(|| self.axes().map(|axis| axis.width()).product())
+    }
+
+    /// The volume of each cell. A cylinder without y has unit length.
+    pub fn volumes(&self) -> Vec<f64> {
+        self.measures().products(self.geometry.full_angle())
+    }
+
+    /// For each cell, a factor of its volume from each direction.
+    fn measures(&self) -> Points {
+        let per_axis = std::array::from_fn(|k| self.axes[k].measures(self.geometry.radial_power(k)));
+        Points { per_axis, dimensions: self.dimensions }
     }
 
     /// `(1)` for an ODE, else `(m)`, `(ny, nx)` or `(nz, ny, nx)`, as in stored files.
@@ -89,7 +116,7 @@ impl Grid {
 
     /// Where the unknowns are.
     pub fn centres(&self) -> Points {
-        Points { per_axis: self.axes.map(|axis| axis.points()), dimensions: self.dimensions }
+        Points { per_axis: self.axes.each_ref().map(Axis::points), dimensions: self.dimensions }
     }
 
     /// The faces that cross a direction.
@@ -142,6 +169,13 @@ impl Points {
     /// One coordinate of every point.
     pub fn coordinates(&self, direction: usize) -> Vec<f64> {
         (0..self.size()).map(|index| self.point(index)[direction]).collect()
+    }
+
+    /// For every point, the product of its coordinates and a factor.
+    fn products(&self, factor: f64) -> Vec<f64> {
+        let [xs, ys, zs] = &self.per_axis;
+        let rows = zs.iter().flat_map(|z| ys.iter().map(move |y| factor * y * z));
+        rows.flat_map(|row| xs.iter().map(move |x| row * x)).collect()
     }
 
     /// `"x = 0.5, y = 1, t = 2"`.

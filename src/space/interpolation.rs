@@ -6,14 +6,16 @@ use super::grid::{Axis, Grid};
 const POINTS: usize = 6;
 
 /// The nearest cells, each with its Lagrange weight.
-fn weights(axis: Axis, coordinate: f64) -> Vec<(usize, f64)> {
-    let position = (coordinate - axis.start) / axis.width() - axis.offset;
+fn weights(axis: &Axis, coordinate: f64) -> Vec<(usize, f64)> {
+    let position = (axis.unstretched(coordinate) - axis.start) / axis.width() - axis.offset;
     let count = POINTS.min(axis.cells);
     let first = ((position + 1.0 - 0.5 * count as f64).max(0.0) as usize).min(axis.cells - count);
     let cells = first..first + count;
+    let node = |cell: usize| if axis.is_stretched() { axis.point(cell) } else { cell as f64 };
+    let wanted = if axis.is_stretched() { coordinate } else { position };
     let weight = |cell: usize| {
-        let others = cells.clone().filter(|&other| other != cell).map(|other| other as f64);
-        others.map(|other| (position - other) / (cell as f64 - other)).product()
+        let others = cells.clone().filter(|&other| other != cell).map(node);
+        others.map(|other| (wanted - other) / (node(cell) - other)).product()
     };
     cells.clone().map(|cell| (cell, weight(cell))).collect()
 }

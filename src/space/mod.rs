@@ -1,6 +1,8 @@
 //! Grids and stencils.
 
 pub mod advection;
+#[allow(missing_docs, reason = "public for the benchmarks only")]
+mod axis;
 pub mod central;
 #[allow(missing_docs, reason = "public for the benchmarks only")]
 pub mod conserving_solver;

@@ -1,6 +1,7 @@
 //! Linear stencils along one direction, with their closures at the ends.
 
 use super::ghosts::{Combination, Datum, Fit};
+use super::grid::Axis;
 use crate::base::threads;
 use crate::linear::combine::{add_scaled, set_combination};
 use crate::linear::lines::Lines;
@@ -112,11 +113,9 @@ impl LineStencil {
     }
 
     /// The fitted polynomial at one end of each line: its value, or its slope along the axis.
-    pub fn at_end(input: Lines, width: f64, side: usize, fit: Fit, wanted: Datum) -> Self {
-        let (weight, fitted) = match wanted {
-            Datum::Slope => (1.0 / inward_step(side, width), fit.slope_at_end()),
-            _ => (1.0, fit.value_at(0.0)),
-        };
+    pub fn at_end(input: Lines, axis: &Axis, side: usize, fit: Fit, wanted: Datum) -> Self {
+        let (width, fitted) = (axis.width_at(side), fit.at_end(&axis.depths(side, fit.conditions), wanted));
+        let weight = if wanted == Datum::Slope { 1.0 / inward_step(side, width) } else { 1.0 };
         let mut row = StencilRow::default();
         row.add_fitted(weight, &fitted, side, input.len, datum_unit(fit, side, width));
         Self::of_row(input, row)

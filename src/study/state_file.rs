@@ -23,6 +23,13 @@ pub fn describe(problem: &Problem, kind: &str, time: f64, state: &[f64]) -> Cont
     file.set_text("version", VERSION);
     for (name, axis) in AXIS_NAMES.into_iter().zip(problem.grid.axes()) {
         file.datasets.insert(name.into(), Array::vector(axis.points()));
+        // With a hyphen, these names are no species'.
+        file.datasets
+            .extend(axis.is_stretched().then(|| (format!("{name}-faces"), Array::vector(axis.faces()))));
+    }
+    if !problem.grid.is_uniform() {
+        file.datasets
+            .insert("cell-volumes".into(), Array { shape: problem.shape(), values: problem.grid.volumes() });
     }
     add_states(&mut file, problem, "", None, &[state]);
     file

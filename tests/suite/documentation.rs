@@ -3,7 +3,7 @@
 use crate::sandbox::{Sandbox, in_repository};
 
 /// The fenced blocks of a page that are marked with a language.
-fn blocks(page: &str, language: &str) -> Vec<String> {
+pub fn blocks(page: &str, language: &str) -> Vec<String> {
     let text = std::fs::read_to_string(in_repository(page)).unwrap();
     text.split("```")
         .skip(1)

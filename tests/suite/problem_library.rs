@@ -1,6 +1,7 @@
 //! The commands that go with the library of problems.
 
 use crate::sandbox::{Sandbox, items, number};
+use std::f64::consts::PI;
 
 #[test]
 fn vary_shows_the_fall_of_an_order() {
@@ -97,4 +98,25 @@ fn a_solution_in_any_dimension_is_drawn_and_can_start_another_run() {
         let next = sandbox.json("solve runs/next.toml --method ark5 --steps 50");
         assert!(number(&next["error_against_exact"]) < 1e-8, "{domain}");
     }
+}
+
+#[test]
+fn a_stretched_sphere_is_refined_stored_and_scored_in_its_true_coordinates() {
+    let sandbox = Sandbox::new();
+    sandbox.write("ball.toml", &crate::documentation::blocks("docs/grids.md", "toml")[0]);
+    let refined = sandbox.json("refine ball.toml --grids 16,32,64");
+    assert!((number(&refined["grids"][2]["order"]) - 2.0).abs() < 0.05, "{refined}");
+    sandbox.expect(0, "solve ball.toml --method ark4 --steps 40 --output ball.h5");
+    assert!(number(&sandbox.json("score ball.toml ball.h5")["runs"][0]["error"]) < 1e-6);
+    let table = |face: fn(f64) -> f64| {
+        let centres =
+            (0..32).rev().map(|k| (face(f64::from(k) / 32.0) + face(f64::from(k + 1) / 32.0)) / 2.0);
+        let row = |x: f64| format!("{x},{}\n", (-0.1 * PI * PI).exp() * (PI * x).sin() / x);
+        format!("x,u\n{}", String::from_iter(centres.map(row)))
+    };
+    sandbox.write("exact.csv", table(|s| (2.0 * s).tanh() / 2f64.tanh()));
+    let error = number(&sandbox.json("score ball.toml exact.csv")["runs"][0]["error"]);
+    assert!((error / number(&refined["grids"][1]["error"]) - 1.0).abs() < 0.02, "{error}");
+    sandbox.write("even.csv", table(|s| s));
+    assert!(sandbox.expect(2, "score ball.toml even.csv").stderr.contains("grid point"));
 }

@@ -86,7 +86,7 @@ impl Lowering<'_> {
         }
         let numerical_flux = self.symbol(field);
         let reversed = self.graph.scaled(-1.0, numerical_flux);
-        self.difference(direction, reversed, walls)
+        self.difference(direction, self.pde.grid.geometry.radial_power(direction), reversed, walls)
     }
 
     /// The species on one side, as the ghost cells should continue them. In a system, a value holds

@@ -184,7 +184,9 @@ impl Lowering<'_> {
     fn slope_through(&mut self, species: usize, value: Expr, wall: Wall, conditions: usize) -> Expr {
         let fit = Fit { datum: Datum::Value, conditions };
         let of_cells = self.fitted(species, wall, fit, None, Datum::Slope);
-        let weight = -outwards(wall[1]) * fit.slope_at_end().datum / self.width(wall[0]);
+        let (axis, side) = (self.pde.grid.axis(wall[0]), wall[1]);
+        let weight = -outwards(side) * fit.at_end(&axis.depths(side, conditions), Datum::Slope).datum
+            / axis.width_at(side);
         let of_value = self.graph.scaled(weight, value);
         self.graph.add(of_cells, of_value)
     }

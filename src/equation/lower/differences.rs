@@ -49,8 +49,14 @@ impl Lowering<'_> {
         FluxKinds { values: sum_of(self.graph, &values), slopes, general }
     }
 
-    /// `dx` of the sum of the terms, at the cells.
-    pub fn divergence(&mut self, direction: usize, terms: &[Scaled], walls: Walls) -> Lowered<Expr> {
+    /// `dx(x^k f)/x^k` at the cells, for the sum `f` of the terms and the radial power `k`.
+    pub fn divergence(
+        &mut self,
+        direction: usize,
+        radial_power: i32,
+        terms: &[Scaled],
+        walls: Walls,
+    ) -> Lowered<Expr> {
         let kinds = self.flux_kinds(direction, terms);
         if self.pde.space.is_fourier() {
             return self.spectral_divergence(direction, kinds);
@@ -70,23 +76,32 @@ impl Lowering<'_> {
             fluxes.push(self.general_flux(direction, &kinds.general, walls)?);
         }
         let flux = self.graph.sum(fluxes);
-        self.difference(direction, flux, walls)
+        self.difference(direction, radial_power, flux, walls)
     }
 
-    /// The derivative at the cells of a numerical flux on the faces.
-    pub(super) fn difference(&mut self, direction: usize, flux: Expr, walls: Walls) -> Lowered<Expr> {
+    /// The same for a numerical flux on the faces.
+    pub(super) fn difference(
+        &mut self,
+        direction: usize,
+        radial_power: i32,
+        flux: Expr,
+        walls: Walls,
+    ) -> Lowered<Expr> {
+        let flux = self.times_area(flux, Location::Faces(direction), radial_power);
         let flux = self.store(flux, Location::Faces(direction));
         let mut data = [None; 2];
         for (side, inflow) in walls.inflows.into_iter().enumerate() {
             if let Some(inflow) = inflow {
                 let formula = self.boundary_data(inflow, direction, side)?;
+                let formula = self.times_area(formula, Location::Edge(direction, side), radial_power);
                 data[side] = self.datum(formula, direction, side);
             }
         }
         let ends = (!self.own().is_periodic(direction)).then_some(walls.outer_fluxes);
         let stencil = staggered::difference(self.face_lines(direction), self.width(direction), ends);
         let field = self.network.stencil(direction, stencil, Waves::Any, flux, data);
-        Ok(self.symbol(field))
+        let difference = self.symbol(field);
+        Ok(self.per_volume(difference, direction, radial_power))
     }
 
     pub(super) fn face_lines(&self, direction: usize) -> Lines {
@@ -205,8 +220,21 @@ impl Lowering<'_> {
         rules: &Option<[EndRule; 2]>,
     ) -> Lowered<FieldId> {
         let input = self.field(expr, Location::Cells)?;
-        let stencil = self.cell_stencil(direction, kind.weights(self.order, self.width(direction)), 1, rules);
-        Ok(self.apply(direction, stencil, input, rules))
+        let is_stretched = self.pde.grid.axis(direction).is_stretched();
+        let mut uniform = |kind: ToFaces| {
+            let stencil =
+                self.cell_stencil(direction, kind.weights(self.order, self.width(direction)), 1, rules);
+            self.apply(direction, stencil, input, rules)
+        };
+        let field = uniform(kind);
+        Ok(match kind {
+            _ if !is_stretched => field,
+            ToFaces::Slope | ToFaces::FluxOfSlope => self.true_slope(field, direction),
+            ToFaces::Value | ToFaces::FluxOfValue => {
+                let slope = uniform(ToFaces::Slope);
+                self.true_value(field, slope, direction)
+            }
+        })
     }
 
     pub(super) fn slope(

@@ -43,8 +43,13 @@ impl Lowering<'_> {
         datum: Option<FieldId>,
         wanted: Datum,
     ) -> Expr {
-        let stencil =
-            LineStencil::at_end(self.pde.grid.lines(direction), self.width(direction), side, fit, wanted);
+        let stencil = LineStencil::at_end(
+            self.pde.grid.lines(direction),
+            self.pde.grid.axis(direction),
+            side,
+            fit,
+            wanted,
+        );
         let mut data = [None; 2];
         data[side] = datum;
         let field = self.network.stencil(direction, stencil, Waves::None, field, data);
@@ -117,11 +122,11 @@ impl Lowering<'_> {
         let (kind, datum) = match self.pde.species[species].side(direction, side) {
             Some(Boundary::Outflow) => return Ok(self.graph.number(0.0)),
             Some(Boundary::Flux(_)) if species == self.own && !is_wall => {
-                return Err(
+                return Err(format!(
                     "a prescribed flux does not determine a second derivative with a varying factor in \
-                            front; write the term as `dx(...)`, or prescribe the `gradient`"
-                        .into(),
-                );
+                     front; write the term as `{}`, or prescribe the `gradient`",
+                    self.pde.conservative_form(direction)
+                ));
             }
             // Its own diffusion leaves the cells O(h^2) off the value, which would be O(h) in a slope.
             Some(Boundary::Value(_))
@@ -202,6 +207,7 @@ impl Lowering<'_> {
             return self.value_rule(expr, direction, side);
         }
         let slope = self.edge_slope_of(expr, direction, side, is_wall)?;
+        let slope = self.unstretched_slope(slope, direction, side);
         // A given slope gains one order less than a given value does. At order 2, symmetry makes up for it.
         let fit = Fit { datum: Datum::Slope, conditions: if self.order == 2 { 2 } else { 5 } };
         Ok(EndRule { fit, datum: self.datum(slope, direction, side), mirror: even })

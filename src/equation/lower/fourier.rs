@@ -32,11 +32,11 @@ impl Lowering<'_> {
         for (direction, axis) in self.pde.grid.axes().enumerate() {
             match place {
                 Location::Faces(across) if across == direction => {
-                    points = points.with(direction, Axis { offset: 0.0, ..axis }.points());
+                    points = points.with(direction, axis.evenly(axis.cells, 0.0).points());
                 }
                 Location::Fine => {
-                    points =
-                        points.with(direction, Axis { cells: (3 * axis.cells).div_ceil(2), ..axis }.points())
+                    points = points
+                        .with(direction, axis.evenly((3 * axis.cells).div_ceil(2), axis.offset).points())
                 }
                 _ => {}
             }
@@ -60,7 +60,7 @@ impl Lowering<'_> {
                     period: axis.end - axis.start,
                     input: Lines::along(direction, self.network.counts(field)),
                     outputs: to[direction].len(),
-                    shift: first_point(axis, &to[direction]) - first_point(axis, &from[direction]),
+                    shift: first_point(&axis, &to[direction]) - first_point(&axis, &from[direction]),
                     derivatives: count,
                 };
                 field = self.network.spectral(direction, rule, field);
@@ -155,6 +155,6 @@ impl Lowering<'_> {
 
 /// The distance of the first point from the start: half a spacing or none, free of the round-off
 /// that a domain far from the origin puts into the points.
-fn first_point(axis: Axis, points: &[f64]) -> f64 {
+fn first_point(axis: &Axis, points: &[f64]) -> f64 {
     if points[0] == axis.start { 0.0 } else { 0.5 * (axis.end - axis.start) / points.len() as f64 }
 }

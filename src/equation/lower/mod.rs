@@ -11,10 +11,11 @@ mod differences;
 mod diffusion;
 mod edges;
 mod fourier;
+mod metric;
 
 use super::layers::{Layers, PIECES};
 use super::network::{FieldId, Network};
-use super::sorted::{SortedEquation, terms_of};
+use super::sorted::{SortedEquation, terms_of_flux};
 use super::system::{Pde, Space, Species, sees_state, species_in};
 use crate::formula::{self, Binary, Expr, FIRST_SPECIES, Graph, Unary};
 use crate::space::grid::{AXIS_NAMES, Points};
@@ -135,7 +136,7 @@ impl<'a> Lowering<'a> {
         for leaf in self.graph.leaves(expr) {
             let formula = match (given.get(&leaf), self.graph.as_derivative(leaf)) {
                 (Some(&formula), _) => formula,
-                (None, Some((direction, inner))) => self.derivative_at(direction, inner, place)?,
+                (None, Some(parts)) => self.derivative_at(leaf, parts, place)?,
                 (None, None) => self.variable_at(leaf, place)?,
             };
             replacements.insert(leaf, formula);
@@ -188,8 +189,12 @@ impl<'a> Lowering<'a> {
         self.graph.scaled(sign, size)
     }
 
-    fn derivative_at(&mut self, direction: usize, inner: Expr, place: Location) -> Lowered<Expr> {
-        let whole = self.graph.along(direction, inner);
+    fn derivative_at(
+        &mut self,
+        whole: Expr,
+        (direction, inner): (usize, Expr),
+        place: Location,
+    ) -> Lowered<Expr> {
         if !sees_state(self.graph, inner) {
             match self.graph.with_exact_derivatives(whole) {
                 Some(exact) => return self.at_given(exact, place, &Substitutions::new()),
@@ -201,10 +206,15 @@ impl<'a> Lowering<'a> {
                 }
             }
         }
+        let radial_power = self.graph.radial_power(whole);
         match place {
             Location::Cells => {
-                let terms = terms_of(self.graph, inner);
-                self.divergence(direction, &terms, Walls::NONE)
+                let terms = terms_of_flux(self.graph, inner);
+                self.divergence(direction, radial_power, &terms, Walls::NONE)
+            }
+            _ if radial_power > 0 => {
+                let plain = self.graph.with_plain_derivatives(whole);
+                self.at(plain, place)
             }
             Location::Edge(across, side) if !self.own().is_periodic(across) => {
                 self.edge_derivative(whole, across, side)
@@ -258,7 +268,7 @@ impl<'a> Lowering<'a> {
             return self.at_given(coefficient, Location::Faces(across), given);
         };
         let wraps = self.own().is_periodic(direction);
-        let Some(layers) = Layers::new(self.graph, coefficient, self.pde.grid, [across, direction], wraps)
+        let Some(layers) = Layers::new(self.graph, coefficient, &self.pde.grid, [across, direction], wraps)
         else {
             return self.layered(coefficient, across, inner, given);
         };

@@ -21,7 +21,7 @@ pub const BUILT_IN: BuiltIn = BuiltIn {
     build: |setup| {
         let [kappa, k1, k2] = std::array::from_fn(|i| setup.values[i]);
         let relaxation = Relaxation { kappa, k1, k2 };
-        Arc::new(Adsorption { axis: setup.grid.axis(0), relaxation, newton: setup.newton })
+        Arc::new(Adsorption { axis: setup.grid.axis(0).clone(), relaxation, newton: setup.newton })
     },
 };
 
@@ -82,7 +82,7 @@ impl Relaxation {
     }
 }
 
-#[derive(Clone, Copy)]
+#[derive(Clone)]
 struct Adsorption {
     axis: Axis,
     relaxation: Relaxation,
@@ -96,8 +96,8 @@ impl Model for Adsorption {
 
     fn operator(self: Arc<Self>, part: Part) -> Box<dyn Operator> {
         match part {
-            Part::Explicit => Box::new(WenoTransport::new(self.axis)),
-            Part::Implicit => Box::new(Sorption { model: *self, iterations: 0 }),
+            Part::Explicit => Box::new(WenoTransport::new(self.axis.clone())),
+            Part::Implicit => Box::new(Sorption { model: Self::clone(&self), iterations: 0 }),
             Part::Whole => whole(self),
         }
     }
@@ -109,7 +109,7 @@ impl Model for Adsorption {
     fn time_dependence(&self, part: Part) -> TimeDependence {
         match part {
             Part::Implicit => TimeDependence::None,
-            _ => TimeDependence::Exact(Box::new(TransportChange(WenoTransport::new(self.axis)))),
+            _ => TimeDependence::Exact(Box::new(TransportChange(WenoTransport::new(self.axis.clone())))),
         }
     }
 
@@ -126,7 +126,7 @@ struct WenoTransport {
 
 impl WenoTransport {
     fn new(axis: Axis) -> Self {
-        Self { axis, padded: vec![0.0; axis.cells + 2 * GHOSTS], faces: vec![0.0; axis.cells + 1] }
+        Self { padded: vec![0.0; axis.cells + 2 * GHOSTS], faces: vec![0.0; axis.cells + 1], axis }
     }
 
     /// Fills the ghost cells around `u`, and returns the velocity.

@@ -26,11 +26,11 @@ pub const BUILT_IN: BuiltIn = BuiltIn {
     ],
     build: |setup| {
         let [alpha1, k1, k2, s1, s2] = std::array::from_fn(|i| setup.values[i]);
-        Arc::new(AdvectionReaction { axis: setup.grid.axis(0), alpha1, k1, k2, s1, s2 })
+        Arc::new(AdvectionReaction { axis: setup.grid.axis(0).clone(), alpha1, k1, k2, s1, s2 })
     },
 };
 
-#[derive(Clone, Copy)]
+#[derive(Clone)]
 struct AdvectionReaction {
     axis: Axis,
     alpha1: f64,
@@ -72,8 +72,8 @@ impl Model for AdvectionReaction {
 
     fn operator(self: Arc<Self>, part: Part) -> Box<dyn Operator> {
         match part {
-            Part::Explicit => Box::new(Transport(*self)),
-            Part::Implicit => Box::new(Exchange(*self)),
+            Part::Explicit => Box::new(Transport(Self::clone(&self))),
+            Part::Implicit => Box::new(Exchange(Self::clone(&self))),
             Part::Whole => whole(self),
         }
     }
@@ -103,7 +103,7 @@ struct Transport(AdvectionReaction);
 
 impl Operator for Transport {
     fn evaluate(&mut self, t: f64, u: &[f64], out: &mut [f64]) -> Result<(), StageError> {
-        let AdvectionReaction { axis, alpha1, s1, s2, .. } = self.0;
+        let AdvectionReaction { ref axis, alpha1, s1, s2, .. } = self.0;
         let m = axis.cells;
         let inflow = 1.0 - (12.0 * t).sin().powi(4);
         central::derivative(inflow, &u[..m], -alpha1 / axis.width(), s1, &mut out[..m]);
@@ -135,7 +135,7 @@ struct Exchange(AdvectionReaction);
 
 impl Operator for Exchange {
     fn evaluate(&mut self, _t: f64, state: &[f64], out: &mut [f64]) -> Result<(), StageError> {
-        let AdvectionReaction { axis, k1, k2, .. } = self.0;
+        let AdvectionReaction { ref axis, k1, k2, .. } = self.0;
         let ((u, v), (du, dv)) = (state.split_at(axis.cells), out.split_at_mut(axis.cells));
         vectorized!(_ => for (((du, dv), u), v) in du.iter_mut().zip(dv).zip(u).zip(v) {
             *dv = k1 * u - k2 * v;
@@ -150,7 +150,7 @@ impl Operator for Exchange {
     }
 
     fn solve(&mut self, stage: StageEquation, w: &mut [f64]) -> Result<(), StageError> {
-        let AdvectionReaction { axis, k1, k2, .. } = self.0;
+        let AdvectionReaction { ref axis, k1, k2, .. } = self.0;
         let scale = stage.shift / (1.0 + stage.shift * (k1 + k2));
         let (forward, backward) = (scale * k1, scale * k2);
         let (u, v) = w.split_at_mut(axis.cells);

@@ -33,11 +33,11 @@ pub const BUILT_IN: BuiltIn = BuiltIn {
         let [d1, d2, kappa, a, b] = std::array::from_fn(|i| setup.values[i]);
         let choice =
             if setup.linear_solver == LinearSolver::Sparse { Choice::Sparse } else { Choice::Transform };
-        Arc::new(Schnakenberg { grid: setup.grid, diffusivities: [d1, d2], kappa, a, b, choice })
+        Arc::new(Schnakenberg { grid: setup.grid.clone(), diffusivities: [d1, d2], kappa, a, b, choice })
     },
 };
 
-#[derive(Clone, Copy)]
+#[derive(Clone)]
 struct Schnakenberg {
     grid: Grid,
     diffusivities: [f64; 2],
@@ -50,7 +50,7 @@ struct Schnakenberg {
 impl Schnakenberg {
     fn diffusion(&self) -> [Diffusion; 2] {
         self.diffusivities
-            .map(|diffusivity| Diffusion::uniform(self.grid, [[End::Neumann; 2]; 3], diffusivity))
+            .map(|diffusivity| Diffusion::uniform(self.grid.clone(), [[End::Neumann; 2]; 3], diffusivity))
     }
 
     fn diffusion_matrix(&self) -> Triplets {
@@ -82,11 +82,11 @@ impl Model for Schnakenberg {
 
     fn operator(self: Arc<Self>, part: Part) -> Box<dyn Operator> {
         match part {
-            Part::Explicit => Box::new(SchnakenbergReaction(*self)),
+            Part::Explicit => Box::new(SchnakenbergReaction(Self::clone(&self))),
             Part::Implicit => {
                 let stencils = self.diffusion();
                 let solvers = stencils.each_ref().map(|stencil| DiffusionSolver::new(stencil, self.choice));
-                Box::new(SchnakenbergDiffusion { model: *self, stencils, solvers })
+                Box::new(SchnakenbergDiffusion { model: Self::clone(&self), stencils, solvers })
             }
             Part::Whole => whole(self),
         }
@@ -152,7 +152,7 @@ impl Pointwise for SchnakenbergReaction {
     }
 
     fn fork(&self) -> Box<dyn Pointwise> {
-        Box::new(Self(self.0))
+        Box::new(Self(self.0.clone()))
     }
 
     fn evaluate_block<'a>(

@@ -1,5 +1,6 @@
 //! Reads a problem given by formulas, and lowers its keys to the one form of the discretiser.
 
+use super::domain::Domain;
 use super::reader::FormulaReader;
 use super::scheme::{Scheme, SchemeTerm};
 use super::species::SpeciesKeys;
@@ -13,7 +14,7 @@ use crate::formula::{FIRST_SPECIES, Graph, Names};
 use crate::operator::Part;
 use crate::problem::ProblemOptions;
 use crate::problem::formulas::FormulaModel;
-use crate::space::grid::{AXIS_NAMES, Grid};
+use crate::space::grid::Grid;
 use std::sync::Arc;
 
 pub fn read(
@@ -23,38 +24,43 @@ pub fn read(
     options: &ProblemOptions,
 ) -> Result<Equations> {
     let domain = root.get("domain")?;
-    let intervals = domain.as_ref().map_or(Ok(Vec::new()), |domain| intervals(domain, constants))?;
+    let scheme = Scheme::read(root.get("scheme")?)?;
+    let shape =
+        domain.as_ref().map_or(Ok(Domain::default()), |table| Domain::read(table, constants, &scheme))?;
+    let intervals = &shape.intervals;
     let table = root.require("species")?;
     let fields = table.entries()?;
     if fields.is_empty() {
         return Err(table.error("expected at least one species, such as [species.u]"));
     }
     limits::check("number of species", fields.len() as u64, limits::SPECIES)?;
-    let scheme = Scheme::read(root.get("scheme")?)?;
-    let mut reader = FormulaReader::new(root, constants, &fields, intervals.len())?;
+    let scope = Names {
+        dimensions: intervals.len(),
+        radial_power: shape.geometry.radial_power(0),
+        ..constants.clone()
+    };
+    let mut reader = FormulaReader::new(root, scope, &fields)?;
     let typed: Vec<SpeciesKeys> =
         fields.iter().map(|entry| reader.species(&entry.1, &scheme)).collect::<Result<_>>()?;
     let min_cells = typed.iter().map(|one| one.min_cells(&reader.graph, &scheme)).max().unwrap_or(1);
     let grid = match &domain {
-        Some(domain) => super::grid(domain, &intervals, (min_cells, fields.len()), constants, options)?,
+        Some(domain) => shape
+            .shape(&super::grid(domain, intervals, (min_cells, fields.len()), constants, options)?, domain)?,
         None => super::no_grid(options)?,
     };
-    if let Some(domain) =
-        domain.as_ref().filter(|_| grid.axes().any(|axis| !axis.width().powi(-2).is_normal()))
-    {
-        return Err(domain.error("the mesh width is too small or too large to compute with"));
-    }
     let mut described = definition::of_equations(&reader, &typed, &fields, &scheme);
     let own_cells =
         domain.map_or(Ok(Vec::new()), |domain| super::own_cells(&domain, intervals.len(), constants))?;
     let is_on_own_grid = grid.counts().starts_with(&own_cells);
-    let published =
-        about::published(&about::PublishedContext { root, options, grid, is_on_own_grid }, &mut reader)?;
+    let published = about::published(
+        &about::PublishedContext { root, options, grid: grid.clone(), is_on_own_grid },
+        &mut reader,
+    )?;
     let mut graph = reader.graph;
     let lower = |index: usize| lower(&mut graph, &typed[index], index, &fields[index], &scheme, &grid);
     let species = (0..typed.len()).map(lower).collect::<Result<_>>()?;
     let mut pde = Pde {
-        grid,
+        grid: grid.clone(),
         times,
         species,
         space: scheme.space,
@@ -73,23 +79,11 @@ pub fn read(
         grid,
         species: names,
         definition: described,
+        shape: shape.definition(),
         discretisation: model.discretisation_version(),
         model: Arc::new(model),
         published,
     })
-}
-
-fn intervals(domain: &TomlValue, scope: &Names) -> Result<Vec<[f64; 2]>> {
-    domain.allow(&["x", "y", "z", "cells"])?;
-    let dimensions = if domain.get("z")?.is_some() { 3 } else { 1 + usize::from(domain.get("y")?.is_some()) };
-    let interval = |name: &&str| {
-        let field = domain.require(name)?;
-        match field.items().iter().map(|item| item.number(scope)).collect::<Result<Vec<_>>>()?[..] {
-            [start, end] if start < end => Ok([start, end]),
-            _ => Err(field.error("expected [start, end] with start below end")),
-        }
-    };
-    AXIS_NAMES[..dimensions].iter().map(interval).collect()
 }
 
 /// `diffusion`, `reaction`, `velocity` and `flux` become terms of the part that the scheme names.
@@ -107,7 +101,10 @@ fn lower(
     for direction in 0..grid.dimensions() {
         let slope = graph.along(direction, own);
         let diffusive = graph.multiply(typed.diffusivity(direction), slope);
-        terms.push((scheme.part_of(SchemeTerm::Diffusion), graph.along(direction, diffusive)));
+        terms.push((
+            scheme.part_of(SchemeTerm::Diffusion),
+            graph.divergence(direction, grid.geometry.radial_power(direction), diffusive),
+        ));
         let transported = graph.multiply(typed.velocity[direction], own);
         let flux = graph.add(transported, typed.flux[direction]);
         if scheme.is_upwinded() {

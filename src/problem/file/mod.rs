@@ -3,6 +3,7 @@
 mod about;
 mod checks;
 mod definition;
+mod domain;
 mod equations;
 mod hints;
 mod parameters;
@@ -26,7 +27,7 @@ use crate::formula::{self, Names};
 use crate::space::diffusion_solver::LinearSolver;
 use crate::space::grid::{Axis, Grid};
 use indexmap::IndexMap;
-use serde_json::{Value, json};
+use serde_json::{Map, Value, json};
 #[cfg(test)]
 pub use species::SIDES;
 use std::sync::Arc;
@@ -39,6 +40,8 @@ struct Equations {
     grid: Grid,
     species: Vec<String>,
     definition: Value,
+    /// The entries of the definition that tell a curved or stretched grid.
+    shape: Map<String, Value>,
     /// The latest version that changed one of its stencils. It is part of the problem's definition, so
     /// a stored reference stops matching only if its own problem's discretisation has changed.
     discretisation: u32,
@@ -88,8 +91,13 @@ pub fn parse(origin: &str, text: &str, options: &ProblemOptions) -> Result<Probl
     };
     let solver = equations.model.stage_solver();
     if options.linear_solver == LinearSolver::Transform && !solver.contains("transform") {
-        let reason = "the transform needs implicit terms that are linear and constant in space, and between \
-                      walls only second derivatives by `central2`; use `auto`";
+        let reason = match equations.grid.is_uniform() {
+            true => {
+                "the transform needs implicit terms that are linear and constant in space, and between \
+                      walls only second derivatives by `central2`; use `auto`"
+            }
+            false => "no transform applies along a radius or a stretched direction; use `auto`",
+        };
         return Err(Error::argument("linear_solver", reason));
     }
     let mut sorted = parameters.clone();
@@ -110,6 +118,7 @@ pub fn parse(origin: &str, text: &str, options: &ProblemOptions) -> Result<Probl
     if t_start != 0.0 {
         definition["t_start"] = json!(t_start);
     }
+    equations.shape.into_iter().for_each(|(key, value)| definition[key] = value);
     let stepping = hints::read(&root, &scope, &*equations.model)?;
     Ok(Problem {
         about: About { published: equations.published, ..about::words(&root)? },
@@ -281,7 +290,8 @@ fn built_in(
         return Err(Error::argument("parameters", "they make the initial state infinite or undefined"));
     }
     Ok(Equations {
-        grid,
+        grid: grid.clone(),
+        shape: Map::new(),
         species: vec!["u".into(), "v".into()],
         definition: kind.name.into(),
         discretisation: FIRST_DISCRETISATION,

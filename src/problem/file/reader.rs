@@ -27,12 +27,9 @@ fn is_species(variable: usize) -> bool {
 }
 
 impl FormulaReader {
-    pub fn new(
-        root: &TomlValue,
-        constants: &Names,
-        species: &[(&str, TomlValue)],
-        dimensions: usize,
-    ) -> Result<Self> {
+    /// `given` holds the parameters, and describes the domain.
+    pub fn new(root: &TomlValue, mut given: Names, species: &[(&str, TomlValue)]) -> Result<Self> {
+        let dimensions = given.dimensions;
         let entries = |key: &str| root.get(key)?.map_or(Ok(Vec::new()), |table| table.entries());
         let (parameters, definitions) = (entries("parameters")?, entries("definitions")?);
         limits::check("number of definitions", definitions.len() as u64, limits::PARAMETERS)?;
@@ -51,7 +48,6 @@ impl FormulaReader {
             }
             taken.push(name);
         }
-        let mut given = Names { dimensions, ..constants.clone() };
         given.variables.push(("t".into(), formula::T));
         given.variables.extend(coordinates.iter().map(|name| name.to_string()).zip(formula::X..));
         let reasons = ["the problem has no domain", "the domain has no y", "the domain has no z"];

@@ -2,6 +2,7 @@
 
 use super::*;
 use crate::formula::{self, Graph, Names};
+use crate::space::grid::Geometry;
 use crate::testing::final_state;
 
 const AXES: [&str; 3] = ["x", "y", "z"];
@@ -20,13 +21,23 @@ pub struct Case<'a> {
     pub boundaries: [&'a str; 2],
     pub scheme: &'a str,
     pub is_implicit: bool,
+    pub geometry: Geometry,
+    /// The same for each direction; empty for none.
+    pub stretch: &'a str,
+    /// Where each direction starts. Its length is 1.
+    pub start: f64,
 }
 
 impl Case<'_> {
     /// A formula with the exact solution in place of `u`, and its derivatives worked out.
     fn exactly(&self, text: &str, by_time: bool) -> String {
         let variables = ["t", "x", "y", "z"].map(String::from).into_iter().zip(0..).collect();
-        let mut scope = Names { variables, dimensions: self.dimensions, ..Names::default() };
+        let mut scope = Names {
+            variables,
+            dimensions: self.dimensions,
+            radial_power: self.geometry.radial_power(0),
+            ..Names::default()
+        };
         let mut graph = Graph::default();
         scope.definitions.push(("u".into(), graph.parse(self.exact, &scope).unwrap()));
         let expr = graph.parse(text, &scope).unwrap();
@@ -52,16 +63,22 @@ impl Case<'_> {
     pub fn problem(&self, cells: usize) -> Problem {
         let axes = &AXES[..self.dimensions];
         let (terms, flux) = (self.terms, if self.flux.is_empty() { "0" } else { self.flux });
-        let carried: String = axes.iter().map(|axis| format!(" - d{axis}({flux})")).collect();
+        let carried: String =
+            axes.iter().map(|axis| format!(" - d{axis}({flux})").replace("- dx", "- divx")).collect();
         let source =
             format!("{} - {}", self.exactly("u", true), self.exactly(&format!("{terms}{carried}"), false));
         let sides = file::SIDES.iter().zip(axes).flat_map(|(names, axis)| {
             [0, 1].map(|side| format!("{} = {}", names[side], self.boundary(axis, side)))
         });
+        let (start, end, stretch) =
+            (self.start, self.start + 1.0, if self.stretch.is_empty() { "s" } else { self.stretch });
         from_text(&format!(
-            "name = 'made'\nt_end = 0.25\ndomain = {{ {}cells = {:?} }}\nscheme = {{ {} }}\n[species.u]\nexact = '{}'\n\
+            "name = 'made'\nt_end = 0.25\ndomain = {{ {}geometry = '{}', cells = {:?} }}\nscheme = {{ {} }}\n[species.u]\nexact = '{}'\n\
              {} = '{terms}'\nflux = {:?}\nreaction = '{source}'\nboundary = {{ {} }}",
-            String::from_iter(axes.iter().map(|axis| format!("{axis} = [0, 1], "))),
+            String::from_iter(
+                axes.iter().map(|axis| format!("{axis} = [{start}, {end}], stretch.{axis} = '{stretch}', "))
+            ),
+            self.geometry.name(),
             &[cells, cells * 5 / 4, cells * 3 / 4][..self.dimensions],
             self.scheme,
             self.exact,
@@ -79,27 +96,27 @@ impl Case<'_> {
     }
 
     /// At least this order, to within 0.35.
-    fn assert_order(&self, expected: usize) {
+    pub fn assert_order(&self, expected: usize) {
         let cells = [[32, 64], [16, 32], [12, 20]][self.dimensions - 1];
         let [coarse, fine] = cells.map(|cells| self.error(cells));
         let order = (coarse / fine).ln() / (cells[1] as f64 / cells[0] as f64).ln();
-        let Self { dimensions, terms, flux, boundaries, scheme, .. } = self;
-        let case = format!("{dimensions}D {terms} {flux} {boundaries:?} {scheme}");
+        let Self { dimensions, terms, flux, boundaries, scheme, geometry, stretch, .. } = self;
+        let case = format!("{dimensions}D {terms} {flux} {boundaries:?} {scheme} {geometry:?} {stretch}");
         assert!(order > expected as f64 - 0.35, "{case}: {order:.2} ({fine:.1e})");
     }
 }
 
 const SPACES: [(&str, usize); 2] = [("space = 'central2'", 2), ("space = 'central4'", 4)];
-const WAVES: [&str; 3] = [
+pub const WAVES: [&str; 3] = [
     "2 + 0.5*sin(2*pi*x - t)",
     "2 + 0.3*sin(2*pi*x - t)*cos(2*pi*y + 1)",
     "2 + 0.1*(sin(2*pi*x - t) + cos(2*pi*y + 1) + sin(2*pi*z + t))",
 ];
-const RAMPS: [&str; 3] =
+pub const RAMPS: [&str; 3] =
     ["1 + sin(2*x + t + 0.3)", "1 + sin(2*x - y + t + 1.3)/2", "1 + sin(x - y + 1.5*z + t + 1.3)/2"];
 
 /// The sum of a formula over the directions, which `#` stands for.
-fn summed(template: &str, dimensions: usize) -> String {
+pub fn summed(template: &str, dimensions: usize) -> String {
     Vec::from_iter(AXES[..dimensions].iter().map(|axis| template.replace('#', axis))).join(" + ")
 }
 
@@ -120,8 +137,18 @@ fn conservative_terms_show_their_order_with_every_boundary() {
             let terms = &summed(&format!("d#({total_flux})"), dimensions);
             let exact = if is_periodic { WAVES } else { RAMPS }[dimensions - 1];
             let is_implicit = dimensions == 1;
-            Case { dimensions, exact, terms, flux: "", total_flux, boundaries, scheme, is_implicit }
-                .assert_order(order);
+            Case {
+                dimensions,
+                exact,
+                terms,
+                flux: "",
+                total_flux,
+                boundaries,
+                scheme,
+                is_implicit,
+                ..Case::default()
+            }
+            .assert_order(order);
         }
     }
 }

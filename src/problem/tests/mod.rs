@@ -1,6 +1,7 @@
 mod boundaries;
 mod equations;
 mod files;
+mod geometry;
 mod library;
 mod manufactured;
 mod rough_data;
@@ -8,6 +9,11 @@ mod spatial_orders;
 mod stage_solvers;
 
 use super::{Problem, ProblemOptions, file};
+
+/// The message with which a file is refused.
+fn refusal(text: &str) -> String {
+    file::parse("test.toml", text, &ProblemOptions::default()).expect_err(text).to_string()
+}
 
 fn from_text(text: &str) -> Problem {
     file::parse("test.toml", text, &ProblemOptions::default())

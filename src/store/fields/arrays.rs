@@ -7,7 +7,6 @@ use super::metadata::{Metadata, is_time_name};
 use super::request::{Found, Reading, Request};
 use super::search::{DatasetSearch, Pick, Picks};
 use super::view::View;
-use crate::space::grid::Axis;
 
 /// Columns beyond those of the species that an array may have and still be looked at as a table.
 const SPARE_COLUMNS: usize = 16;
@@ -252,8 +251,9 @@ impl<'a> ArrayReader<'a> {
             && len > request.species.len().max(2)
             && match request.axes {
                 [] => !request.is_end(last.read()?[0]),
+                [axis] if request.species.len() == 1 => !columns::is_coordinate(&first.read()?, axis),
                 [axis] => {
-                    !columns::is_coordinate(&first.read()?, &Axis { cells: request.unknowns(), ..*axis })
+                    !columns::is_coordinate(&first.read()?, &axis.evenly(request.unknowns(), axis.offset))
                 }
                 _ => true,
             };

@@ -27,8 +27,9 @@ pub fn is_coordinate(values: &[f64], axis: &Axis) -> bool {
     let (cells, width, length) = (axis.cells as f64, axis.width(), axis.end - axis.start);
     let lies_on = |&(first, spacing): &(f64, f64)| {
         let mut visits = vec![0; axis.cells];
-        let visit = |value: &f64| {
-            nearest_point((value - axis.start - first) / spacing, axis, 0.05).map(|point| visits[point] += 1)
+        let visit = |&value: &f64| {
+            nearest_point((axis.unstretched(value) - axis.start - first) / spacing, axis, 0.05)
+                .map(|point| visits[point] += 1)
         };
         values.iter().map(visit).all(|visited| visited.is_some())
             && visits.iter().all(|&count| count == visits[0])
@@ -271,15 +272,19 @@ fn cells_of(
 ) -> Reading<Vec<usize>> {
     let (mut cells, mut stride) = (vec![0; request.cells()], 1);
     for ((axis, values), name) in request.axes.iter().zip(coordinates).zip(request.coordinates()) {
-        for (row, value) in values.iter().enumerate() {
-            let point = nearest_point((value - axis.start) / axis.width() - axis.offset, axis, 0.25)
-                .ok_or_else(|| {
-                    format!(
-                        "{}: {name} = {value} is not a grid point{}",
-                        row_name(row),
-                        request.advice("`export` gives the grid")
-                    )
-                })?;
+        for (row, &value) in values.iter().enumerate() {
+            let point = nearest_point(
+                (axis.unstretched(value) - axis.start) / axis.width() - axis.offset,
+                axis,
+                0.25,
+            )
+            .ok_or_else(|| {
+                format!(
+                    "{}: {name} = {value} is not a grid point{}",
+                    row_name(row),
+                    request.advice("`export` gives the grid")
+                )
+            })?;
             cells[row] += stride * point;
         }
         stride *= axis.cells;

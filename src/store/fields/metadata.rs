@@ -183,8 +183,10 @@ impl<'a> Metadata<'a> {
                 positions.reverse();
                 descending.push(index);
             }
-            let is_off =
-                |(found, expected): &(f64, f64)| (found - expected).abs() > POSITION_TOLERANCE * axis.width();
+            let is_off = |&(found, expected): &(f64, f64)| {
+                (axis.unstretched(found) - axis.unstretched(expected)).abs()
+                    > POSITION_TOLERANCE * axis.width()
+            };
             if let Some((found, expected)) = positions.into_iter().zip(axis.points()).find(is_off) {
                 return Err(format!("{} has {found} where the grid has {expected}", stored.label()));
             }
