@@ -108,7 +108,7 @@ fn sampling(entry: &TomlValue, grid: &Grid, scope: &Names) -> Result<Sampling> {
         let all = (count as u64).saturating_pow(grid.dimensions() as u32);
         limits::check("number of nodes of a published value", all, MOST_NODES)?;
         let with_nodes = |points: Points, (direction, axis): (usize, Axis)| {
-            points.with(direction, Axis { cells: count - 1, ..axis }.faces())
+            points.with(direction, axis.evenly(count - 1, axis.offset).faces())
         };
         let nodes = grid.axes().enumerate().fold(grid.centres(), with_nodes);
         let measures = [("rms", Measure::RootMeanSquare), ("max", Measure::Largest)];
@@ -124,7 +124,7 @@ fn sampling(entry: &TomlValue, grid: &Grid, scope: &Names) -> Result<Sampling> {
             return Err(field.error(format!("expected {} coordinates, as for x", points.len())));
         }
         points.resize(items.len(), [0.0; 3]);
-        let Axis { start, end, .. } = grid.axis(direction);
+        let &Axis { start, end, .. } = grid.axis(direction);
         for (point, item) in points.iter_mut().zip(items) {
             let inside = Some(item.number(scope)?).filter(|value| (start..=end).contains(value));
             point[direction] = inside.ok_or_else(|| item.error("the point lies outside the domain"))?;
