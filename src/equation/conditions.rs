@@ -33,10 +33,9 @@ pub fn check_conditions(graph: &mut Graph, pde: &Pde) -> Result<(), Refusal> {
                 .map_err(|reason| Refusal { species, reason })?;
         }
         for (direction, side, condition) in own.sides() {
-            let place = format!("at the {} end of {}", ["low", "high"][side], AXIS_NAMES[direction]);
             Side { graph, pde, equations: &equations, direction, side }
                 .check(species, condition)
-                .map_err(|reason| Refusal { species, reason: format!("{place}, {reason}") })?;
+                .map_err(|reason| Refusal::on_side(species, [direction, side], &reason))?;
         }
     }
     Ok(())

@@ -188,6 +188,7 @@ impl Builder<'_> {
         if self.kernels != Kernels::Tuned
             || pde.space != Space::Central2
             || !pde.grid.is_uniform()
+            || pde.species[species].has_second_conditions()
             || fluxes.iter().all(Vec::is_empty)
             || boundary_sees_state(self.graph, pde, species)
         {

@@ -9,6 +9,7 @@ mod conditions;
 mod degenerate;
 mod diffusion_term;
 mod discretisation;
+mod fourth_order;
 mod krylov;
 mod layers;
 mod lower;
@@ -28,6 +29,7 @@ mod wave_speeds;
 
 pub use conditions::check_conditions;
 pub use discretisation::{Discretisation, Kernels};
+pub use fourth_order::complete_walls;
 pub use krylov::KrylovJacobian;
 pub use modal_stage::ModalStage;
 pub use network::{CoupledSpecies, FIRST_DISCRETISATION, Network};
@@ -35,6 +37,8 @@ pub use random::count_waves;
 pub use reaction::Reaction;
 pub use sampler::Sampler;
 pub use sliding::slide;
-pub use system::{Boundary, Initial, Pde, Refusal, Space, Species, sees_state};
+pub use system::{
+    Boundary, Initial, Pde, Refusal, SecondCondition, SecondConditions, Space, Species, sees_state,
+};
 pub use terms::Terms;
 pub use units::flux_units;

@@ -156,5 +156,5 @@ impl SortedEquation {
 
 /// Whether boundary data depend on the solution, as those of a Robin condition do.
 pub fn boundary_sees_state(graph: &Graph, pde: &Pde, species: usize) -> bool {
-    pde.species[species].sides().filter_map(|side| side.2.data()).any(|data| sees_state(graph, data))
+    pde.species[species].boundary_data().any(|side| sees_state(graph, side.2))
 }

@@ -6,7 +6,7 @@ use crate::linear::End;
 use crate::linear::modes::Ends;
 use crate::operator::Part;
 use crate::space::advection::{Reconstruction, Stencil};
-use crate::space::grid::Grid;
+use crate::space::grid::{AXIS_NAMES, Grid};
 
 /// How derivatives in space are formed.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -55,6 +55,24 @@ impl Boundary {
     }
 }
 
+/// What a side prescribes for a fourth-order equation, beside a value or a flux.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub enum SecondCondition {
+    /// Along the outward normal.
+    Gradient(Expr),
+    Laplacian(Expr),
+}
+
+impl SecondCondition {
+    pub fn data(self) -> Expr {
+        let (Self::Gradient(data) | Self::Laplacian(data)) = self;
+        data
+    }
+}
+
+/// By direction and side.
+pub type SecondConditions = [[Option<SecondCondition>; 2]; 3];
+
 /// The sign of the outward normal.
 pub fn outwards(side: usize) -> f64 {
     [-1.0, 1.0][side]
@@ -76,6 +94,7 @@ pub struct Species {
     pub advective: Vec<Expr>,
     /// The low and the high side of each direction. A species that does not move may have none.
     pub boundary: Option<Vec<[Boundary; 2]>>,
+    pub second: SecondConditions,
     pub exact: Option<Expr>,
 }
 
@@ -98,13 +117,25 @@ impl Species {
             .map(|(index, side)| (index / 2, index % 2, *side))
     }
 
+    /// The data of all conditions, as `(direction, side, formula)`.
+    pub fn boundary_data(&self) -> impl Iterator<Item = (usize, usize, Expr)> + '_ {
+        self.sides().flat_map(|(direction, side, first)| {
+            let second = self.second[direction][side].map(SecondCondition::data);
+            first.data().into_iter().chain(second).map(move |data| (direction, side, data))
+        })
+    }
+
+    pub fn has_second_conditions(&self) -> bool {
+        self.second != SecondConditions::default()
+    }
+
     pub fn ends(&self) -> Ends {
         std::array::from_fn(|k| [0, 1].map(|side| self.side(k, side).map_or(End::Neumann, Boundary::end)))
     }
 
     /// All formulas of the equation and of its boundary conditions.
     pub fn formulas(&self) -> impl Iterator<Item = Expr> {
-        let data = self.sides().filter_map(|side| side.2.data());
+        let data = self.boundary_data().map(|side| side.2);
         [self.explicit, self.implicit].into_iter().chain(self.advective.iter().copied()).chain(data)
     }
 }
@@ -128,6 +159,15 @@ pub struct Pde {
 pub struct Refusal {
     pub species: usize,
     pub reason: String,
+}
+
+impl Refusal {
+    pub(super) fn on_side(species: usize, [direction, side]: [usize; 2], reason: &str) -> Self {
+        Self {
+            species,
+            reason: format!("at the {} end of {}, {reason}", ["low", "high"][side], AXIS_NAMES[direction]),
+        }
+    }
 }
 
 /// Whether an expression depends on any species.

@@ -105,11 +105,23 @@ impl Graph {
 
     /// The deepest nesting of derivatives along the directions that count.
     pub fn derivative_order(&self, expr: Expr, counts: impl Fn(usize) -> bool) -> usize {
+        self.nesting(expr, |part| self.as_derivative(part).is_some_and(|(direction, _)| counts(direction)))
+    }
+
+    /// The deepest nesting of derivatives along a direction around one variable.
+    pub fn derivative_order_of(&self, expr: Expr, variable: usize, direction: usize) -> usize {
+        let around = self.dependents(expr, |part| self.as_variable(part) == Some(variable));
+        self.nesting(expr, |part| {
+            around.contains(&part) && self.as_derivative(part).is_some_and(|own| own.0 == direction)
+        })
+    }
+
+    /// The most parts that count on a path from an expression to one of its variables.
+    fn nesting(&self, expr: Expr, counts: impl Fn(Expr) -> bool) -> usize {
         let mut orders: HashMap<Expr, usize> = HashMap::new();
         for part in self.reachable(&[expr]) {
             let inner = self.node(part).operands().map(|operand| orders[&operand]).max().unwrap_or(0);
-            let own = self.as_derivative(part).is_some_and(|(direction, _)| counts(direction));
-            orders.insert(part, inner + usize::from(own));
+            orders.insert(part, inner + usize::from(counts(part)));
         }
         orders[&expr]
     }

@@ -60,7 +60,8 @@ const BUNDLED: &[(&str, &str)] = bundle![
     "cahn-hilliard",
     "nonlinear-schrodinger",
     "swift-hohenberg",
-    "battery-particle"
+    "battery-particle",
+    "cahn-hilliard-walls"
 ];
 
 /// The problems of Lang and Hundsdorfer's paper, in its order.

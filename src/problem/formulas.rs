@@ -93,7 +93,7 @@ fn implicit_formulas(graph: &Graph, pde: &Pde) -> Vec<Expr> {
     let mut formulas: Vec<Expr> = pde.species.iter().map(|one| one.implicit).collect();
     formulas.extend(pde.species.iter().filter(|_| is_advected).flat_map(|one| one.advective.iter().copied()));
     if is_advected || formulas.iter().any(|&expr| graph.has_derivative(expr)) {
-        formulas.extend(pde.species.iter().flat_map(|one| one.sides().filter_map(|side| side.2.data())));
+        formulas.extend(pde.species.iter().flat_map(|one| one.boundary_data().map(|side| side.2)));
     }
     formulas
 }

@@ -273,13 +273,19 @@ impl Lowering<'_> {
         Ok(self.symbol(field))
     }
 
-    /// One condition at each end determines a second derivative, and no higher one.
+    /// One condition at each end determines a second derivative, and a higher one needs two.
     pub(super) fn check_order(&self, expr: Expr, direction: usize, highest: usize) -> Lowered<()> {
-        if self.own().is_periodic(direction) || self.graph.derivative_order(expr, |_| true) <= highest {
+        let species = self.differentiated_species(expr);
+        let has_two = !species.is_empty()
+            && species.iter().all(|&one| self.second_condition(one, direction, 0).is_some());
+        if has_two
+            || self.own().is_periodic(direction)
+            || self.graph.derivative_order(expr, |_| true) <= highest
+        {
             return Ok(());
         }
         Err(format!(
-            "derivatives above the second need periodic boundaries, but {} has others",
+            "derivatives above the second need periodic boundaries along {}, or a fourth derivative along it",
             AXIS_NAMES[direction]
         ))
     }

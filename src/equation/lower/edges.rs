@@ -2,7 +2,7 @@
 
 use super::{Location, Lowered, Lowering};
 use crate::equation::network::{FieldId, Waves};
-use crate::equation::system::{Boundary, outwards, species_in};
+use crate::equation::system::{Boundary, SecondCondition, outwards, species_in};
 use crate::formula::{self, Expr, FIRST_SPECIES};
 use crate::linear::End;
 use crate::space::ghosts::{Datum, Fit};
@@ -74,18 +74,23 @@ impl Lowering<'_> {
 
     /// A species' slope along the axis, if its condition gives it.
     fn given_slope(&mut self, species: usize, direction: usize, side: usize) -> Lowered<Option<Expr>> {
-        Ok(match self.pde.species[species].side(direction, side) {
-            Some(Boundary::Gradient(data)) => {
-                let gradient = self.boundary_data(data, direction, side)?;
-                Some(self.graph.scaled(outwards(side), gradient))
-            }
-            Some(Boundary::Flux(data))
-                if self.graph.is_zero(data) && self.equations[species].only_diffuses[direction] =>
-            {
-                Some(data)
-            }
-            _ => None,
-        })
+        Ok(
+            match (
+                self.pde.species[species].side(direction, side),
+                self.second_condition(species, direction, side),
+            ) {
+                (Some(Boundary::Gradient(data)), _) | (_, Some(SecondCondition::Gradient(data))) => {
+                    let gradient = self.boundary_data(data, direction, side)?;
+                    Some(self.graph.scaled(outwards(side), gradient))
+                }
+                (Some(Boundary::Flux(data)), _)
+                    if self.graph.is_zero(data) && self.equations[species].only_diffuses[direction] =>
+                {
+                    Some(data)
+                }
+                _ => None,
+            },
+        )
     }
 
     pub(super) fn edge_value(&mut self, species: usize, direction: usize, side: usize) -> Lowered<Expr> {
@@ -130,7 +135,8 @@ impl Lowering<'_> {
             }
             // Its own diffusion leaves the cells O(h^2) off the value, which would be O(h) in a slope.
             Some(Boundary::Value(_))
-                if species != self.own && self.order == 2 && self.diffuses(species, direction) =>
+                if (species != self.own && self.order == 2 && self.diffuses(species, direction))
+                    || self.second_condition(species, direction, side).is_some() =>
             {
                 (Datum::Nothing, None)
             }
@@ -161,8 +167,13 @@ impl Lowering<'_> {
     /// A derivative within an expression that is wanted on the boundary.
     pub(super) fn edge_derivative(&mut self, derivative: Expr, across: usize, side: usize) -> Lowered<Expr> {
         self.check_order(derivative, across, 1)?;
+        if let Some(determined) = self.derivative_from_conditions(derivative, across, side)? {
+            return Ok(determined);
+        }
         match self.graph.as_derivative(derivative) {
-            Some((along, inner)) if along == across => self.edge_slope_of(inner, across, side, true),
+            Some((along, inner)) if along == across && !self.graph.has_derivative(inner) => {
+                self.edge_slope_of(inner, across, side, true)
+            }
             _ => {
                 let field = self.field(derivative, Location::Cells)?;
                 Ok(self.extrapolated(field, across, side, self.order))
@@ -195,15 +206,29 @@ impl Lowering<'_> {
     ) -> Lowered<EndRule> {
         let mirror = |end: End| (self.order == 2).then_some(end);
         let (odd, even) = (mirror(End::Dirichlet), mirror(End::Neumann));
-        let conditions = species_in(self.graph, expr)
-            .into_iter()
-            .filter_map(|one| self.pde.species[one].side(direction, side));
-        if conditions.into_iter().all(|condition| matches!(condition, Boundary::Value(_))) {
+        let differentiated = self.differentiated_species(expr);
+        if !differentiated.iter().all(|&one| self.has_value(one, direction, side)) {
+            return Err(format!(
+                "a third derivative on a wall without a `value` follows only from a prescribed flux; write the term \
+                 as `{}` with no varying factor in front, in an equation that has \"no-flux\" or a `flux` there",
+                self.pde.conservative_form(direction)
+            ));
+        }
+        // A clamped wall gives the slope as well as the value.
+        let has_only_value = |one: usize| {
+            self.has_value(one, direction, side)
+                && !matches!(self.second_condition(one, direction, side), Some(SecondCondition::Gradient(_)))
+        };
+        let mut species = species_in(self.graph, expr).into_iter();
+        let own_has_only_value = has_only_value(self.own);
+        if !differentiated.is_empty()
+            || species.all(|one| self.pde.species[one].boundary.is_none() || has_only_value(one))
+        {
             return Ok(EndRule { mirror: odd, ..self.value_rule(expr, direction, side)? });
         }
         // The chain rule would lose the value where the derivative by the species vanishes, as in `u^2*v`.
         let by_own = self.graph.derivative(expr, FIRST_SPECIES + self.own);
-        if self.has_value(self.own, direction, side) && species_in(self.graph, by_own).contains(&self.own) {
+        if own_has_only_value && species_in(self.graph, by_own).contains(&self.own) {
             return self.value_rule(expr, direction, side);
         }
         let slope = self.edge_slope_of(expr, direction, side, is_wall)?;

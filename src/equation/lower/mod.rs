@@ -12,6 +12,7 @@ mod diffusion;
 mod edges;
 mod fourier;
 mod metric;
+mod second_conditions;
 
 use super::layers::{Layers, PIECES};
 use super::network::{FieldId, Network};

@@ -60,10 +60,8 @@ pub fn before_discretising(
             sample("diffusion", species.diffusivity(direction), grid.faces(direction), &times)?;
             sample("velocity", species.velocity[direction], grid.faces(direction), &times)?;
         }
-        for (direction, side, boundary) in pde.species[index].sides() {
-            boundary
-                .data()
-                .map_or(Ok(()), |data| sample("boundary", data, grid.edge(direction, side), &times))?;
+        for (direction, side, data) in pde.species[index].boundary_data() {
+            sample("boundary", data, grid.edge(direction, side), &times)?;
         }
     }
     Ok(())

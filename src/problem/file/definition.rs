@@ -7,7 +7,7 @@ use super::scheme::{Scheme, TERMS};
 use super::species::{SIDES, SpeciesKeys};
 use super::table::TomlValue;
 use crate::base::sha256;
-use crate::equation::{Boundary, Initial, Space};
+use crate::equation::{Boundary, Initial, SecondCondition, Space};
 use crate::formula::Expr;
 use crate::operator::Part;
 use crate::problem::formulas::FormulaModel;
@@ -44,7 +44,7 @@ fn of_species(reader: &FormulaReader, species: &SpeciesKeys, is_general: bool) -
     let print_all = |all: &[Expr]| all.iter().map(|&expr| print(expr)).collect::<Vec<_>>();
     let mut boundary = Map::new();
     for (index, name) in SIDES[..reader.dimensions].as_flattened().iter().enumerate() {
-        let described = match species.boundary.as_ref().map(|sides| sides.as_flattened()[index]) {
+        let mut described = match species.boundary.as_ref().map(|sides| sides.as_flattened()[index]) {
             Some(Boundary::Periodic) => json!("periodic"),
             Some(Boundary::Outflow) => json!("outflow"),
             Some(Boundary::Value(value)) => json!({ "value": print(value) }),
@@ -53,6 +53,11 @@ fn of_species(reader: &FormulaReader, species: &SpeciesKeys, is_general: bool) -
             None if is_general => continue,
             None => json!({ "flux": "0" }),
         };
+        match species.second.as_flattened()[index] {
+            Some(SecondCondition::Gradient(data)) => described["gradient"] = json!(print(data)),
+            Some(SecondCondition::Laplacian(data)) => described["laplacian"] = json!(print(data)),
+            None => {}
+        }
         boundary.insert(name.to_string(), described);
     }
     let mut described = json!({

@@ -9,7 +9,7 @@ use super::table::TomlValue;
 use super::{Equations, about, checks, definition};
 use crate::base::error::Result;
 use crate::base::limits;
-use crate::equation::{Initial, Pde, Refusal, Species, flux_units};
+use crate::equation::{Initial, Pde, Refusal, Species, complete_walls, flux_units};
 use crate::formula::{FIRST_SPECIES, Graph, Names};
 use crate::operator::Part;
 use crate::problem::ProblemOptions;
@@ -68,10 +68,11 @@ pub fn read(
         advection_part: scheme.part_of(SchemeTerm::Advection),
         flux_units: Vec::new(),
     };
+    let refused = |Refusal { species, reason }| fields[species].1.key_error(reason);
+    complete_walls(&mut graph, &mut pde).map_err(refused)?;
     checks::before_discretising(&mut graph, &pde, &typed, &fields)?;
     pde.flux_units = flux_units(&mut graph, &pde);
-    let model = FormulaModel::new(graph, pde, options.linear_solver)
-        .map_err(|Refusal { species, reason }| fields[species].1.key_error(reason))?;
+    let model = FormulaModel::new(graph, pde, options.linear_solver).map_err(refused)?;
     checks::at_the_initial_state(&model, &fields)?;
     definition::add_data_dependent_choices(&mut described, &model);
     let names = fields.iter().map(|entry| entry.0.to_string()).collect();
@@ -127,6 +128,7 @@ fn lower(
         implicit: sum(Part::Implicit),
         advective,
         boundary: typed.boundary.clone(),
+        second: typed.second,
         exact: typed.exact,
     })
 }

@@ -94,7 +94,7 @@ pub fn parse(origin: &str, text: &str, options: &ProblemOptions) -> Result<Probl
         let reason = match equations.grid.is_uniform() {
             true => {
                 "the transform needs implicit terms that are linear and constant in space, and between \
-                      walls only second derivatives by `central2`; use `auto`"
+                      walls only even derivatives by `central2` and no clamped side; use `auto`"
             }
             false => "no transform applies along a radius or a stretched direction; use `auto`",
         };

@@ -4,7 +4,7 @@ use super::reader::FormulaReader;
 use super::scheme::Scheme;
 use super::table::TomlValue;
 use crate::base::error::Result;
-use crate::equation::{Boundary, Space, sees_state};
+use crate::equation::{Boundary, SecondCondition, SecondConditions, Space, sees_state};
 use crate::formula::{Expr, Graph};
 use crate::space::grid::AXIS_NAMES;
 
@@ -23,7 +23,10 @@ const KEYS: [&str; 11] = [
     "nonnegative",
 ];
 /// The conditions that take a formula.
-const CONDITIONS: [&str; 3] = ["value", "flux", "gradient"];
+const CONDITIONS: [&str; 4] = ["value", "flux", "gradient", "laplacian"];
+
+/// The conditions on one side.
+type Conditions = (Boundary, Option<SecondCondition>);
 
 /// A species as the file gives it. What it leaves out is zero.
 pub struct SpeciesKeys {
@@ -37,6 +40,7 @@ pub struct SpeciesKeys {
     pub flux: Vec<Expr>,
     pub reaction: Expr,
     pub boundary: Option<Vec<[Boundary; 2]>>,
+    pub second: SecondConditions,
     pub exact: Option<Expr>,
 }
 
@@ -107,6 +111,7 @@ impl FormulaReader {
             flux,
             reaction,
             boundary: None,
+            second: SecondConditions::default(),
             exact,
         };
         let diffuses = typed.diffusion.iter().any(|&expr| !self.graph.is_zero(expr));
@@ -116,7 +121,13 @@ impl FormulaReader {
             || table.get("boundary")?.is_some()
         {
             let field = table.require("boundary")?;
-            let sides = self.boundaries(&field)?;
+            let conditions = self.boundaries(&field)?;
+            let sides = Vec::from_iter(conditions.iter().map(|pair| pair.map(|side| side.0)));
+            typed
+                .second
+                .iter_mut()
+                .zip(conditions)
+                .for_each(|(second, pair)| *second = pair.map(|side| side.1));
             if scheme.space.is_fourier()
                 && sides.as_flattened().iter().any(|side| *side != Boundary::Periodic)
             {
@@ -143,7 +154,7 @@ impl FormulaReader {
     }
 
     /// One condition for all sides, or a table by side or by direction.
-    fn boundaries(&mut self, field: &TomlValue) -> Result<Vec<[Boundary; 2]>> {
+    fn boundaries(&mut self, field: &TomlValue) -> Result<Vec<[Conditions; 2]>> {
         if !field.is_table() || field.entries()?.iter().any(|entry| CONDITIONS.contains(&entry.0)) {
             return Ok(vec![[self.boundary(field)?; 2]; self.dimensions]);
         }
@@ -157,7 +168,7 @@ impl FormulaReader {
                 _ => self.boundary(&field.require(name)?),
             };
             let pair = [side(names[0])?, side(names[1])?];
-            if (pair[0] == Boundary::Periodic) != (pair[1] == Boundary::Periodic) {
+            if (pair[0].0 == Boundary::Periodic) != (pair[1].0 == Boundary::Periodic) {
                 return Err(field
                     .error(format!("`{}` and `{}` must both be periodic, or neither", names[0], names[1])));
             }
@@ -166,7 +177,7 @@ impl FormulaReader {
         Ok(boundaries)
     }
 
-    fn boundary(&mut self, field: &TomlValue) -> Result<Boundary> {
+    fn boundary(&mut self, field: &TomlValue) -> Result<Conditions> {
         if !field.is_table() {
             let no_flux = Boundary::Flux(self.graph.number(0.0));
             field.string().map_err(|_| {
@@ -175,18 +186,27 @@ impl FormulaReader {
                      { gradient = ... }",
                 )
             })?;
-            return field.choice(&[
+            let first = field.choice(&[
                 ("no-flux", no_flux),
                 ("periodic", Boundary::Periodic),
                 ("outflow", Boundary::Outflow),
-            ]);
+            ])?;
+            return Ok((first, None));
         }
         field.allow(&CONDITIONS)?;
-        match &field.entries()?[..] {
-            [("value", value)] => Ok(Boundary::Value(self.given(value)?)),
-            [("flux", flux)] => Ok(Boundary::Flux(self.local(flux)?)),
-            [(_, gradient)] => Ok(Boundary::Gradient(self.local(gradient)?)),
-            _ => Err(field.error("expected one of `value`, `flux` and `gradient`")),
+        let [value, flux, gradient, laplacian] = CONDITIONS.map(|key| field.get(key));
+        let mut given = |field: Option<TomlValue>| field.map(|field| self.given(&field)).transpose();
+        let (value, laplacian) = (given(value?)?, given(laplacian?)?);
+        let mut local = |field: Option<TomlValue>| field.map(|field| self.local(&field)).transpose();
+        match (value, local(flux?)?, local(gradient?)?, laplacian) {
+            (Some(value), None, gradient, None) => Ok((Boundary::Value(value), gradient.map(SecondCondition::Gradient))),
+            (None, Some(flux), gradient, None) => Ok((Boundary::Flux(flux), gradient.map(SecondCondition::Gradient))),
+            (Some(value), None, None, Some(data)) => Ok((Boundary::Value(value), Some(SecondCondition::Laplacian(data)))),
+            (None, None, Some(gradient), None) => Ok((Boundary::Gradient(gradient), None)),
+            _ => Err(field.error(
+                "expected one of `value`, `flux` and `gradient`; a fourth-order equation takes a `value` with a \
+                 `gradient` or a `laplacian`, or a `flux` with a `gradient`",
+            )),
         }
     }
 }

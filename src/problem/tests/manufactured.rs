@@ -55,6 +55,16 @@ impl Case<'_> {
             "gradient" => format!("{{ gradient = '{}' }}", outward("d#(u)")),
             "robin" => format!("{{ gradient = '{} + 2*({} - u)' }}", outward("d#(u)"), self.exact),
             "flux" => format!("{{ flux = '{}' }}", outward(self.total_flux)),
+            "clamped" => format!("{{ value = '{}', gradient = '{}' }}", self.exact, outward("d#(u)")),
+            "supported" => {
+                format!("{{ value = '{}', laplacian = '{}' }}", self.exact, self.exactly("lap(u)", false))
+            }
+            "wetting" => format!(
+                "{{ flux = '{}', gradient = '{} + {}^2 - u^2' }}",
+                outward(self.total_flux),
+                outward("d#(u)"),
+                self.exactly("u", false)
+            ),
             "radiation" => format!("{{ flux = '{} {radiated}' }}", outward(self.total_flux)),
             word => format!("'{word}'"),
         }

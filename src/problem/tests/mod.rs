@@ -1,6 +1,7 @@
 mod boundaries;
 mod equations;
 mod files;
+mod fourth_order;
 mod geometry;
 mod library;
 mod manufactured;
