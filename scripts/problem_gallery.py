@@ -75,6 +75,7 @@ def equations(problem: dict[str, Any]) -> list[str]:
     file = contents(problem)
     implicit_keys = file.get("scheme", {}).get("implicit", ["diffusion"])
     lines = [equation(name, one, implicit_keys, "domain" not in file) for name, one in file["species"].items()]
+    lines += [equation(name, one, implicit_keys, True) for name, one in file.get("scalars", {}).items()]
     return lines + [f"  {name} = {formula}" for name, formula in file.get("definitions", {}).items()]
 
 

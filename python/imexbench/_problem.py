@@ -211,6 +211,11 @@ class Problem:
         return list(self._info["species"])
 
     @property
+    def scalars(self) -> list[str]:
+        """The last of `species`: those that are one number each. In a state, that number fills the field."""
+        return list(self._info["scalars"])
+
+    @property
     def shape(self) -> tuple[int, ...]:
         """The shape of one field: (nx,), (ny, nx) or (nz, ny, nx); (1,) for a system of ODEs."""
         return tuple(self._info["shape"])
@@ -241,9 +246,8 @@ class Problem:
         return {key: count + self._solved[key] for key, count in json.loads(self._core.counts()).items()}
 
     def fields(self, u: ArrayLike) -> dict[str, Array]:
-        """A copy of a state by species, each in the grid's shape."""
-        parts = _arguments.state(u, "u", self.size).reshape(-1, *self.shape)
-        return dict(zip(self.species, parts, strict=True))
+        """A copy of a state by species, each in the grid's shape. A scalar has the shape (1,)."""
+        return by_species(_arguments.state(u, "u", self.size), self.species, self.scalars, self.shape)
 
     def explicit(self, t: float, u: ArrayLike) -> Array:
         """F0(t, u), the part that is not stiff."""
@@ -300,6 +304,11 @@ class Problem:
             u, info = self._grader().reference(budget, display.work())
         certificate = json.loads(info)
         return Reference(u, certificate["error_estimate"], certificate)
+
+
+def by_species(u: Array, species: list[str], scalars: list[str], shape: tuple[int, ...]) -> dict[str, Array]:
+    parts = zip(species, u.reshape(-1, *shape), strict=True)
+    return {name: part.ravel()[:1] if name in scalars else part for name, part in parts}
 
 
 def restore(source: File | System, label: str, definition: object) -> Problem:

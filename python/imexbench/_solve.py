@@ -12,7 +12,7 @@ from . import _arguments, _native
 from ._arguments import Array
 from ._figure import Figure, data_frame, notebook_html
 from ._method import MethodLike, as_method
-from ._problem import Problem, as_problem
+from ._problem import Problem, as_problem, by_species
 from ._progress import Progress, displaying, printable
 from .errors import AccuracyWarning, InputError
 
@@ -43,13 +43,13 @@ class Solution:
         self.warnings: list[str] = info["warnings"]
         """Reasons to doubt the result."""
         self._name, self._label, self._species = problem.name, label, problem.species
-        self._shape, self._coordinates = problem.shape, problem.coordinates
+        self._scalars, self._shape, self._coordinates = problem.scalars, problem.shape, problem.coordinates
         self._picture: Figure | _native.Solution = core
 
     @property
     def fields(self) -> dict[str, Array]:
-        """Views of the final state by species, each in the grid's shape."""
-        return dict(zip(self._species, self.u.reshape(-1, *self._shape), strict=True))
+        """Views of the final state by species, each in the grid's shape. A scalar has the shape (1,)."""
+        return by_species(self.u, self._species, self._scalars, self._shape)
 
     @property
     def figure(self) -> Figure:
@@ -67,7 +67,7 @@ class Solution:
         points = np.meshgrid(*reversed(self._coordinates), indexing="ij")[::-1]
         # A species may be called z.
         names = [name if name not in self._species else f"{name} coordinate" for name in "xyz"]
-        columns = {**dict(zip(names, points, strict=False)), **self.fields}
+        columns = {**dict(zip(names, points, strict=False)), **by_species(self.u, self._species, [], self._shape)}
         return data_frame([]).assign(**{name: values.ravel() for name, values in columns.items()})
 
     def __getstate__(self) -> dict[str, Any]:

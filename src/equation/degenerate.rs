@@ -6,7 +6,7 @@
 
 use super::sampler::Sampler;
 use super::sorted::SortedEquation;
-use super::system::{Boundary, Pde, outwards};
+use super::system::{Boundary, Pde, outwards, sees_state};
 use crate::formula::{Expr, FIRST_SPECIES, Graph, X, placeholder};
 
 /// The limit is judged at these shares of the domain's length: well within any cell, and well above
@@ -46,7 +46,7 @@ pub fn ignores_boundary_data(
     };
     // A diffusivity may vanish at the given value. The geometry then shows at another one.
     let given = if let Some(Boundary::Value(value)) = own.side(direction, side) { Some(value) } else { None };
-    for level in given.into_iter().chain([graph.number(1.0)]) {
+    for level in given.filter(|&value| !sees_state(graph, value)).into_iter().chain([graph.number(1.0)]) {
         let [a, b] = coefficients(graph, rate, species, direction, level).map(|expr| sample(graph, expr));
         if a.iter().flatten().all(|&value| value > 0.0) {
             return (0..a[0].len()).all(|k| {

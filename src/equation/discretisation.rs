@@ -7,7 +7,7 @@ use super::network::Network;
 use super::reaction::Reaction;
 use super::sampler::Sampler;
 use super::sorted::{SortedEquation, boundary_sees_state, given_multiple};
-use super::system::{Boundary, Pde, Refusal, Space};
+use super::system::{Boundary, Pde, Refusal, Space, sees_state};
 use crate::formula::{Expr, FIRST_SPECIES, Graph, Scaled, T};
 use crate::operator::{Operator, Part, Sum, TimeDependence};
 use crate::space::staggered::OuterFlux;
@@ -159,13 +159,17 @@ impl Builder<'_> {
         let moving: Vec<usize> =
             (0..own.advective.len()).filter(|&k| !self.graph.is_zero(own.advective[k])).collect();
         let (one, unknown) = (self.graph.number(1.0), self.graph.variable(FIRST_SPECIES + species));
+        let needs_network = |side: Boundary| match side {
+            Boundary::Value(data) => sees_state(self.graph, data),
+            _ => matches!(side, Boundary::Gradient(_)),
+        };
+        let has_kernel = self.kernels != Kernels::NetworkOnly
+            && moving.iter().all(|&direction| self.pde.grid.is_uniform_along(direction))
+            && !own.sides().any(|(k, _, side)| moving.contains(&k) && needs_network(side));
         let velocity = |&flux: &Expr| match self.graph.is_zero(flux) {
             true => Some(flux),
             false => given_multiple(self.graph, &[Scaled { factor: one, core: flux }], unknown),
         };
-        let has_kernel = self.kernels != Kernels::NetworkOnly
-            && moving.iter().all(|&direction| self.pde.grid.is_uniform_along(direction))
-            && !own.sides().any(|(k, _, side)| moving.contains(&k) && matches!(side, Boundary::Gradient(_)));
         if let Some(velocity) =
             own.advective.iter().map(velocity).collect::<Option<Vec<Expr>>>().filter(|_| has_kernel)
         {

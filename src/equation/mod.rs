@@ -15,6 +15,7 @@ mod layers;
 mod lower;
 mod modal_stage;
 mod network;
+mod nonlocal;
 mod periodicity;
 mod random;
 mod reaction;
@@ -33,12 +34,14 @@ pub use fourth_order::complete_walls;
 pub use krylov::KrylovJacobian;
 pub use modal_stage::ModalStage;
 pub use network::{CoupledSpecies, FIRST_DISCRETISATION, Network};
+pub use nonlocal::NonlocalJacobian;
 pub use random::count_waves;
 pub use reaction::Reaction;
 pub use sampler::Sampler;
 pub use sliding::slide;
 pub use system::{
     Boundary, Initial, Pde, Refusal, SecondCondition, SecondConditions, Space, Species, sees_state,
+    species_in,
 };
 pub use terms::Terms;
 pub use units::flux_units;

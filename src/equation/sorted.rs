@@ -7,18 +7,20 @@ use crate::space::grid::Geometry;
 use std::collections::HashSet;
 
 pub struct SortedTerms {
-    /// The terms without a derivative.
+    /// The terms without a derivative or a reduction.
     pub pointwise: Expr,
     /// For each direction, the terms of `f` in the conservative term `dx(f)`, or along a radius `divx(f)`.
     pub fluxes: [Vec<Scaled>; 3],
-    /// The terms in which a derivative is multiplied by something that varies in space, and `dx(f)` along a radius.
+    /// The terms in which a derivative is multiplied by something that varies in space, `dx(f)` along a
+    /// radius, and terms with a reduction.
     pub others: Expr,
 }
 
 /// The parts of an expression that differ from point to point.
 pub fn varying_parts(graph: &Graph, expr: Expr) -> HashSet<Expr> {
     graph.dependents(expr, |part| {
-        graph.as_variable(part).is_some_and(|variable| variable != T) || graph.radial_power(part) > 0
+        graph.as_variable(part).is_some_and(|k| k != T && graph.reduction_of(k).is_none())
+            || graph.radial_power(part) > 0
     })
 }
 
@@ -26,7 +28,7 @@ fn differentiated_parts(graph: &Graph, expr: Expr) -> HashSet<Expr> {
     graph.dependents(expr, |part| graph.as_derivative(part).is_some())
 }
 
-/// Splits a sum as far as it holds derivatives. Factors depend on time at most.
+/// Splits a sum as far as it holds derivatives. Factors are the same at all points.
 pub fn terms_of(graph: &mut Graph, expr: Expr) -> Vec<Scaled> {
     graph.terms(expr, &differentiated_parts(graph, expr), &varying_parts(graph, expr))
 }
@@ -57,7 +59,7 @@ pub fn given_multiple(graph: &mut Graph, terms: &[Scaled], unknown: Expr) -> Opt
             graph.as_variable(part).is_some_and(|k| k >= FIRST_SPECIES) || graph.as_derivative(part).is_some()
         });
         for inner in graph.terms(term.core, &parts, &parts) {
-            if inner.core != unknown {
+            if inner.core != unknown || sees_state(graph, term.factor) {
                 return None;
             }
             factors.push(graph.multiply(term.factor, inner.factor));
@@ -79,7 +81,12 @@ impl SortedTerms {
                         fluxes[direction].push(Scaled { factor: graph.multiply(term.factor, factor), core });
                     }
                 }
-                _ if graph.has_derivative(term.core) => others.push(term),
+                _ if graph.has_derivative(term.core)
+                    || graph.has_reduction(term.core)
+                    || graph.has_reduction(term.factor) =>
+                {
+                    others.push(term)
+                }
                 _ => pointwise.push(term),
             }
         }

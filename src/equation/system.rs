@@ -1,7 +1,7 @@
 //! The one form of a system: `u_t + div(advective) = explicit + implicit` for each species.
 
 use super::sampler::Sampler;
-use crate::formula::{Expr, FIRST_SPECIES, Graph};
+use crate::formula::{Expr, FIRST_SPECIES, Graph, species_of};
 use crate::linear::End;
 use crate::linear::modes::Ends;
 use crate::operator::Part;
@@ -170,14 +170,14 @@ impl Refusal {
     }
 }
 
-/// Whether an expression depends on any species.
+/// Whether an expression depends on any species, scalar or reduction.
 pub fn sees_state(graph: &Graph, expr: Expr) -> bool {
     graph.uses(expr, |variable| variable >= FIRST_SPECIES)
 }
 
-/// The species that an expression depends on.
+/// The species that an expression depends on, outside of reductions.
 pub fn species_in(graph: &Graph, expr: Expr) -> Vec<usize> {
-    graph.variables(expr).into_iter().filter_map(|variable| variable.checked_sub(FIRST_SPECIES)).collect()
+    graph.variables(expr).into_iter().filter_map(species_of).collect()
 }
 
 impl Pde {
@@ -205,9 +205,10 @@ impl Pde {
 
     /// An expression at the initial state, if formulas give that.
     pub fn initially(&self, graph: &mut Graph, expr: Expr) -> Option<Expr> {
-        let mut is_known = true;
+        let expr = graph.with_scalars_as_species(expr);
+        let mut is_known = !graph.has_reduction(expr);
         let known = graph.rewrite(expr, |graph, _, part| {
-            let species = graph.as_variable(part).and_then(|variable| variable.checked_sub(FIRST_SPECIES));
+            let species = graph.as_variable(part).and_then(species_of);
             match species.map(|species| &self.species[species].initial) {
                 Some(Initial::Formula(initial)) => return *initial,
                 Some(Initial::Stored(_)) => is_known = false,

@@ -3,7 +3,7 @@
 use super::advection_term::AdvectionTerm;
 use super::diffusion_term::DiffusionTerm;
 use super::discretisation::Discretisation;
-use super::network::Network;
+use super::network::{Coupling, Network};
 use super::reaction::Reaction;
 use super::system::Pde;
 use crate::base::error::{Counts, StageError};
@@ -28,6 +28,8 @@ pub struct Terms {
     /// Whether the Jacobian of the diffusion and the network is constant, and if so its entries.
     is_steady: bool,
     steady_entries: Option<Triplets>,
+    /// Whether its Jacobian leaves out the couplings through reductions.
+    is_local: bool,
 }
 
 impl Terms {
@@ -49,7 +51,18 @@ impl Terms {
                 && network.is_affine()
                 && !network.slopes_vary_in_time(),
             steady_entries: None,
+            is_local: false,
         }
+    }
+
+    /// The same, with a Jacobian that leaves out the [`Self::couplings`].
+    pub fn local(self) -> Self {
+        Self { is_local: true, ..self }
+    }
+
+    /// What the reductions add to the last Jacobian.
+    pub fn couplings(&mut self) -> Vec<Coupling> {
+        self.network.as_mut().map_or(Vec::new(), Network::couplings)
     }
 
     pub fn diffusion_alone(self) -> Self {
@@ -117,7 +130,7 @@ impl Operator for Terms {
         }
         if let Some(network) = &mut self.network {
             network.linearize(t, u);
-            network.add_entries(entries);
+            if self.is_local { network.add_local_entries(entries) } else { network.add_entries(entries) }
         }
         self.steady_entries = self.is_steady.then(|| entries[first..].to_vec());
         Ok(())

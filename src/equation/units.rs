@@ -6,7 +6,7 @@ use super::sorted::SortedTerms;
 use super::system::{Boundary, Pde, sees_state};
 use super::wave_speeds::WaveSpeeds;
 use crate::base::max_abs;
-use crate::formula::{Expr, FIRST_SPECIES, Graph};
+use crate::formula::{Expr, FIRST_SPECIES, Graph, species_of};
 use crate::space::advection::Stencil;
 use crate::space::grid::Points;
 use std::ops::RangeInclusive;
@@ -26,11 +26,12 @@ struct Sizes<'a> {
 }
 
 impl Sizes<'_> {
-    /// The largest magnitude of an expression, with each species at its size.
+    /// The largest magnitude of an expression, with each species at its size and each reduction at 1.
     fn of(&mut self, expr: Expr, points: Points) -> f64 {
+        let expr = self.graph.with_scalars_as_species(expr);
         let known = self.graph.rewrite(expr, |graph, _, part| match graph.as_variable(part) {
             Some(variable) if variable >= FIRST_SPECIES => {
-                graph.number(self.of_species[variable - FIRST_SPECIES])
+                graph.number(species_of(variable).map_or(1.0, |species| self.of_species[species]))
             }
             _ if graph.as_derivative(part).is_some() => graph.number(0.0),
             _ => part,

@@ -10,6 +10,11 @@ pub const FIRST_SPECIES: usize = X + 3;
 /// The variable of the first random field, far beyond those of the species.
 pub const FIRST_NOISE: usize = 1 << 30;
 
+/// The species that a variable stands for, if it does.
+pub fn species_of(variable: usize) -> Option<usize> {
+    variable.checked_sub(FIRST_SPECIES).filter(|_| variable < FIRST_NOISE)
+}
+
 /// A variable that no formula or field has, for a quantity that is substituted later.
 pub const fn placeholder(index: usize) -> usize {
     FIRST_NOISE - 1 - index
@@ -48,11 +53,23 @@ pub struct Noise {
     pub wavelength: Option<f64>,
 }
 
+/// One number that is made from a whole field.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub enum Reduction {
+    /// The value of a scalar, by its place among the species.
+    Scalar(usize),
+    Integral(Expr),
+    Mean(Expr),
+    /// The mean over a direction's low (0) or high (1) side.
+    At(Expr, [usize; 2]),
+}
+
 #[derive(Debug, Clone, Default)]
 pub struct Graph {
     nodes: Vec<Node>,
     known: HashMap<Node, Expr>,
     pub(super) noises: Vec<Noise>,
+    pub(super) reductions: Vec<Reduction>,
 }
 
 impl Graph {

@@ -14,6 +14,7 @@ mod parser;
 mod pasted;
 mod print;
 mod program;
+mod reduction;
 mod scalar;
 mod segment;
 mod structure;
@@ -23,13 +24,14 @@ mod tests;
 mod token;
 
 pub use bounds::Bounds;
-pub use graph::{Expr, FIRST_NOISE, FIRST_SPECIES, Graph, Noise, T, X, placeholder};
+pub use graph::{Expr, FIRST_SPECIES, Graph, Noise, Reduction, T, X, placeholder, species_of};
 pub use interval::Interval;
 pub use jumps::{Jump, TimeFeatures, is_same_moment};
 pub use lexer::{FormulaError, names_in};
 pub use operation::{Binary, Unary};
 pub use parser::{Names, is_reserved, is_valid_name};
 pub use program::{BLOCK, Program};
+pub use reduction::SIDES;
 pub use structure::Scaled;
 pub use switches::{Surface, Switch, SwitchKind, switches};
 

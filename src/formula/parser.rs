@@ -1,18 +1,22 @@
 //! Reads a formula with the precedence that mathematics gives it.
 
-use super::graph::{Expr, Graph};
+use super::graph::{Expr, Graph, Reduction};
 use super::lexer::{FormulaError, tokenize};
 use super::operation::{Binary, DERIVATIVES, Unary, directions};
 use super::pasted;
+use super::reduction::SIDES;
 use super::token::{Token, continues_name, starts_name};
 use crate::base::names;
 use std::f64::consts::{E, PI};
 
 const MAX_LENGTH: usize = 10_000;
 const MAX_NESTING: usize = 100;
+/// Each costs a solve with every factorisation.
+const MAX_REDUCTIONS: usize = 256;
 const CONDITIONALS: [&str; 3] = ["if", "ifelse", "where"];
 /// Functions that are made of others.
-const COMPOSED: [&str; 9] = ["dxx", "dxxx", "dxxxx", "dyy", "dzz", "lap", "clip", "noise", "smooth_noise"];
+const COMPOSED: [&str; 12] =
+    ["dxx", "dxxx", "dxxxx", "dyy", "dzz", "lap", "clip", "noise", "smooth_noise", "integral", "mean", "at"];
 
 /// The names that a formula may use.
 #[derive(Debug, Clone, Default)]
@@ -196,6 +200,12 @@ impl<'a> Parser<'a> {
         let at_start = |message| FormulaError { offset, message };
         match token {
             Token::Number(value) => Ok(self.graph.number(value)),
+            Token::Name("at") if self.take(&["("]).is_some() => {
+                let argument = self.nested(Self::conditional)?;
+                let side = self.side()?;
+                self.expect(")")?;
+                self.reduce("at", Reduction::At(argument, side)).map_err(at_start)
+            }
             Token::Name(name) if self.take(&["("]).is_some() => {
                 let mut arguments = vec![self.nested(Self::conditional)?];
                 while self.take(&[","]).is_some() {
@@ -211,6 +221,28 @@ impl<'a> Parser<'a> {
                 Ok(inner)
             }
         }
+    }
+
+    /// The second argument of `at`, with its comma.
+    fn side(&mut self) -> Result<[usize; 2], FormulaError> {
+        let names = SIDES[..self.scope.dimensions.max(1)].as_flattened();
+        let found =
+            self.take(&[","]).and_then(|_| names.iter().position(|&name| self.peek() == Token::Name(name)));
+        let index = found
+            .ok_or_else(|| self.error(format!("`at` takes a formula and a side: {}", names.join(", "))))?;
+        self.next += 1;
+        Ok([index / 2, index % 2])
+    }
+
+    fn reduce(&mut self, name: &str, reduction: Reduction) -> Result<Expr, String> {
+        if self.scope.dimensions == 0 {
+            return Err(format!("`{name}` cannot be used: there is no domain here"));
+        }
+        let variable = self.graph.reduction(reduction);
+        if self.graph.count_reductions() > MAX_REDUCTIONS {
+            return Err(format!("there are more scalars and reductions than the limit of {MAX_REDUCTIONS}"));
+        }
+        Ok(self.graph.variable(variable))
     }
 
     fn name(&mut self, name: &str) -> Result<Expr, String> {
@@ -274,6 +306,8 @@ impl<'a> Parser<'a> {
             (_, Some(directions), &[a]) => self.differentiate(name, &directions, a),
             ("lap", _, &[a]) => self.laplacian(a),
             ("divx", _, &[a]) => self.divergence(name, 0, a),
+            ("integral", _, &[a]) => self.reduce(name, Reduction::Integral(a)),
+            ("mean", _, &[a]) => self.reduce(name, Reduction::Mean(a)),
             ("noise", _, &[seed]) => self.graph.noise(seed, None),
             ("smooth_noise", _, &[seed, wavelength]) => self.graph.noise(seed, Some(wavelength)),
             ("square", _, &[a]) => Ok(self.join("*", a, a)),
@@ -286,7 +320,7 @@ impl<'a> Parser<'a> {
                 let (is_zero, is_positive) = (self.join("==", a, zero), self.join(">", a, zero));
                 Ok(self.graph.select(is_zero, at_zero, is_positive))
             }
-            (_, Some(_), _) | ("lap" | "divx" | "noise" | "square", ..) => {
+            (_, Some(_), _) | ("lap" | "divx" | "integral" | "mean" | "noise" | "square", ..) => {
                 Err(miscounted(name, "one argument", arguments))
             }
             ("smooth_noise", ..) => Err(miscounted(name, "a seed and a wavelength", arguments)),

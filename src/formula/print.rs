@@ -1,8 +1,9 @@
 //! Writes an expression so that parsing it gives the same expression.
 
-use super::graph::{Expr, Graph, Node};
+use super::graph::{Expr, Graph, Node, Reduction};
 use super::operation::{Binary, Unary};
 use super::parser::Names;
+use super::reduction::SIDES;
 use crate::base::sha256;
 use std::collections::HashMap;
 
@@ -60,7 +61,7 @@ impl Graph {
     /// Each node's text is hashed with the digests of its operands in their place.
     fn digest(&self, expr: Expr, scope: &Names) -> String {
         let mut digests: HashMap<Expr, String> = HashMap::new();
-        for part in self.reachable(&[expr]) {
+        for part in self.reachable(&self.with_arguments(vec![expr])) {
             let pieces = self.pieces(part, scope).1.into_iter().map(|piece| match piece {
                 Piece::Text(text) => text,
                 Piece::Operand(operand, _) => digests[&operand].clone(),
@@ -87,6 +88,17 @@ impl Graph {
                 (level, vec![Text(text)])
             }
             Node::Variable(index) => {
+                let reduced = |name: &str, a: Expr, end: String| {
+                    (ATOM, vec![Text(format!("{name}(")), Operand(a, 0), Text(end)])
+                };
+                match self.reduction_of(index) {
+                    Some(Reduction::Integral(a)) => return reduced("integral", a, ")".into()),
+                    Some(Reduction::Mean(a)) => return reduced("mean", a, ")".into()),
+                    Some(Reduction::At(a, [k, side])) => {
+                        return reduced("at", a, format!(", {})", SIDES[k][side]));
+                    }
+                    Some(Reduction::Scalar(_)) | None => {}
+                }
                 let name = scope.variables.iter().find(|entry| entry.1 == index).map(|entry| entry.0.clone());
                 let name = name.or(self.noise_of(index).map(|noise| noise.to_string()));
                 (ATOM, vec![Text(name.unwrap_or_else(|| format!("#{index}")))])

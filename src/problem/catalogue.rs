@@ -61,7 +61,8 @@ const BUNDLED: &[(&str, &str)] = bundle![
     "nonlinear-schrodinger",
     "swift-hohenberg",
     "battery-particle",
-    "cahn-hilliard-walls"
+    "cahn-hilliard-walls",
+    "tank"
 ];
 
 /// The problems of Lang and Hundsdorfer's paper, in its order.

@@ -65,6 +65,7 @@ impl Problem {
             t_end,
             grid: Grid::new(&[Axis::centred(0.0, 1.0, size)]),
             species: vec!["u".into()],
+            scalars: 0,
             parameters: Default::default(),
             study: StudyDefaults::default(),
             stepping: Default::default(),

@@ -55,7 +55,7 @@ impl Evaluator {
 
     /// The Jacobian of a part as entries `(row, column, value)`, column by column, each position once.
     ///
-    /// That of a Fourier discretisation is dense, and is refused beyond 8192 unknowns.
+    /// That of a Fourier discretisation or of an integral is dense, and is refused beyond 8192 unknowns.
     pub fn jacobian(&mut self, part: Part, t: f64, u: &[f64]) -> Result<Vec<(usize, usize, f64)>> {
         self.problem.check_len("u", u)?;
         if !self.problem.model.abilities(part).jacobian {
@@ -65,8 +65,7 @@ impl Evaluator {
                     "the system gives none, and is too large for differences",
                 ));
             }
-            let what =
-                "unknowns of a Fourier discretisation, whose Jacobian is dense (a smaller grid has fewer)";
+            let what = "unknowns with Fourier derivatives or integrals, whose Jacobian is dense (a smaller grid has fewer)";
             limits::check(what, u.len() as u64, LARGEST_DENSE)?;
             limits::jobs_that_fit(0, (u.len() as u64).pow(2) * BYTES_PER_ENTRY)?;
         }

@@ -2,8 +2,8 @@
 
 use super::model::{Model, sparse_factor_bytes};
 use crate::equation::{
-    CoupledSpecies, Discretisation, Kernels, KrylovJacobian, ModalStage, Network, Pde, Reaction, Refusal,
-    Sampler, Species, Terms, check_conditions, slide,
+    CoupledSpecies, Discretisation, Kernels, KrylovJacobian, ModalStage, Network, NonlocalJacobian, Pde,
+    Reaction, Refusal, Sampler, Species, Terms, check_conditions, slide,
 };
 use crate::formula::{
     Bounds, Expr, FIRST_SPECIES, Graph, Surface, Switch, SwitchKind, T, TimeFeatures, switches,
@@ -92,10 +92,10 @@ fn implicit_formulas(graph: &Graph, pde: &Pde) -> Vec<Expr> {
     let is_advected = pde.advection_part == Part::Implicit;
     let mut formulas: Vec<Expr> = pde.species.iter().map(|one| one.implicit).collect();
     formulas.extend(pde.species.iter().filter(|_| is_advected).flat_map(|one| one.advective.iter().copied()));
-    if is_advected || formulas.iter().any(|&expr| graph.has_derivative(expr)) {
+    if is_advected || formulas.iter().any(|&expr| graph.has_derivative(expr) || graph.has_reduction(expr)) {
         formulas.extend(pde.species.iter().flat_map(|one| one.boundary_data().map(|side| side.2)));
     }
-    formulas
+    graph.with_arguments(formulas)
 }
 
 fn vanishes_with_the_state(graph: &mut Graph, expr: Expr) -> bool {
@@ -134,11 +134,14 @@ impl FormulaModel {
         let may_transform = setting != LinearSolver::Sparse || pde.space.is_fourier();
         let is_modal = is_affine && may_transform && network.has_uniform_slopes() && !implicit.is_pointwise();
         let strategy = strategy(&pde, &implicit, network, setting);
-        let formulas: Vec<Expr> = pde.species.iter().flat_map(Species::formulas).collect();
+        let formulas = graph.with_arguments(pde.species.iter().flat_map(Species::formulas).collect());
         let has_kinks = graph.has_kinks(&formulas, |variable| variable >= FIRST_SPECIES);
         let uses_time = formulas.iter().any(|&expr| graph.uses(expr, |variable| variable == T));
         let time_features = TimeFeatures::new(&mut graph, &formulas);
         let inside: Vec<Expr> = pde.species.iter().flat_map(|one| [one.explicit, one.implicit]).collect();
+        let inside = Vec::from_iter(
+            graph.with_arguments(inside).into_iter().map(|expr| graph.with_scalars_as_species(expr)),
+        );
         let mut switches =
             switches(&mut graph, &[&inside[..], &conditions, surfaces.as_flattened()].concat());
         for &condition in &conditions {
@@ -180,6 +183,16 @@ impl FormulaModel {
 
     fn terms(&self, part: Part) -> Box<Terms> {
         Box::new(Terms::new(&self.graph, &self.pde, self.discretisation(part)))
+    }
+
+    /// The terms of a part, ready for Newton's method with sparse factors.
+    fn factored(&self, part: Part) -> Box<dyn Operator> {
+        match self.discretisation(part).network.is_nonlocal() {
+            true => {
+                Box::new(NonlocalJacobian::new(|| *self.terms(part), self.pde.size(), self.pde.grid.cells()))
+            }
+            false => self.terms(part),
+        }
     }
 
     /// The first species whose rate in a part is not finite at the initial state. The tuned kernels
@@ -243,7 +256,7 @@ impl Model for FormulaModel {
         match (part, &self.strategy, &self.implicit.reaction) {
             (Part::Whole, ..) => match &self.dense_whole {
                 Some(network) => krylov(network),
-                None => self.terms(part),
+                None => self.factored(part),
             },
             (Part::Implicit, Strategy::CellNewton, Some(reaction)) => {
                 Box::new(Cellwise::new(reaction.clone(), pde.species.len(), grid.cells()))
@@ -259,19 +272,19 @@ impl Model for FormulaModel {
                 !self.is_homogeneous,
             )),
             (Part::Implicit, Strategy::KrylovNewton(network), _) => iterated(krylov(network)),
-            (Part::Implicit, Strategy::MatrixNewton, _) => iterated(self.terms(part)),
+            (Part::Implicit, Strategy::MatrixNewton, _) => iterated(self.factored(part)),
             _ => self.terms(part),
         }
     }
 
     fn abilities(&self, part: Part) -> Abilities {
+        let network = &self.discretisation(part).network;
         Abilities {
-            jacobian: !self.discretisation(part).network.is_dense()
-                || self.pde.size() <= KrylovJacobian::DENSE_LIMIT,
+            jacobian: !network.has_long_rows() || self.pde.size() <= KrylovJacobian::DENSE_LIMIT,
             matrix_free: match part {
                 Part::Explicit => false,
-                Part::Implicit => matches!(self.strategy, Strategy::KrylovNewton(_)),
-                Part::Whole => self.dense_whole.is_some(),
+                Part::Implicit => matches!(self.strategy, Strategy::KrylovNewton(_)) || network.is_nonlocal(),
+                Part::Whole => self.dense_whole.is_some() || network.is_nonlocal(),
             },
 
             linear: part == Part::Implicit && self.is_linear,
@@ -311,6 +324,9 @@ impl Model for FormulaModel {
             Strategy::CellNewton => "Newton per cell".into(),
             Strategy::Transform(..) => "transform".into(),
             Strategy::KrylovNewton(_) => "Newton with GMRES".into(),
+            Strategy::MatrixNewton if self.implicit.network.is_nonlocal() => {
+                "sparse Newton with a low-rank correction".into()
+            }
             Strategy::MatrixNewton if self.pde.grid.dimensions() == 0 => "dense Newton".into(),
             Strategy::MatrixNewton if self.pde.grid.dimensions() == 1 => "banded Newton".into(),
             Strategy::MatrixNewton => "sparse Newton".into(),

@@ -92,6 +92,8 @@ pub struct Problem {
     pub(crate) t_end: f64,
     pub(crate) grid: Grid,
     pub(crate) species: Vec<String>,
+    /// So many of the species, the last ones, are single numbers. Each fills its field of a state.
+    pub(crate) scalars: usize,
     pub(crate) parameters: IndexMap<String, f64>,
     pub(crate) study: StudyDefaults,
     pub(crate) stepping: SteppingHints,
@@ -153,6 +155,15 @@ impl Problem {
     /// The names of the fields that make up a state, in their order.
     pub fn species(&self) -> &[String] {
         &self.species
+    }
+
+    /// The last of the [`Self::species`]: those that are one number each. In a state, that number fills the field.
+    pub fn scalars(&self) -> &[String] {
+        &self.species[self.species.len() - self.scalars..]
+    }
+
+    pub(crate) fn is_scalar(&self, species: usize) -> bool {
+        species + self.scalars >= self.species.len()
     }
 
     /// The shape of one field: `[m]`, `[ny, nx]` or `[nz, ny, nx]` with x running fastest; `[1]` for an ODE.

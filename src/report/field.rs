@@ -27,15 +27,19 @@ fn fields<'a>(problem: &Problem, states: &[Timed<'a>], species: usize, most: usi
 
 /// Draws the solution. The last of `states` must be the final state.
 pub fn figure(problem: &Problem, subtitle: &str, states: &[Timed], trace: &Trace) -> Figure {
-    let species = 0..problem.species.len().min(MOST_SPECIES);
+    let first_scalar = problem.species.len() - problem.scalars;
+    let (species, scalars) = (
+        0..first_scalar.min(MOST_SPECIES),
+        first_scalar..problem.species.len().min(first_scalar + MOST_SPECIES),
+    );
     let (panels, columns): (Vec<Panel>, usize) = match problem.grid.dimensions() {
         0 => {
             let columns = if species.len() == 4 { 2 } else { species.len().min(4) };
-            (history::curves(problem, trace, MOST_SPECIES), columns)
+            (history::curves(problem, trace, species), columns)
         }
         1 => {
             let row = |k: usize| [profiles(problem, k, states), history::space_time(problem, trace, k)];
-            (species.flat_map(row).collect(), 2)
+            (species.flat_map(row).chain(history::curves(problem, trace, scalars.clone())).collect(), 2)
         }
         2 => {
             let times = (MOST_SPECIES / problem.species.len()).clamp(1, 4);
@@ -57,7 +61,8 @@ pub fn figure(problem: &Problem, subtitle: &str, states: &[Timed], trace: &Trace
         0 => problem.name.clone(),
         _ => format!("{} on {} cells", problem.name, problem.grid.label()),
     };
-    Figure::new(title, subtitle, columns, panels)
+    let last = |k: usize| format!("; {} = {:.6e}", problem.species[k], fields(problem, states, k, 1)[0].1[0]);
+    Figure::new(title, subtitle.to_string() + &String::from_iter(scalars.map(last)), columns, panels)
 }
 
 fn profiles(problem: &Problem, species: usize, states: &[Timed]) -> Panel {

@@ -6,6 +6,7 @@ use super::colour_map::{cells_by_pixel, colour_map};
 use super::style::{BLUE, Style};
 use crate::integrate::Trace;
 use crate::problem::Problem;
+use std::ops::Range;
 
 /// Values that span this factor get a logarithmic axis.
 const WIDE_RANGE: f64 = 1e3;
@@ -42,8 +43,8 @@ fn value_axis(name: &str, values: &[f64]) -> PlotAxis {
     }
 }
 
-/// One panel for each of the first species.
-pub fn curves(problem: &Problem, trace: &Trace, most: usize) -> Vec<Panel> {
+/// One panel for each of these species.
+pub fn curves(problem: &Problem, trace: &Trace, species: Range<usize>) -> Vec<Panel> {
     let is_log = needs_log_time(problem, trace);
     let origin = if is_log { problem.t_start } else { 0.0 };
     let times: Vec<f64> = trace.times.iter().map(|t| t - origin).collect();
@@ -54,13 +55,13 @@ pub fn curves(problem: &Problem, trace: &Trace, most: usize) -> Vec<Panel> {
         false => PlotAxis::exact("t", (problem.t_start, problem.t_end)),
     };
     let size = if problem.species.len() > 4 { (270.0, 150.0) } else { (380.0, 230.0) };
-    let panel = |(species, name): (usize, &String)| {
-        let values = history(trace, species);
+    let panel = |species: usize| {
+        let (name, values) = (&problem.species[species], history(trace, species));
         let mut panel = Panel::new("", time_axis.clone(), value_axis(name, &values), size);
         panel.add_line(times.iter().copied().zip(values), Style::line(BLUE, 1.5));
         panel
     };
-    problem.species.iter().enumerate().take(most).map(panel).collect()
+    species.map(panel).collect()
 }
 
 /// A colour map of one species over x and t, interpolated linearly between the recorded steps.

@@ -98,6 +98,11 @@ impl Grid {
         self.measures().products(self.geometry.full_angle())
     }
 
+    /// The faces of one side of a direction, up to a common factor in their areas.
+    pub fn cross_sections(&self, direction: usize) -> Vec<f64> {
+        self.measures().with(direction, vec![1.0]).products(1.0)
+    }
+
     /// For each cell, a factor of its volume from each direction.
     fn measures(&self) -> Points {
         let per_axis = std::array::from_fn(|k| self.axes[k].measures(self.geometry.radial_power(k)));

@@ -17,6 +17,7 @@ fn sample_state(problem: &Problem, initial: &[f64], sample: usize) -> Vec<f64> {
     let cells = problem.grid.cells();
     let size = Some(largest(initial)).filter(|&size| size > 0.0).unwrap_or(1.0);
     let changed = |(index, value): (usize, &f64)| {
+        let index = if problem.is_scalar(index / cells) { index - index % cells } else { index };
         let [x, y, z] = [0, 1, 2]
             .map(|k| problem.grid.lines(k))
             .map(|lines| lines.position(index) as f64 / lines.len as f64);

@@ -11,8 +11,13 @@ use std::path::Path;
 pub fn read(path: &Path, problem: &Problem, choices: impl Into<Choices>) -> Result<Found> {
     let axes: Vec<Axis> = problem.grid.axes().collect();
     let end = EndTime { time: problem.end_time(), span: problem.span() };
-    let request =
-        Request { species: &problem.species, axes: &axes, end: Some(end), choices: Some(&choices.into()) };
+    let request = Request {
+        species: &problem.species,
+        scalars: problem.scalars,
+        axes: &axes,
+        end: Some(end),
+        choices: Some(&choices.into()),
+    };
     let found = fields::read(path, &request)?;
     if let Some(header) = &found.own_header {
         state_file::check_format(header, path)?;

@@ -5,7 +5,7 @@ use crate::base::error::{Error, Result};
 use crate::problem::Problem;
 use crate::space::grid::AXIS_NAMES;
 use crate::store::hdf5::{Attribute, Container};
-use crate::store::{Array, shape_text};
+use crate::store::{Array, count, shape_text};
 use serde_json::Value;
 use std::path::Path;
 
@@ -35,6 +35,10 @@ pub fn describe(problem: &Problem, kind: &str, time: f64, state: &[f64]) -> Cont
     file
 }
 
+fn stored_shape(problem: &Problem, species: usize) -> Vec<usize> {
+    if problem.is_scalar(species) { vec![1] } else { problem.shape() }
+}
+
 /// Adds `<prefix><species>`. With `times` the states are stacked, and `<prefix>t` is added.
 pub fn add_states(
     file: &mut Container,
@@ -44,10 +48,12 @@ pub fn add_states(
     states: &[&[f64]],
 ) {
     let cells = problem.grid.cells();
-    let shape: Vec<usize> = times.map(|times| times.len()).into_iter().chain(problem.shape()).collect();
     for (index, species) in problem.species.iter().enumerate() {
-        let values = states.iter().flat_map(|state| &state[index * cells..][..cells]).copied().collect();
-        file.datasets.insert(format!("{prefix}{species}"), Array { shape: shape.clone(), values });
+        let own = stored_shape(problem, index);
+        let values =
+            states.iter().flat_map(|state| &state[index * cells..][..count(&own)]).copied().collect();
+        let shape = times.map(|times| times.len()).into_iter().chain(own).collect();
+        file.datasets.insert(format!("{prefix}{species}"), Array { shape, values });
     }
     file.datasets.extend(times.map(|times| (format!("{prefix}t"), Array::vector(times.to_vec()))));
 }
@@ -91,10 +97,11 @@ pub fn read(path: &Path, problem: &Problem) -> Result<(Container, Vec<f64>)> {
         return Err(invalid(format!("it belongs to another problem: {difference}")));
     }
     let mut state = Vec::with_capacity(problem.size());
-    for species in &problem.species {
-        let field = file.datasets.get(species).filter(|array| array.shape == problem.shape());
-        let missing = || invalid(format!("no dataset /{species} of shape {}", shape_text(&problem.shape())));
-        state.extend(&field.ok_or_else(missing)?.values);
+    for (index, species) in problem.species.iter().enumerate() {
+        let shape = stored_shape(problem, index);
+        let field = file.datasets.get(species).filter(|array| array.shape == shape);
+        let missing = || invalid(format!("no dataset /{species} of shape {}", shape_text(&shape)));
+        state.extend(field.ok_or_else(missing)?.values.iter().cycle().take(problem.grid.cells()));
     }
     Ok((file, state))
 }

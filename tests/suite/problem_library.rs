@@ -120,3 +120,15 @@ fn a_stretched_sphere_is_refined_stored_and_scored_in_its_true_coordinates() {
     sandbox.write("even.csv", table(|s| s));
     assert!(sandbox.expect(2, "score ball.toml even.csv").stderr.contains("grid point"));
 }
+
+#[test]
+fn a_scalar_is_stored_and_scored_as_one_number() {
+    let sandbox = Sandbox::new();
+    sandbox.write("tank.toml", &crate::documentation::blocks("docs/scalars.md", "toml")[0]);
+    sandbox.expect(0, "solve tank.toml --method ark4 --steps 40 --save-at 0.1,0.2 --output tank.h5");
+    for _cached in [false, true] {
+        assert!(number(&sandbox.json("score tank.toml tank.h5")["runs"][0]["error"]) < 1e-6);
+    }
+    let message = sandbox.expect(2, "score tank.toml tank.h5 --dataset u=b --dataset b=u").stderr;
+    assert!(message.contains("/b has shape (1)"), "{message}");
+}

@@ -69,7 +69,7 @@ impl Lowering<'_> {
         }
         for Scaled { factor, core } in kinds.slopes {
             let field = self.slope(core, direction, ToFaces::FluxOfSlope, walls)?;
-            let slope = self.symbol(field);
+            let (slope, factor) = (self.symbol(field), self.at(factor, Location::Faces(direction))?);
             fluxes.push(self.graph.multiply(factor, slope));
         }
         if !kinds.general.is_empty() {

@@ -17,7 +17,7 @@ use super::differences::FaceFlux;
 use super::{DISCRETISATION, Location, Lowered, Lowering, Substitutions, Walls};
 use crate::equation::network::Waves;
 use crate::equation::system::{sees_state, species_in};
-use crate::formula::{Binary, Expr, FIRST_SPECIES, Graph, Scaled, Unary, placeholder};
+use crate::formula::{Binary, Expr, FIRST_SPECIES, Graph, Scaled, Unary, placeholder, species_of};
 use crate::space::staggered;
 use crate::space::stencil::{InteriorWeights, StencilRow};
 
@@ -42,7 +42,7 @@ impl Lowering<'_> {
         };
         let order = |terms: Expr| graph.derivative_order(terms, |along| along == direction);
         leaves.iter().any(is_own_slope)
-            && leaves.iter().any(|&leaf| graph.as_variable(leaf).is_some_and(|k| k >= FIRST_SPECIES))
+            && leaves.iter().any(|&leaf| graph.as_variable(leaf).and_then(species_of).is_some())
             && order(self.own().explicit).max(order(self.own().implicit)) <= 2
     }
 
@@ -77,8 +77,7 @@ impl Lowering<'_> {
         let (mut given, mut path) = (Substitutions::new(), Substitutions::new());
         let (whole, along) = (self.graph.multiply(term.factor, term.core), self.graph.variable(ALONG));
         for leaf in self.graph.leaves(whole) {
-            let Some(species) = self.graph.as_variable(leaf).and_then(|k| k.checked_sub(FIRST_SPECIES))
-            else {
+            let Some(species) = self.graph.as_variable(leaf).and_then(species_of) else {
                 continue;
             };
             let ends = [1, 2].map(|end| self.graph.variable(placeholder(2 * species + end)));

@@ -2,6 +2,7 @@
 
 use super::{Location, Lowered, Lowering};
 use crate::equation::network::{FieldId, Waves};
+use crate::equation::sorted::coefficient_of;
 use crate::equation::system::{Boundary, SecondCondition, outwards, species_in};
 use crate::formula::{self, Expr, FIRST_SPECIES};
 use crate::linear::End;
@@ -32,6 +33,18 @@ impl Lowering<'_> {
         [own.explicit, own.implicit]
             .iter()
             .any(|&terms| self.graph.derivative_order(terms, |k| k == direction) > 1)
+    }
+
+    /// Whether its flux is a slope of itself, with a coefficient that sees no species. Only then is the
+    /// slope between the first cell and a given value of order 2.
+    fn diffuses_linearly(&mut self, species: usize, direction: usize) -> bool {
+        let (equation, unknown) = (&self.equations[species], self.symbol(species));
+        let (slope, mut terms) = (self.graph.along(direction, unknown), Vec::new());
+        for &term in equation.explicit.fluxes[direction].iter().chain(&equation.implicit.fluxes[direction]) {
+            terms.extend(self.graph.has_derivative(term.core).then(|| coefficient_of(self.graph, term)));
+        }
+        !terms.is_empty()
+            && terms.iter().all(|term| term.core == slope && species_in(self.graph, term.factor).is_empty())
     }
 
     /// The value or the slope at one end of the polynomial that fits a field there.
@@ -124,6 +137,8 @@ impl Lowering<'_> {
         if let Some(slope) = self.given_slope(species, direction, side)? {
             return Ok(slope);
         }
+        let is_reduced = !self.enclosing.is_empty();
+        let is_plain = is_reduced && self.order == 2 && self.diffuses_linearly(species, direction);
         let (kind, datum) = match self.pde.species[species].side(direction, side) {
             Some(Boundary::Outflow) => return Ok(self.graph.number(0.0)),
             Some(Boundary::Flux(_)) if species == self.own && !is_wall => {
@@ -135,7 +150,10 @@ impl Lowering<'_> {
             }
             // Its own diffusion leaves the cells O(h^2) off the value, which would be O(h) in a slope.
             Some(Boundary::Value(_))
-                if (species != self.own && self.order == 2 && self.diffuses(species, direction))
+                if ((species != self.own || is_reduced)
+                    && !is_plain
+                    && self.order == 2
+                    && self.diffuses(species, direction))
                     || self.second_condition(species, direction, side).is_some() =>
             {
                 (Datum::Nothing, None)
@@ -146,7 +164,9 @@ impl Lowering<'_> {
             }
             _ => (Datum::Nothing, None),
         };
-        let fit = Fit { datum: kind, conditions: self.order + 1 };
+        // A reduction gets the slope of the scheme's own flux, so that an exchange with a scalar conserves the sum.
+        let conditions = if is_plain && kind == Datum::Value { 2 } else { self.order + 1 };
+        let fit = Fit { datum: kind, conditions };
         Ok(self.fitted(species, [direction, side], fit, datum, Datum::Slope))
     }
 

@@ -12,12 +12,13 @@ mod diffusion;
 mod edges;
 mod fourier;
 mod metric;
+mod reductions;
 mod second_conditions;
 
 use super::layers::{Layers, PIECES};
 use super::network::{FieldId, Network};
 use super::sorted::{SortedEquation, terms_of_flux};
-use super::system::{Pde, Space, Species, sees_state, species_in};
+use super::system::{Pde, Space, Species, species_in};
 use crate::formula::{self, Binary, Expr, FIRST_SPECIES, Graph, Unary};
 use crate::space::grid::{AXIS_NAMES, Points};
 use crate::space::staggered::OuterFlux;
@@ -66,6 +67,8 @@ pub struct Lowering<'a> {
     own: usize,
     /// The order of the central differences that are being formed.
     order: usize,
+    /// The variables of the reductions within which this expression lies.
+    enclosing: Vec<usize>,
 }
 
 /// Formulas of fields that stand in for some variables.
@@ -79,7 +82,15 @@ impl<'a> Lowering<'a> {
         network: &'a mut Network,
         own: usize,
     ) -> Self {
-        Self { graph, pde, equations, network, own, order: if pde.space == Space::Central4 { 4 } else { 2 } }
+        Self {
+            graph,
+            pde,
+            equations,
+            network,
+            own,
+            order: if pde.space == Space::Central4 { 4 } else { 2 },
+            enclosing: Vec::new(),
+        }
     }
 
     /// Records that the network uses a stencil which last changed in this version.
@@ -147,6 +158,9 @@ impl<'a> Lowering<'a> {
 
     fn variable_at(&mut self, leaf: Expr, place: Location) -> Lowered<Expr> {
         let variable = self.graph.as_variable(leaf).unwrap_or(formula::T);
+        if let Some(reduction) = self.graph.reduction_of(variable) {
+            return self.reduction_at(variable, reduction, place);
+        }
         let field = match (variable.checked_sub(FIRST_SPECIES), place) {
             _ if variable == formula::T => return Ok(leaf),
             (None, _) => self.network.coordinate(self.points(place), variable - formula::X),
@@ -196,7 +210,7 @@ impl<'a> Lowering<'a> {
         (direction, inner): (usize, Expr),
         place: Location,
     ) -> Lowered<Expr> {
-        if !sees_state(self.graph, inner) {
+        if species_in(self.graph, inner).is_empty() {
             match self.graph.with_exact_derivatives(whole) {
                 Some(exact) => return self.at_given(exact, place, &Substitutions::new()),
                 None if place == Location::Cells => {}

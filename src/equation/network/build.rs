@@ -19,6 +19,7 @@ impl Rule {
             (Rule::Spectral { operator: a, .. }, Rule::Spectral { operator: b, .. }) => a.rule == b.rule,
             (Rule::Roots(a), Rule::Roots(b)) => a.residuals == b.residuals && a.starts == b.starts,
             (Rule::Stretch(a), Rule::Stretch(b)) => a == b,
+            (Rule::Broadcast, Rule::Broadcast) => true,
             _ => false,
         }
     }
@@ -150,6 +151,21 @@ impl Network {
         let counts = self.resized(input, direction, rule.outputs);
         let step = Rule::Spectral { direction, operator: Box::new(Spectral::new(rule)) };
         self.push(step, vec![Some(input)], counts, false)
+    }
+
+    /// The number that a variable of the equations stands for, if it has been added.
+    pub fn reduction(&self, wanted: usize) -> Option<FieldId> {
+        self.fields
+            .iter()
+            .position(|field| matches!(field.step, Rule::Reduce { variable, .. } if variable == wanted))
+    }
+
+    pub fn reduce(&mut self, variable: usize, input: FieldId, weights: Vec<f64>) -> FieldId {
+        self.push(Rule::Reduce { variable, weights: weights.into() }, vec![Some(input)], [1; 3], false)
+    }
+
+    pub fn broadcast(&mut self, number: FieldId, counts: [usize; 3]) -> FieldId {
+        self.push(Rule::Broadcast, vec![Some(number)], counts, false)
     }
 
     /// `inputs` holds the padded flux, the padded state and the speed.

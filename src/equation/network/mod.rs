@@ -1,6 +1,6 @@
 //! A discretised right-hand side as a list of fields, each made from earlier ones by one step.
 //!
-//! A step is a pointwise formula, or acts along one direction. The first fields are the species.
+//! A step is a pointwise formula, acts along one direction, or sums a field. The first fields are the species.
 //! In a formula, field `k` is the variable `FIRST_SPECIES + k`.
 
 mod build;
@@ -19,6 +19,8 @@ use crate::space::grid::{Grid, Points};
 use crate::space::spectral::Spectral;
 use crate::space::stencil::LineStencil;
 use crate::space::upwind::{Upwind, UpwindInputs};
+pub use slopes::Coupling;
+use std::sync::Arc;
 
 /// The version of the stencils that have never changed.
 pub const FIRST_DISCRETISATION: u32 = 1;
@@ -84,6 +86,13 @@ enum Rule {
     Roots(Box<RootFinder>),
     /// The stretch of its input that starts here.
     Stretch(usize),
+    /// One number: the weighted sum of the first values of its input. It is that of a variable of the equations.
+    Reduce {
+        variable: usize,
+        weights: Arc<[f64]>,
+    },
+    /// Its input is one number, which it has at every point.
+    Broadcast,
 }
 
 #[derive(Clone)]
@@ -199,6 +208,10 @@ impl Field {
             Rule::Layers(layers) => layers.find(t, out),
             Rule::Roots(finder) => finder.find(t, |field| earlier.get(Some(field)), out),
             Rule::Stretch(start) => out.copy_from_slice(&input(0)[*start..][..out.len()]),
+            Rule::Reduce { weights, .. } => {
+                out[0] = weights.iter().zip(input(0)).map(|(w, value)| w * value).sum()
+            }
+            Rule::Broadcast => out.fill(input(0)[0]),
         }
     }
 }
@@ -242,6 +255,26 @@ impl Network {
         self.fields
             .iter()
             .any(|field| matches!(field.step, Rule::Spectral { .. }) && field.changes == Changes::WithState)
+    }
+
+    /// Its sums that depend on the state, each with the number of its terms.
+    fn reductions(&self) -> impl Iterator<Item = (FieldId, usize)> {
+        self.fields.iter().enumerate().filter_map(|(index, field)| match &field.step {
+            Rule::Reduce { weights, .. } if field.changes == Changes::WithState => {
+                Some((index, weights.len()))
+            }
+            _ => None,
+        })
+    }
+
+    /// Whether a rate depends on a scalar, or on a reduction of the state.
+    pub fn is_nonlocal(&self) -> bool {
+        self.reductions().next().is_some()
+    }
+
+    /// Whether the rows of its Jacobian grow with the grid.
+    pub fn has_long_rows(&self) -> bool {
+        self.is_dense() || self.reductions().any(|(_, terms)| terms > 1)
     }
 
     /// Whether a coefficient jumps near some face at one of these times.

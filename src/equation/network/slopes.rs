@@ -3,13 +3,29 @@
 //! Products with a vector go forwards through the fields; the entries of a row are found
 //! backwards from its output (Griewank and Walther, Evaluating Derivatives, 2008, chapter 3).
 
-use super::{Changes, Field, FieldId, FieldValues, Linearization, Network, Rule, SparseSum};
+use super::{Changes, Field, FieldId, FieldValues, Linearization, Network, Output, Rule, SparseSum};
 use crate::base::simd::vectorized;
 use crate::linear::sparse::Triplets;
 use crate::space::upwind::WINDOW;
 
 /// An upwind step keeps for each face the slopes by the flux, by the state, and by the speed.
 pub(super) const UPWIND_SLOPES: usize = 2 * WINDOW + 1;
+
+/// The term `column * row'` that one reduction adds to the Jacobian.
+#[derive(PartialEq)]
+pub struct Coupling {
+    /// The slopes of the rates by the reduction, with the state and the other reductions held fixed.
+    pub column: Vec<f64>,
+    /// The slopes of the reduction by the state, each with its index.
+    pub row: Vec<(usize, f64)>,
+}
+
+/// What the slopes of a field by the state take the reductions for.
+#[derive(Clone, Copy, PartialEq)]
+enum Reductions {
+    Fixed,
+    Followed,
+}
 
 impl SparseSum {
     fn add(&mut self, index: usize, weight: f64) {
@@ -47,6 +63,10 @@ impl Field {
                     .for_each(|k| term(self.inputs[k / WINDOW], scheme.cell(index, k % WINDOW), slope(k)));
                 term(self.inputs[2], index, slope(2 * WINDOW));
             }
+            Rule::Reduce { weights, .. } => {
+                weights.iter().enumerate().for_each(|(at, &weight)| term(self.inputs[0], at, weight));
+            }
+            Rule::Broadcast => term(self.inputs[0], 0, 1.0),
             _ => {}
         }
     }
@@ -112,6 +132,12 @@ impl Network {
 
     /// `out += J v`, with the Jacobian of the last [`Self::linearize`].
     pub fn add_product(&mut self, v: &[f64], out: &mut [f64]) {
+        self.add_change(v, None, out);
+    }
+
+    /// The change of the rates when the state changes by `v`. If one reduction is given, that changes by 1
+    /// and the others not at all.
+    fn add_change(&mut self, v: &[f64], reduction: Option<FieldId>, out: &mut [f64]) {
         let Linearization { slopes, tangents, .. } = &mut self.linearization;
         tangents.resize(self.fields.len(), Vec::new());
         for (index, field) in self.fields.iter_mut().enumerate().skip(self.species) {
@@ -120,7 +146,10 @@ impl Network {
                 rest[0].resize(field.size(), 0.0);
                 let changes =
                     FieldValues { state: v, cells: self.grid.cells(), species: self.species, values };
-                field.propagate(&slopes[index], changes, &mut rest[0]);
+                match (&field.step, reduction) {
+                    (Rule::Reduce { .. }, Some(moved)) => rest[0][0] = f64::from(index == moved),
+                    _ => field.propagate(&slopes[index], changes, &mut rest[0]),
+                }
             }
         }
         self.add_outputs(v, &self.linearization.tangents, out);
@@ -131,30 +160,76 @@ impl Network {
         if self.is_dense() {
             return self.add_dense_entries(entries);
         }
-        let Linearization { slopes, weights, .. } = &mut self.linearization;
-        let cells = self.grid.cells();
+        self.add_rows(Reductions::Followed, entries);
+    }
+
+    /// Appends that Jacobian without its [`Self::couplings`].
+    pub fn add_local_entries(&mut self, entries: &mut Triplets) {
+        self.add_rows(Reductions::Fixed, entries);
+    }
+
+    /// One for each reduction, at the last [`Self::linearize`].
+    pub fn couplings(&mut self) -> Vec<Coupling> {
+        self.prepare_sums();
+        let zero = vec![0.0; self.state_size()];
+        let reductions = Vec::from_iter(self.reductions());
+        let coupling = |(field, _): (FieldId, usize)| {
+            let (mut column, mut row) = (zero.clone(), Vec::new());
+            self.add_change(&zero, Some(field), &mut column);
+            self.gradient((field, 0), Reductions::Followed, |index, slope| row.push((index, slope)));
+            Coupling { column, row }
+        };
+        reductions.into_iter().map(coupling).collect()
+    }
+
+    fn prepare_sums(&mut self) {
+        let weights = &mut self.linearization.weights;
         weights.resize(self.fields.len(), SparseSum::default());
-        for (field, sum) in self.fields.iter().zip(&mut *weights) {
+        for (field, sum) in self.fields.iter().zip(weights) {
             sum.values.resize(if field.changes == Changes::WithState { field.size() } else { 0 }, None);
         }
-        let changing =
-            self.outputs.iter().filter(|output| self.fields[output.field].changes == Changes::WithState);
-        for (output, cell) in changing.flat_map(|output| (0..cells).map(move |cell| (output, cell))) {
-            weights[output.field].add(cell, 1.0);
-            for index in (self.species..=output.field).rev() {
-                let (earlier, own) = weights.split_at_mut(index);
-                for (at, weight) in own[0].drain() {
-                    self.fields[index].dependence(&slopes[index], at, |input, at, slope| {
-                        if let Some(input) = input.filter(|&input| !earlier[input].values.is_empty()) {
-                            earlier[input].add(at, weight * slope);
-                        }
+    }
+
+    fn add_rows(&mut self, reductions: Reductions, entries: &mut Triplets) {
+        self.prepare_sums();
+        let cells = self.grid.cells();
+        for Output { species, field } in self.outputs.clone() {
+            if self.fields[field].changes == Changes::WithState {
+                for cell in 0..cells {
+                    let row = species * cells + cell;
+                    self.gradient((field, cell), reductions, |column, slope| {
+                        entries.push((row, column, slope))
                     });
                 }
             }
-            let row = output.species * cells + cell;
-            for (species, sum) in weights[..self.species].iter_mut().enumerate() {
-                entries.extend(sum.drain().map(|(at, weight)| (row, species * cells + at, weight)));
+        }
+    }
+
+    /// Reports the slopes of one value of a field by the state, as `(index, slope)`.
+    fn gradient(
+        &mut self,
+        (field, position): (FieldId, usize),
+        reductions: Reductions,
+        mut entry: impl FnMut(usize, f64),
+    ) {
+        let Linearization { slopes, weights, .. } = &mut self.linearization;
+        weights[field].add(position, 1.0);
+        for index in (self.species..=field).rev() {
+            let (earlier, own) = weights.split_at_mut(index);
+            if reductions == Reductions::Fixed && matches!(self.fields[index].step, Rule::Broadcast) {
+                own[0].drain().for_each(drop);
             }
+            for (at, weight) in own[0].drain() {
+                self.fields[index].dependence(&slopes[index], at, |input, at, slope| {
+                    if let Some(input) = input.filter(|&input| !earlier[input].values.is_empty()) {
+                        earlier[input].add(at, weight * slope);
+                    }
+                });
+            }
+        }
+        let cells = self.grid.cells();
+        for (species, sum) in weights[..self.species].iter_mut().enumerate() {
+            sum.drain().for_each(|(at, weight)| entry(species * cells + at, weight));
         }
     }
 

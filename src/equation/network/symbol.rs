@@ -45,6 +45,7 @@ impl Network {
         self.fields.iter().all(|field| match &field.step {
             Rule::Formula(formula) => formula.has_uniform_slopes,
             Rule::Upwind { .. } => field.inputs[2].is_some_and(|speed| self.fields[speed].inputs.is_empty()),
+            Rule::Reduce { .. } => field.changes != Changes::WithState,
             _ => true,
         })
     }

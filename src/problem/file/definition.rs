@@ -4,11 +4,11 @@
 
 use super::reader::FormulaReader;
 use super::scheme::{Scheme, TERMS};
-use super::species::{SIDES, SpeciesKeys};
+use super::species::SpeciesKeys;
 use super::table::TomlValue;
 use crate::base::sha256;
 use crate::equation::{Boundary, Initial, SecondCondition, Space};
-use crate::formula::Expr;
+use crate::formula::{Expr, SIDES};
 use crate::operator::Part;
 use crate::problem::formulas::FormulaModel;
 use serde_json::{Map, Value, json};
@@ -29,6 +29,10 @@ pub fn of_equations(
         if scheme.is_upwinded() { json!(scheme.stencil.unwrap_or_default()) } else { json!("fourier") };
     let mut definition =
         json!({ "species": described, "implicit": Vec::from_iter(implicit), "advection": advection });
+    if reader.scalars > 0 {
+        definition["scalars"] =
+            json!(Vec::from_iter(fields[fields.len() - reader.scalars..].iter().map(|entry| entry.0)));
+    }
     match scheme.space {
         Space::Central2 => {}
         Space::Central4 => definition["space"] = json!("central4"),

@@ -29,19 +29,26 @@ pub fn read(
         domain.as_ref().map_or(Ok(Domain::default()), |table| Domain::read(table, constants, &scheme))?;
     let intervals = &shape.intervals;
     let table = root.require("species")?;
-    let fields = table.entries()?;
+    let mut fields = table.entries()?;
     if fields.is_empty() {
         return Err(table.error("expected at least one species, such as [species.u]"));
     }
+    let first_scalar = fields.len();
+    fields.extend(super::entries(root, "scalars")?);
+    // Without a domain, a scalar is a species like any other.
+    let scalars = if domain.is_some() { fields.len() - first_scalar } else { 0 };
     limits::check("number of species", fields.len() as u64, limits::SPECIES)?;
     let scope = Names {
         dimensions: intervals.len(),
         radial_power: shape.geometry.radial_power(0),
         ..constants.clone()
     };
-    let mut reader = FormulaReader::new(root, scope, &fields)?;
-    let typed: Vec<SpeciesKeys> =
-        fields.iter().map(|entry| reader.species(&entry.1, &scheme)).collect::<Result<_>>()?;
+    let mut reader = FormulaReader::new(root, scope, &fields, scalars)?;
+    let read = |(index, (_, table)): (usize, &(&str, TomlValue))| match index < first_scalar {
+        true => reader.species(table, &scheme),
+        false => reader.scalar(table, &scheme),
+    };
+    let typed: Vec<SpeciesKeys> = fields.iter().enumerate().map(read).collect::<Result<_>>()?;
     let min_cells = typed.iter().map(|one| one.min_cells(&reader.graph, &scheme)).max().unwrap_or(1);
     let grid = match &domain {
         Some(domain) => shape
@@ -79,6 +86,7 @@ pub fn read(
     Ok(Equations {
         grid,
         species: names,
+        scalars,
         definition: described,
         shape: shape.definition(),
         discretisation: model.discretisation_version(),

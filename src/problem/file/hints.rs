@@ -1,5 +1,6 @@
 //! Reads the keys that guide step-size control: `stops`, and each species' `atol` and `nonnegative`.
 
+use super::entries;
 use super::table::TomlValue;
 use crate::base::error::Result;
 use crate::formula::Names;
@@ -11,7 +12,7 @@ pub fn read(root: &TomlValue, scope: &Names, model: &dyn Model) -> Result<Steppi
     if let Some(stops) = root.get("stops")? {
         hints.stops = stops.items().iter().map(|item| item.number(scope)).collect::<Result<_>>()?;
     }
-    let species = root.get("species")?.map_or(Ok(Vec::new()), |table| table.entries())?;
+    let species = [entries(root, "species")?, entries(root, "scalars")?].concat();
     let mut initial = None;
     for (index, (_, table)) in species.iter().enumerate() {
         if let Some(field) = table.get("atol")? {

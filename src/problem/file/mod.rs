@@ -28,8 +28,6 @@ use crate::space::diffusion_solver::LinearSolver;
 use crate::space::grid::{Axis, Grid};
 use indexmap::IndexMap;
 use serde_json::{Map, Value, json};
-#[cfg(test)]
-pub use species::SIDES;
 use std::sync::Arc;
 use table::{Document, TomlValue};
 
@@ -39,6 +37,7 @@ const FORMAT: usize = 1;
 struct Equations {
     grid: Grid,
     species: Vec<String>,
+    scalars: usize,
     definition: Value,
     /// The entries of the definition that tell a curved or stretched grid.
     shape: Map<String, Value>,
@@ -70,6 +69,7 @@ pub fn parse(origin: &str, text: &str, options: &ProblemOptions) -> Result<Probl
         "parameters",
         "definitions",
         "species",
+        "scalars",
         "scheme",
         "study",
         "about",
@@ -129,12 +129,18 @@ pub fn parse(origin: &str, text: &str, options: &ProblemOptions) -> Result<Probl
         t_end,
         grid: equations.grid,
         species: equations.species,
+        scalars: equations.scalars,
         parameters,
         study,
         linear_solver: options.linear_solver,
         definition: Some(definition),
         model: equations.model,
     })
+}
+
+/// The entries of a table that a file may leave out.
+fn entries<'a>(root: &TomlValue<'a>, key: &str) -> Result<Vec<(&'a str, TomlValue<'a>)>> {
+    root.get(key)?.map_or(Ok(Vec::new()), |table| table.entries())
 }
 
 fn check_name(name: &str, field: &TomlValue) -> Result<()> {
@@ -237,7 +243,7 @@ fn built_in(
     if let Some(species) = root.get("species")? {
         return Err(species.key_error("a file gives either `model` or `species`, not both"));
     }
-    for key in ["definitions", "published", "added_parameters"] {
+    for key in ["scalars", "definitions", "published", "added_parameters"] {
         root.get(key)?
             .map_or(Ok(()), |field| Err(field.key_error("it belongs to `species`, not to a `model`")))?;
     }
@@ -293,6 +299,7 @@ fn built_in(
         grid: grid.clone(),
         shape: Map::new(),
         species: vec!["u".into(), "v".into()],
+        scalars: 0,
         definition: kind.name.into(),
         discretisation: FIRST_DISCRETISATION,
         model: build(grid),

@@ -1,11 +1,12 @@
 //! The names of a problem file, and which of its formulas may use them.
 
-use super::check_name;
 use super::parameters::evaluation_order;
 use super::table::TomlValue;
+use super::{check_name, entries};
 use crate::base::error::Result;
 use crate::base::limits;
-use crate::formula::{self, Expr, FIRST_NOISE, FIRST_SPECIES, Graph, Names};
+use crate::equation::species_in;
+use crate::formula::{self, Expr, FIRST_SPECIES, Graph, Names, Reduction};
 use crate::space::grid::AXIS_NAMES;
 
 /// Names that stored files use beside those of the species.
@@ -16,22 +17,24 @@ const HIGHEST_DERIVATIVE: usize = 8;
 pub struct FormulaReader {
     pub graph: Graph,
     pub dimensions: usize,
+    /// So many of the species, the last ones, are scalars.
+    pub scalars: usize,
     /// For formulas of space and time.
     given: Names,
     /// The same, and the species.
     pub everything: Names,
 }
 
-fn is_species(variable: usize) -> bool {
-    (FIRST_SPECIES..FIRST_NOISE).contains(&variable)
-}
-
 impl FormulaReader {
     /// `given` holds the parameters, and describes the domain.
-    pub fn new(root: &TomlValue, mut given: Names, species: &[(&str, TomlValue)]) -> Result<Self> {
+    pub fn new(
+        root: &TomlValue,
+        mut given: Names,
+        species: &[(&str, TomlValue)],
+        scalars: usize,
+    ) -> Result<Self> {
         let dimensions = given.dimensions;
-        let entries = |key: &str| root.get(key)?.map_or(Ok(Vec::new()), |table| table.entries());
-        let (parameters, definitions) = (entries("parameters")?, entries("definitions")?);
+        let (parameters, definitions) = (entries(root, "parameters")?, entries(root, "definitions")?);
         limits::check("number of definitions", definitions.len() as u64, limits::PARAMETERS)?;
         let (coordinates, absent) = AXIS_NAMES.split_at(dimensions);
         let mut taken: Vec<&str> = Vec::new();
@@ -54,11 +57,17 @@ impl FormulaReader {
         let free = absent.iter().zip(&reasons[dimensions..]).filter(|entry| !taken.contains(entry.0));
         given.barred.extend(free.map(|(name, reason)| (name.to_string(), *reason)));
         let mut everything = given.clone();
-        everything.variables.extend(species.iter().map(|entry| entry.0.to_string()).zip(FIRST_SPECIES..));
+        let mut graph = Graph::default();
+        for (index, (name, _)) in species.iter().enumerate() {
+            let is_scalar = index + scalars >= species.len();
+            let variable =
+                if is_scalar { graph.reduction(Reduction::Scalar(index)) } else { FIRST_SPECIES + index };
+            everything.variables.push((name.to_string(), variable));
+        }
         given
             .barred
             .extend(species.iter().map(|entry| (entry.0.to_string(), "this formula cannot see the species")));
-        let mut reader = Self { graph: Graph::default(), dimensions, given, everything };
+        let mut reader = Self { graph, dimensions, scalars, given, everything };
         reader.define(&definitions)?;
         Ok(reader)
     }
@@ -73,7 +82,7 @@ impl FormulaReader {
             let expr = fields[name].formula(&mut self.graph, &self.everything)?;
             self.everything.barred.pop();
             self.everything.definitions.push((name.into(), expr));
-            if self.graph.uses(expr, is_species) {
+            if !species_in(&self.graph, expr).is_empty() || self.graph.has_reduction(expr) {
                 self.given
                     .barred
                     .push((name.into(), "it depends on the species, which this formula cannot see"));
@@ -85,7 +94,8 @@ impl FormulaReader {
     }
 
     fn without_noise(&self, expr: Expr, field: &TomlValue) -> Result<Expr> {
-        if self.graph.uses(expr, |variable| variable >= FIRST_NOISE) {
+        let is_noisy = |part: Expr| self.graph.uses(part, |variable| self.graph.noise_of(variable).is_some());
+        if self.graph.with_arguments(vec![expr]).into_iter().any(is_noisy) {
             return Err(field.error("only `initial` may hold noise"));
         }
         Ok(expr)
@@ -106,7 +116,21 @@ impl FormulaReader {
     /// A formula of space and time, which may hold noise.
     pub fn initial(&mut self, field: &TomlValue) -> Result<Expr> {
         let expr = field.formula(&mut self.graph, &self.given)?;
+        if self.graph.has_reduction(expr) {
+            return Err(field
+                .error("`integral`, `mean` and `at` cannot be used here, only in equations and boundaries"));
+        }
         self.worked_out(expr, field)
+    }
+
+    /// A formula of space, time, scalars and reductions.
+    pub fn prescribed(&mut self, field: &TomlValue) -> Result<Expr> {
+        let expr = self.term(field)?;
+        match species_in(&self.graph, expr).is_empty() {
+            true => self.worked_out(expr, field),
+            // Its error points at the species.
+            false => self.given(field),
+        }
     }
 
     /// A formula of space and time.
@@ -125,14 +149,18 @@ impl FormulaReader {
     pub fn named(&mut self, name: &str, field: &TomlValue) -> Result<Expr> {
         let expr =
             self.graph.parse(name, &self.everything).map_err(|error| field.key_error(error.message))?;
-        let expr = self.without_noise(expr, field)?;
+        let expr = self.graph.with_scalars_as_species(self.without_noise(expr, field)?);
+        if self.graph.has_reduction(expr) {
+            return Err(field.key_error("a published value cannot hold `integral`, `mean` or `at`"));
+        }
         self.worked_out(expr, field)
     }
 
     /// A formula that may also hold derivatives of the species.
     pub fn term(&mut self, field: &TomlValue) -> Result<Expr> {
         let expr = field.formula(&mut self.graph, &self.everything)?;
-        if self.graph.derivative_order(expr, |_| true) > HIGHEST_DERIVATIVE {
+        let parts = self.graph.with_arguments(vec![expr]);
+        if parts.into_iter().any(|part| self.graph.derivative_order(part, |_| true) > HIGHEST_DERIVATIVE) {
             return Err(
                 field.error(format!("derivatives are nested deeper than the limit of {HIGHEST_DERIVATIVE}"))
             );

@@ -5,10 +5,9 @@ use super::scheme::Scheme;
 use super::table::TomlValue;
 use crate::base::error::Result;
 use crate::equation::{Boundary, SecondCondition, SecondConditions, Space, sees_state};
-use crate::formula::{Expr, Graph};
+use crate::formula::{Expr, Graph, SIDES, T};
 use crate::space::grid::AXIS_NAMES;
 
-pub const SIDES: [[&str; 2]; 3] = [["left", "right"], ["bottom", "top"], ["back", "front"]];
 const KEYS: [&str; 11] = [
     "initial",
     "explicit",
@@ -72,7 +71,7 @@ impl SpeciesKeys {
     pub fn min_cells(&self, graph: &Graph, scheme: &Scheme) -> usize {
         let central = match scheme.space {
             Space::Central4 => 5,
-            _ => 2 + usize::from(self.has_general_transport(graph)),
+            _ => 2 + usize::from(self.has_general_transport(graph) || graph.count_reductions() > 0),
         };
         let is_upwinded = scheme.is_upwinded() && self.is_advected(graph);
         central.max(if is_upwinded { scheme.stencil.unwrap_or_default().order() } else { 0 })
@@ -138,6 +137,23 @@ impl FormulaReader {
         Ok(typed)
     }
 
+    pub fn scalar(&mut self, table: &TomlValue, scheme: &Scheme) -> Result<SpeciesKeys> {
+        table.allow(&["initial", "exact", "explicit", "implicit", "atol", "nonnegative"])?;
+        for key in ["initial", "exact", "explicit", "implicit"] {
+            let Some(field) = table.get(key)?.filter(|_| self.dimensions > 0) else { continue };
+            let expr = field.formula(&mut self.graph, &self.everything)?;
+            let varies = self
+                .graph
+                .uses(expr, |variable| variable != T && self.graph.reduction_of(variable).is_none());
+            if varies || self.graph.has_derivative(expr) {
+                return Err(field.error(
+                    "a scalar is one number, but this varies in space; use `integral(...)`, `mean(...)` or `at(..., right)`",
+                ));
+            }
+        }
+        self.species(table, scheme)
+    }
+
     /// One formula for each direction.
     fn components(&mut self, field: Option<TomlValue>) -> Result<Vec<Expr>> {
         let zeros = vec![self.graph.number(0.0); self.dimensions];
@@ -195,7 +211,7 @@ impl FormulaReader {
         }
         field.allow(&CONDITIONS)?;
         let [value, flux, gradient, laplacian] = CONDITIONS.map(|key| field.get(key));
-        let mut given = |field: Option<TomlValue>| field.map(|field| self.given(&field)).transpose();
+        let mut given = |field: Option<TomlValue>| field.map(|field| self.prescribed(&field)).transpose();
         let (value, laplacian) = (given(value?)?, given(laplacian?)?);
         let mut local = |field: Option<TomlValue>| field.map(|field| self.local(&field)).transpose();
         match (value, local(flux?)?, local(gradient?)?, laplacian) {

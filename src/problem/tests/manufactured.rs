@@ -77,7 +77,7 @@ impl Case<'_> {
             axes.iter().map(|axis| format!(" - d{axis}({flux})").replace("- dx", "- divx")).collect();
         let source =
             format!("{} - {}", self.exactly("u", true), self.exactly(&format!("{terms}{carried}"), false));
-        let sides = file::SIDES.iter().zip(axes).flat_map(|(names, axis)| {
+        let sides = formula::SIDES.iter().zip(axes).flat_map(|(names, axis)| {
             [0, 1].map(|side| format!("{} = {}", names[side], self.boundary(axis, side)))
         });
         let (start, end, stretch) =

@@ -6,6 +6,7 @@ mod geometry;
 mod library;
 mod manufactured;
 mod rough_data;
+mod scalars;
 mod spatial_orders;
 mod stage_solvers;
 

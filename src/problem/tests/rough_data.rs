@@ -10,7 +10,7 @@ const SPACES: [&str; 2] = ["space = 'central2'", "space = 'central4'"];
 /// A problem that varies along one direction, which has `cells` cells; `#` stands for that direction.
 /// Earlier directions are periodic. In `boundary.LOW` and `boundary.HIGH` the sides are filled in.
 fn along(direction: usize, cells: usize, t_end: f64, scheme: &str, species: &[(&str, &str)]) -> Problem {
-    let (axes, [low, high]) = (&["x", "y", "z"][..=direction], file::SIDES[direction]);
+    let (axes, [low, high]) = (&["x", "y", "z"][..=direction], crate::formula::SIDES[direction]);
     let periodic =
         String::from_iter(axes[..direction].iter().map(|axis| format!("boundary.{axis} = 'periodic'\n")));
     let tables = species

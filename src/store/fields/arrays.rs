@@ -36,8 +36,10 @@ pub fn read(archive: &dyn Archive, request: &Request) -> Reading<Found> {
         Picks::Apart(picks) => {
             let mut whole = Found::default();
             for (index, pick) in picks.iter().enumerate() {
-                let found = reader.species(pick, index..index + 1)?;
-                reader.check_rivals(&search, pick, index, &found.state)?;
+                let found = match index + request.scalars >= request.species.len() {
+                    true => scalar(archive, request, pick, index)?,
+                    false => field(archive, request, pick, index)?,
+                };
                 whole.state.extend(found.state);
                 whole.read_from.extend(found.read_from);
                 whole.steps = whole.steps.or(found.steps);
@@ -45,6 +47,24 @@ pub fn read(archive: &dyn Archive, request: &Request) -> Reading<Found> {
             }
             Ok(whole)
         }
+    }
+}
+
+/// One species from an array of its own.
+fn field(archive: &dyn Archive, request: &Request, pick: &Pick, species: usize) -> Reading<Found> {
+    let metadata = &Metadata::new(archive, request);
+    let reader = ArrayReader { request, metadata };
+    let found = reader.species(pick, species..species + 1)?;
+    reader.check_rivals(&DatasetSearch { archive, request, metadata }, pick, species, &found.state)?;
+    Ok(found)
+}
+
+/// The same for a scalar, which may be one number or fill a field.
+fn scalar(archive: &dyn Archive, request: &Request, pick: &Pick, species: usize) -> Reading<Found> {
+    // As a number first: a history that is as long as the grid would pass for a field.
+    match field(archive, &Request { axes: &[], ..*request }, pick, species) {
+        Ok(number) => Ok(Found { state: number.state.repeat(request.cells()), ..number }),
+        Err(reason) => field(archive, request, pick, species).map_err(|_| reason),
     }
 }
 

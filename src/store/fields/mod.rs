@@ -38,7 +38,7 @@ pub fn read(path: &Path, request: &Request) -> Result<Found> {
 
 /// One species on the grid with these axes, x first. Of a history it is the last time.
 pub fn read_field(path: &Path, species: &str, axes: &[Axis]) -> Result<Vec<f64>> {
-    let request = Request { species: &[species.into()], axes, end: None, choices: None };
+    let request = Request { species: &[species.into()], scalars: 0, axes, end: None, choices: None };
     read(path, &request).map(|found| found.state)
 }
 

@@ -56,8 +56,11 @@ impl EndTime {
     }
 }
 
+#[derive(Clone, Copy)]
 pub struct Request<'a> {
     pub species: &'a [String],
+    /// So many of the species, the last ones, may be given by one number.
+    pub scalars: usize,
     /// x first; none for a system of ODEs.
     pub axes: &'a [Axis],
     /// Without it, any time will do.

@@ -12,7 +12,8 @@ fn read_with(bytes: impl AsRef<[u8]>, cells: &[usize], choices: &Choices) -> Rea
     std::fs::write(&file, bytes).unwrap();
     let axes: Vec<Axis> = cells.iter().map(|&cells| Axis::centred(0.0, 1.0, cells)).collect();
     let end = Some(EndTime { time: 1.0, span: 1.0 });
-    let request = Request { species: &["u".into(), "v".into()], axes: &axes, end, choices: Some(choices) };
+    let request =
+        Request { species: &["u".into(), "v".into()], scalars: 0, axes: &axes, end, choices: Some(choices) };
     read(file.path(), &request)
         .map(|found| (found.state, found.read_from.join("; ")))
         .map_err(|error| error.to_string())
@@ -151,7 +152,7 @@ fn a_number_that_is_cut_short_is_not_taken_in_silence() {
         let file = tempfile::NamedTempFile::new().unwrap();
         std::fs::write(&file, text).unwrap();
         let axes = [Axis::centred(0.0, 1.0, 4)];
-        let request = Request { species: &["u".into()], axes: &axes, end: None, choices: None };
+        let request = Request { species: &["u".into()], scalars: 0, axes: &axes, end: None, choices: None };
         read(file.path(), &request).map(|found| found.warning).map_err(|error| error.to_string())
     };
     for separator in ["\n", " "] {
@@ -375,7 +376,8 @@ fn a_list_gives_steps_only_to_its_own_slices() {
         std::fs::write(&file, arrays).unwrap();
         let choices = Choices { datasets: vec![Some(name.into())], ..Choices::default() };
         let axes = [Axis::centred(0.0, 1.0, 4)];
-        let request = Request { species: &["u".into()], axes: &axes, end: None, choices: Some(&choices) };
+        let request =
+            Request { species: &["u".into()], scalars: 0, axes: &axes, end: None, choices: Some(&choices) };
         read(file.path(), &request).unwrap().steps
     };
     assert_eq!(["u", "runs[0]", "runs[1]"].map(steps_with), [None, Some(40), Some(20)]);
