@@ -191,12 +191,12 @@ fn names_hide_only_what_the_file_could_not_mean() {
 fn what_is_not_supported_is_refused_by_name() {
     for (scheme, species, words) in [
         ("", "u = { initial = 0, implicit = 'dxx(u)' }", "`boundary` is missing"),
+        ("", "u = { initial = 0, implicit = 'dxxx(u)', boundary = 'no-flux' }", "order 3 need periodic"),
         (
             "",
-            "u = { initial = 0, implicit = 'dxxx(u)', boundary = 'no-flux' }",
-            "above the second need periodic",
+            "u = { initial = 0, implicit = 'dxx(u*dxx(u))', boundary = { value = 0 } }",
+            "needs two conditions",
         ),
-        ("", "u = { initial = 0, implicit = 'dxx(u*dxx(u))', boundary = { value = 0 } }", "above the second"),
         ("", "u = { initial = 0, implicit = 'dy(u)', boundary = 'periodic' }", "the domain has only x"),
         (SPACES[2], "u = { initial = 0, diffusion = 1, boundary = 'no-flux' }", "`fourier` needs periodic"),
         (

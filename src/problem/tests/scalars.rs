@@ -40,7 +40,9 @@ fn a_nonlinear_diffusion_gives_its_flux_to_order_two() {
     // u = x + t + 1, and b gathers the flux u u_x at the right end.
     let rest = "species.u = { exact = 'x + t + 1', diffusion = 'u', boundary.value = 'x + t + 1' }\n\
                 scalars.b = { exact = '2*t + t^2/2', explicit = 'at(u*dx(u), right)' }";
-    assert!(error(&from_text(&text("cells = 8", rest)), "ark4", 10) < 1e-6);
+    let [coarse, fine] =
+        ["cells = 16", "cells = 32"].map(|cells| error(&from_text(&text(cells, rest)), "radau5", 50));
+    assert!(coarse / fine > 3.5, "{coarse} {fine}");
 }
 
 #[test]
