@@ -98,6 +98,7 @@ pub mod unstable {
     pub use crate::method::recurrence::sum_update::{Pass, Stretch, Update};
     pub use crate::problem::built_in::adsorption_desorption::Relaxation;
     pub use crate::problem::catalogue::find as find_problem;
+    pub use crate::problem::layout::as_complex;
     pub use crate::problem::parse_at as parse_problem;
     #[cfg(feature = "figures")]
     pub use crate::report::view;

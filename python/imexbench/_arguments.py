@@ -15,6 +15,8 @@ from numpy.typing import NDArray
 from .errors import InputError, InputTypeError, MissingPackageError
 
 Array: TypeAlias = NDArray[np.float64]
+# Doubles, or complex numbers if the problem has a complex species.
+State: TypeAlias = NDArray[Any]
 Path: TypeAlias = str | os.PathLike[str]
 T = TypeVar("T")
 # A list of settings is read no further than this, so that `range(10**9)` is refused at once.
@@ -107,9 +109,23 @@ def real_array(value: Any, name: str) -> Array:
         raise InputError(f"{name}: a value is too large for a double") from None
 
 
-def state(value: object, name: str, size: int) -> Array:
-    """A new flat array of `size` doubles."""
-    array = real_array(value, name)
+def holds_complex(value: Any) -> bool:
+    try:
+        return bool(np.iscomplexobj(value))
+    except (TypeError, ValueError):
+        return False
+
+
+def complex_array(value: Any, name: str) -> State:
+    """Any real or complex numbers, as complex doubles."""
+    # This refuses what is no number, or is masked.
+    real_array(np.real(value) if holds_complex(value) else value, name)
+    return np.asarray(value, dtype=np.complex128)
+
+
+def state(value: object, name: str, size: int, *, is_complex: bool = False) -> State:
+    """A new flat array of `size` numbers."""
+    array = complex_array(value, name) if is_complex else real_array(value, name)
     if array.shape != (size,) and not (array.ndim == 0 and size == 1):
         advice = "; `.ravel()` flattens it, with one species after the other" if array.size == size else ""
         raise InputError(f"{name}: expected the shape ({size},), found {array.shape}{advice}")

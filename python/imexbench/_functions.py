@@ -11,11 +11,11 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from . import _arguments, _native
-from ._arguments import Array
+from ._arguments import Array, State
 from .errors import AccuracyWarning, InputError, RunError
 
-Slope: TypeAlias = Callable[[float, Array], ArrayLike]
-StageSolve: TypeAlias = Callable[[float, float, Array], ArrayLike]
+Slope: TypeAlias = Callable[[float, State], ArrayLike]
+StageSolve: TypeAlias = Callable[[float, float, State], ArrayLike]
 Entries: TypeAlias = tuple[NDArray[np.uintp], NDArray[np.uintp], Array]
 
 # Misfits of a Jacobian: one that is more than rounding, and one that is worth a warning.
@@ -31,21 +31,42 @@ def tentatively() -> Iterator[None]:
         yield
 
 
-def entries(jacobian: Any, name: str, size: int, t: float, u: Array) -> Entries:
+def entries(jacobian: Any, name: str, size: int, t: float, u: State) -> Entries:
     """The entries of a dense or sparse matrix, or of the one that a function returns."""
+    numbers = _arguments.complex_array if np.iscomplexobj(u) else _arguments.real_array
     matrix = jacobian(t, u) if callable(jacobian) else jacobian
     is_sparse = hasattr(matrix, "tocoo")
     if not is_sparse:
-        matrix = np.atleast_2d(_arguments.real_array(matrix, name))
+        matrix = np.atleast_2d(numbers(matrix, name))
     if matrix.shape != (size, size):
         raise InputError(f"{name}: expected the shape {(size, size)}, found {matrix.shape}")
     if is_sparse:
         matrix = matrix.tocoo()
-        rows, columns, values = matrix.row, matrix.col, _arguments.real_array(matrix.data, name)
+        rows, columns, values = matrix.row, matrix.col, numbers(matrix.data, name)
     else:
         rows, columns = np.nonzero(matrix)
         values = matrix[rows, columns]
     return rows.astype(np.uintp), columns.astype(np.uintp), values.flatten()
+
+
+def joined(parts: Array) -> State:
+    """A complex state from its real parts and then its imaginary parts."""
+    return np.ascontiguousarray(parts.reshape(2, -1).T).view(np.complex128).ravel()
+
+
+def by_parts(function: Callable[..., ArrayLike], name: str, *arguments: Any) -> Array:
+    """Calls a function whose last argument and whose result are complex states."""
+    u = joined(arguments[-1])
+    result = _arguments.state(function(*arguments[:-1], u), f"the result of `{name}`", u.size, is_complex=True)
+    return np.concatenate([result.real, result.imag])
+
+
+def entries_by_parts(jacobian: Any, name: str, size: int, t: float, u: Array) -> Entries:
+    """The real matrix [[A, -B], [B, A]] for the complex A + iB."""
+    rows, columns, values = entries(jacobian, name, size, t, joined(u))
+    low, right = rows + np.uintp(size), columns + np.uintp(size)
+    blocks = np.concatenate([values.real, -values.imag, values.imag, values.real])
+    return np.concatenate([rows, rows, low, low]), np.concatenate([columns, right, columns, right]), blocks
 
 
 @dataclasses.dataclass(frozen=True)
@@ -59,6 +80,8 @@ class System:
     implicit_jacobian: Callable[[float, Array], Entries] | None
     rhs_jacobian: Callable[[float, Array], Entries] | None
     solve_stage: StageSolve | None
+    is_complex: bool = False
+    """Then all the above are for the real parts followed by the imaginary parts."""
 
     @classmethod
     def checked(cls, u0: ArrayLike, t_span: object, jacobian: Any, rhs_jacobian: Any, **functions: Any) -> "System":
@@ -67,25 +90,34 @@ class System:
                 raise _arguments.wrong_type(name, "a function", function)
         if functions["explicit"] is None and functions["implicit"] is None:
             raise InputError("give `explicit`, `implicit` or both")
-        initial = np.atleast_1d(_arguments.real_array(u0, "u0"))
-        initial = _arguments.state(initial, "u0", initial.size)
+        is_complex = _arguments.holds_complex(u0)
+        initial = np.atleast_1d((_arguments.complex_array if is_complex else _arguments.real_array)(u0, "u0"))
+        initial = _arguments.state(initial, "u0", initial.size, is_complex=is_complex)
         if initial.size == 0 or not np.isfinite(initial).all():
             raise InputError("u0: expected at least one value, all finite")
         times = _arguments.several(_arguments.number, t_span, "t_span")
         if len(times) != 2 or not -np.inf < times[0] < times[1] < np.inf:
             raise InputError(f"t_span: expected two finite times that ascend, found {t_span}")
+        read = entries_by_parts if is_complex else entries
         first, second = (
-            None if given is None else functools.partial(entries, given, name, initial.size)
+            None if given is None else functools.partial(read, given, name, initial.size)
             for name, given in [("jacobian", jacobian), ("rhs_jacobian", rhs_jacobian)]
         )
-        return cls(initial.tolist(), (times[0], times[1]), implicit_jacobian=first, rhs_jacobian=second, **functions)
+        if is_complex:
+            initial = np.concatenate([initial.real, initial.imag])
+            functions = {
+                name: None if function is None else functools.partial(by_parts, function, name)
+                for name, function in functions.items()
+            }
+        functions |= {"implicit_jacobian": first, "rhs_jacobian": second}
+        return cls(initial.tolist(), (times[0], times[1]), is_complex=is_complex, **functions)
 
     def build(self, name: str) -> _native.Problem:
         """Holds each Jacobian against differences, and the stage solver against its equation.
 
         `Problem.jacobian` and SciPy's `jac` mean that of the sum, so one given as `jacobian` is taken for what it is.
         """
-        core = _native.problem_from_functions(name, self)
+        core = _native.problem_from_functions(name, self, self.is_complex)
         for keyword, part, given in [("jacobian", 0, self.implicit_jacobian), ("rhs_jacobian", 1, self.rhs_jacobian)]:
             if given is None:
                 continue

@@ -6,7 +6,7 @@ import os
 import threading
 import warnings
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from typing import Any, Literal
 
@@ -14,8 +14,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _arguments, _native
-from ._arguments import Array
+from ._arguments import Array, State
 from ._functions import Slope, StageSolve, System
+from ._layout import Layout
 from ._progress import Progress, displaying
 from .errors import AccuracyWarning, InputError
 
@@ -51,7 +52,7 @@ class File:
 class Reference:
     """A certified solution at the final time."""
 
-    u: Array
+    u: State
     error_estimate: float
     """Its own error in the problem's headline norm."""
     certificate: dict[str, Any]
@@ -64,8 +65,8 @@ class Problem:
     `source` is a bundled name (see `problems`) or the path of a problem file. `grid` is the cells along x, or
     along each direction. `parameters` may also set `t_start` and `t_end`.
 
-    A state is a flat vector: one species after the other, each with x running fastest. Threads may share a
-    problem, and it can be pickled.
+    A state is a flat vector: one species after the other, each with x running fastest, and one number for each
+    scalar. It is complex if any species is. Threads may share a problem, and it can be pickled.
     """
 
     _fingerprint: bytes | None = None
@@ -129,6 +130,8 @@ class Problem:
         near the initial state. `solve_stage(t, g, b)` returns the w with w - g implicit(t, w) = b. With none of
         these, differences serve for up to 2000 unknowns.
 
+        With a complex `u0`, the functions take and return complex states, and a Jacobian is the complex derivative.
+
         The functions are called one at a time, on the calling thread, each with its own copy of the state.
         """
         functions = {"explicit": explicit, "implicit": implicit, "solve_stage": solve_stage}
@@ -163,10 +166,18 @@ class Problem:
         info: dict[str, Any] = json.loads(self._core.describe())
         return info
 
+    @cached_property
+    def _layout(self) -> Layout:
+        return Layout(self._info)
+
+    def _evaluate(self, part: Callable[[float, ArrayLike], Array], t: float, u: ArrayLike) -> State:
+        layout = self._layout
+        return part(t, u) if layout.is_plain else layout.outer(part(t, layout.inner(u, "u")))
+
     def _fresh(self) -> "Problem":
         """For one timed run: no factorisation is kept, and no work is counted yet."""
         fresh = self._of(self._source, self._label, self._core.fresh())
-        fresh._info, fresh._fingerprint = self._info, self._fingerprint
+        fresh._info, fresh._layout, fresh._fingerprint = self._info, self._layout, self._fingerprint
         return fresh
 
     def _for_convergence(self) -> "Problem":
@@ -182,7 +193,8 @@ class Problem:
 
     def __repr__(self) -> str:
         name = self._label or self.name
-        size = len(self._source.u0) if isinstance(self._source, System) else self.size
+        source = self._source
+        size = len(source.u0) // (1 + source.is_complex) if isinstance(source, System) else self.size
         return f"<Problem {name!r}: {size} unknowns>"
 
     @property
@@ -191,9 +203,9 @@ class Problem:
         return str(self._info["name"])
 
     @property
-    def u0(self) -> Array:
+    def u0(self) -> State:
         """The initial state, as a new array."""
-        return self._core.initial_state()
+        return self._layout.outer(self._core.initial_state())
 
     @property
     def t_span(self) -> tuple[float, float]:
@@ -203,7 +215,7 @@ class Problem:
     @property
     def size(self) -> int:
         """The number of unknowns."""
-        return int(self._info["size"])
+        return self._layout.size
 
     @property
     def species(self) -> list[str]:
@@ -212,7 +224,7 @@ class Problem:
 
     @property
     def scalars(self) -> list[str]:
-        """The last of `species`: those that are one number each. In a state, that number fills the field."""
+        """The last of `species`: those that are one number each."""
         return list(self._info["scalars"])
 
     @property
@@ -245,44 +257,50 @@ class Problem:
         """The evaluations, solves and factorisations that this thread has asked of the problem, by `solve` too."""
         return {key: count + self._solved[key] for key, count in json.loads(self._core.counts()).items()}
 
-    def fields(self, u: ArrayLike) -> dict[str, Array]:
+    def fields(self, u: ArrayLike) -> dict[str, State]:
         """A copy of a state by species, each in the grid's shape. A scalar has the shape (1,)."""
-        return by_species(_arguments.state(u, "u", self.size), self.species, self.scalars, self.shape)
+        return self._layout.fields(self._layout.outer(self._layout.inner(u, "u")))
 
-    def explicit(self, t: float, u: ArrayLike) -> Array:
+    def explicit(self, t: float, u: ArrayLike) -> State:
         """F0(t, u), the part that is not stiff."""
-        return self._core.explicit(t, u)
+        return self._evaluate(self._core.explicit, t, u)
 
-    def implicit(self, t: float, u: ArrayLike) -> Array:
+    def implicit(self, t: float, u: ArrayLike) -> State:
         """F1(t, u), the stiff part."""
-        return self._core.implicit(t, u)
+        return self._evaluate(self._core.implicit, t, u)
 
-    def rhs(self, t: float, u: ArrayLike) -> Array:
+    def rhs(self, t: float, u: ArrayLike) -> State:
         """F0 + F1, the `fun` of `scipy.integrate.solve_ivp`. For its `vectorized`, states may stand in columns."""
         try:
-            return self._core.rhs(t, u)
+            return self._evaluate(self._core.rhs, t, u)
         except InputError:
             if not (isinstance(u, np.ndarray) and u.ndim == 2 and u.shape[0] == self.size and u.size > 0):
                 raise
-        return np.column_stack([self._core.rhs(t, column) for column in u.T])
+        return np.column_stack([self._evaluate(self._core.rhs, t, column) for column in u.T])
 
-    def jacobian(self, t: float, u: ArrayLike, part: Literal["rhs", "explicit", "implicit"] = "rhs") -> Any:
-        """The Jacobian of `rhs`, or of one part, as a `scipy.sparse.csc_array`: the `jac` of BDF and Radau."""
+    def jacobian(
+        self, t: float, u: ArrayLike, part: Literal["rhs", "explicit", "implicit"] = "rhs", *, real: bool = False
+    ) -> Any:
+        """The Jacobian of `rhs`, or of one part, as a `scipy.sparse.csc_array`: the `jac` of BDF and Radau.
+
+        That of a complex problem is the complex derivative. With `real`, which also serves terms that have none, it
+        is the real matrix for `u.real` followed by `u.imag`.
+        """
         if _arguments.text(part, "part") not in PARTS:
             raise InputError(f"part: expected one of {', '.join(PARTS)}, found {part!r}")
-        sparse = _arguments.package("scipy.sparse", "jacobian()")
-        rows, columns, values = self._core.jacobian(PARTS.index(part), t, u)
-        # SuperLU takes 32-bit indices only.
-        positions = (rows.astype(np.int32), columns.astype(np.int32))
-        return sparse.csc_array((values, positions), shape=(self.size, self.size))
+        return self._layout.matrix(*self._core.jacobian(PARTS.index(part), t, self._layout.inner(u, "u")), real)
 
-    def solve_stage(self, t: float, g: float, b: ArrayLike, guess: ArrayLike | None = None) -> Array:
+    def solve_stage(self, t: float, g: float, b: ArrayLike, guess: ArrayLike | None = None) -> State:
         """The w with w - g implicit(t, w) = b, to round-off, by the solver that the bundled methods use.
 
         Factorisations are kept for the last six values of g. An iteration starts from `guess`, or from b, and
         raises `RunError` if it finds no root.
         """
-        return self._core.solve_stage(t, g, b, guess)
+        layout = self._layout
+        if layout.is_plain:
+            return self._core.solve_stage(t, g, b, guess)
+        start = _arguments.optional(layout.inner, guess, "guess")
+        return layout.outer(self._core.solve_stage(t, g, layout.inner(b, "b"), start))
 
     def error(self, u: ArrayLike, *, reference_budget: float | None = None, progress: Progress = True) -> float:
         """The error of a final state in the headline norm, against the certified reference; inf if it diverged.
@@ -292,7 +310,7 @@ class Problem:
         """
         budget = _arguments.optional(_arguments.positive, reference_budget, "reference_budget")
         with displaying(progress) as display:
-            error, is_near = self._grader().error(u, budget, display.work())
+            error, is_near = self._grader().error(self._layout.inner(u, "u"), budget, display.work())
         if is_near and error > 0:
             warnings.warn(f"the error {error:.1e} is near the reference's own", AccuracyWarning, stacklevel=2)
         return error
@@ -303,12 +321,7 @@ class Problem:
         with displaying(progress) as display:
             u, info = self._grader().reference(budget, display.work())
         certificate = json.loads(info)
-        return Reference(u, certificate["error_estimate"], certificate)
-
-
-def by_species(u: Array, species: list[str], scalars: list[str], shape: tuple[int, ...]) -> dict[str, Array]:
-    parts = zip(species, u.reshape(-1, *shape), strict=True)
-    return {name: part.ravel()[:1] if name in scalars else part for name, part in parts}
+        return Reference(self._layout.outer(u), certificate["error_estimate"], certificate)
 
 
 def restore(source: File | System, label: str, definition: object) -> Problem:

@@ -9,10 +9,10 @@ from typing import Any, Literal, TypeAlias
 import numpy as np
 
 from . import _arguments, _native
-from ._arguments import Array
+from ._arguments import Array, State
 from ._figure import Figure, data_frame, notebook_html
 from ._method import MethodLike, as_method
-from ._problem import Problem, as_problem, by_species
+from ._problem import Problem, as_problem
 from ._progress import Progress, displaying, printable
 from .errors import AccuracyWarning, InputError
 
@@ -28,11 +28,12 @@ class Solution:
     def __init__(self, problem: Problem, label: str, core: _native.Solution) -> None:
         info = json.loads(core.describe())
         self._counted_by = id(problem)
-        self.u: Array = core.state()
+        self._layout = problem._layout
+        self.u: State = self._layout.outer(core.state())
         """The state at the final time."""
         self.t: float = problem.t_span[1]
         """The final time."""
-        self.snapshots: list[tuple[float, Array]] = core.snapshots()
+        self.snapshots: list[tuple[float, State]] = [(t, self._layout.outer(u)) for t, u in core.snapshots()]
         """The times of `save_at` in ascending order, each with its state."""
         self.steps: int = info["steps"]
         """The accepted steps."""
@@ -43,13 +44,13 @@ class Solution:
         self.warnings: list[str] = info["warnings"]
         """Reasons to doubt the result."""
         self._name, self._label, self._species = problem.name, label, problem.species
-        self._scalars, self._shape, self._coordinates = problem.scalars, problem.shape, problem.coordinates
+        self._shape, self._coordinates = problem.shape, problem.coordinates
         self._picture: Figure | _native.Solution = core
 
     @property
-    def fields(self) -> dict[str, Array]:
+    def fields(self) -> dict[str, State]:
         """Views of the final state by species, each in the grid's shape. A scalar has the shape (1,)."""
-        return by_species(self.u, self._species, self._scalars, self._shape)
+        return self._layout.fields(self.u)
 
     @property
     def figure(self) -> Figure:
@@ -67,7 +68,8 @@ class Solution:
         points = np.meshgrid(*reversed(self._coordinates), indexing="ij")[::-1]
         # A species may be called z.
         names = [name if name not in self._species else f"{name} coordinate" for name in "xyz"]
-        columns = {**dict(zip(names, points, strict=False)), **by_species(self.u, self._species, [], self._shape)}
+        fields = {name: np.broadcast_to(field, self._shape) for name, field in self.fields.items()}
+        columns = {**dict(zip(names, points, strict=False)), **fields}
         return data_frame([]).assign(**{name: values.ravel() for name, values in columns.items()})
 
     def __getstate__(self) -> dict[str, Any]:

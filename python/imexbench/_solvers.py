@@ -96,7 +96,7 @@ class Call:
         counts["factorizations"] += int(getattr(outcome, "nlu", 0))
         run.counts = json.dumps(counts)
         if isinstance(outcome, RunError) and outcome.diverged:
-            run.state = np.full(problem.size, np.nan)
+            run.state = np.full(problem._info["size"], np.nan)
         elif isinstance(outcome, RunError) or not getattr(outcome, "success", True):
             run.failure = printable(str(getattr(outcome, "message", outcome)))
         else:
@@ -110,7 +110,7 @@ def final_state(outcome: Any, problem: Problem, name: str) -> Array:
         if times.size == 0 or abs(times[-1] - end) > 1e-12 * (end - start):
             raise InputError(f"{name}: it does not end at the final time, {end}; integrate over `problem.t_span`")
         outcome = outcome.y[:, -1] if is_scipy else outcome.u
-    return _arguments.state(outcome, name, problem.size)
+    return problem._layout.inner(outcome, name)
 
 
 def calls_of(solver: Solver, steps: list[int], tolerances: list[tuple[float, float]]) -> list[Call]:

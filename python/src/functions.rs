@@ -104,7 +104,7 @@ impl StageSolver for System {
 }
 
 #[pyfunction]
-pub fn problem_from_functions(name: &str, system: Functions) -> PyResult<Problem> {
+pub fn problem_from_functions(name: &str, system: Functions, is_complex: bool) -> PyResult<Problem> {
     let problem = catching(|| imexbench::Problem::from_system(name, System(Arc::new(system))))?;
-    Ok(Problem::wrap(problem, true))
+    Ok(Problem::wrap(if is_complex { imexbench::unstable::as_complex(problem) } else { problem }, true))
 }

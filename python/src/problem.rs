@@ -133,7 +133,6 @@ impl Problem {
     fn describe(&self) -> String {
         let mut view = unstable::view::of_problem(&self.inner);
         (view["shape"], view["size"]) = (json!(self.inner.shape()), json!(self.inner.size()));
-        view["scalars"] = json!(self.inner.scalars());
         view["convergence_end_time"] = json!(self.inner.convergence_end_time());
         view.to_string()
     }

@@ -10,12 +10,13 @@ use crate::report::convergence as report;
 use crate::report::escape;
 use crate::report::table::{Cell, Table};
 use crate::store::atomic;
-use crate::store::fields::Choices;
+use crate::store::fields::{Choices, whole_species};
 use crate::study::record::{MethodInfo, ProblemInfo};
 use crate::study::reference::ReferenceInfo;
 use crate::study::score::{ScoredRun, Submission};
 use crate::study::{Observer, ReferenceRequest, Study, export};
 use clap::Args;
+use indexmap::IndexMap;
 use serde_json::json;
 use std::path::PathBuf;
 
@@ -85,15 +86,17 @@ struct LayoutArguments {
 
 impl LayoutArguments {
     fn choices(&self, species: &[String]) -> Result<Choices> {
-        let known: Vec<&str> = species.iter().map(String::as_str).collect();
+        // A complex species may be chosen as a whole, or part by part.
+        let mut fields: IndexMap<&str, _> = whole_species(species).collect();
+        fields.extend(species.iter().enumerate().map(|(index, name)| (name.as_str(), index..index + 1)));
+        let known: Vec<&str> = fields.keys().copied().collect();
         let mut datasets = vec![None; species.len()];
         for given in self.dataset.iter().flat_map(|given| assignments(given, &known)) {
             let (chosen, path) = match given.split_once('=').filter(|(name, _)| !name.contains('/')) {
-                Some((name, path)) => {
-                    let index = known.iter().position(|known| *known == name.trim());
-                    let index = index.ok_or_else(|| names::unknown("species", name, &known))?;
-                    (index..index + 1, path)
-                }
+                Some((name, path)) => (
+                    fields.get(name.trim()).ok_or_else(|| names::unknown("species", name, &known))?.clone(),
+                    path,
+                ),
                 None => (0..species.len(), given),
             };
             for index in chosen {

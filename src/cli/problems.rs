@@ -21,7 +21,7 @@ pub struct Problems {
 }
 
 fn row(problem: &Problem) -> Vec<Cell> {
-    let species = match &problem.species[..] {
+    let species = match &Vec::from_iter(problem.unknowns().map(|one| one.name.to_string()))[..] {
         [first, _, _, .., last] => format!("{first} to {last}"),
         few => few.join(", "),
     };

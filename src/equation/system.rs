@@ -95,6 +95,8 @@ pub struct Species {
     /// The low and the high side of each direction. A species that does not move may have none.
     pub boundary: Option<Vec<[Boundary; 2]>>,
     pub second: SecondConditions,
+    /// Whether it is the real or the imaginary part of a complex species.
+    pub is_complex: bool,
     pub exact: Option<Expr>,
 }
 

@@ -9,6 +9,10 @@ pub const X: usize = 1;
 pub const FIRST_SPECIES: usize = X + 3;
 /// The variable of the first random field, far beyond those of the species.
 pub const FIRST_NOISE: usize = 1 << 30;
+/// The variable of the first reduction, far beyond those of the random fields.
+pub const FIRST_REDUCTION: usize = FIRST_NOISE + FIRST_NOISE / 2;
+/// It is left only in a formula that has not yet been taken into its real and imaginary parts.
+pub const IMAGINARY_UNIT: usize = FIRST_REDUCTION - 1;
 
 /// The species that a variable stands for, if it does.
 pub fn species_of(variable: usize) -> Option<usize> {
@@ -70,6 +74,8 @@ pub struct Graph {
     known: HashMap<Node, Expr>,
     pub(super) noises: Vec<Noise>,
     pub(super) reductions: Vec<Reduction>,
+    /// For each modulus of a complex number, its square.
+    pub(super) squared_moduli: HashMap<Expr, Expr>,
 }
 
 impl Graph {

@@ -73,8 +73,13 @@ pub fn tokenize(text: &str) -> Result<Vec<(usize, Token<'_>)>, FormulaError> {
             let plain = digits.replace('−', "-").replace(['d', 'D'], "e");
             let value = plain.parse::<f64>().ok().filter(|value| value.is_finite());
             let value = value.ok_or_else(|| fail(format!("`{digits}` is not a finite number")))?;
-            tokens.push((offset, Token::Number(value)));
-            digits.len() + pasted::kind_suffix_len(&rest[digits.len()..])
+            let after = &rest[digits.len()..];
+            let (token, suffix) = match &after[..prefix_len(after, continues_name)] {
+                letter @ ("i" | "j") => (Token::Imaginary(value, letter), 1),
+                _ => (Token::Number(value), pasted::kind_suffix_len(after)),
+            };
+            tokens.push((offset, token));
+            digits.len() + suffix
         } else if starts_name(first) {
             let name = &rest[..prefix_len(rest, continues_name)];
             let token = match name {

@@ -2,6 +2,7 @@
 
 mod block;
 mod bounds;
+mod complex;
 mod derivative;
 mod graph;
 mod interval;
@@ -39,8 +40,13 @@ pub use switches::{Surface, Switch, SwitchKind, switches};
 pub fn constant(text: &str, scope: &Names) -> Result<f64, FormulaError> {
     let mut graph = Graph::default();
     let expr = graph.parse(text, scope)?;
+    let fail = |message| FormulaError { offset: 0, message };
+    let [real, imaginary] = graph.parts(expr).map_err(fail)?;
+    if !graph.is_zero(imaginary) {
+        return Err(fail(format!("`{text}` is not real; a complex constant belongs in `definitions`")));
+    }
     graph
-        .value(expr)
+        .value(real)
         .filter(|value| value.is_finite())
-        .ok_or_else(|| FormulaError { offset: 0, message: format!("`{text}` is not a finite number") })
+        .ok_or_else(|| fail(format!("`{text}` is not a finite number")))
 }

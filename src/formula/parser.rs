@@ -15,8 +15,24 @@ const MAX_NESTING: usize = 100;
 const MAX_REDUCTIONS: usize = 256;
 const CONDITIONALS: [&str; 3] = ["if", "ifelse", "where"];
 /// Functions that are made of others.
-const COMPOSED: [&str; 12] =
-    ["dxx", "dxxx", "dxxxx", "dyy", "dzz", "lap", "clip", "noise", "smooth_noise", "integral", "mean", "at"];
+const COMPOSED: [&str; 16] = [
+    "dxx",
+    "dxxx",
+    "dxxxx",
+    "dyy",
+    "dzz",
+    "lap",
+    "clip",
+    "noise",
+    "smooth_noise",
+    "integral",
+    "mean",
+    "at",
+    "real",
+    "imag",
+    "conj",
+    "arg",
+];
 
 /// The names that a formula may use.
 #[derive(Debug, Clone, Default)]
@@ -117,6 +133,7 @@ impl<'a> Parser<'a> {
 
     fn join(&mut self, symbol: &str, a: Expr, b: Expr) -> Expr {
         match (symbol, Binary::named(symbol)) {
+            (_, Some(Binary::Power)) => self.graph.typed_power(a, b),
             (_, Some(operation)) => self.graph.binary(operation, a, b),
             (">", _) => self.graph.binary(Binary::Less, b, a),
             _ => self.graph.binary(Binary::LessEqual, b, a),
@@ -200,11 +217,18 @@ impl<'a> Parser<'a> {
         let at_start = |message| FormulaError { offset, message };
         match token {
             Token::Number(value) => Ok(self.graph.number(value)),
+            Token::Imaginary(_, letter) if self.name(letter).is_ok() => Err(at_start(format!(
+                "`{letter}` is a name here, and a product needs its `*`; an imaginary number may end in `i` or in `j`"
+            ))),
+            Token::Imaginary(value, _) => {
+                let parts = [0.0, value].map(|part| self.graph.number(part));
+                Ok(self.graph.complex(parts))
+            }
             Token::Name("at") if self.take(&["("]).is_some() => {
                 let argument = self.nested(Self::conditional)?;
                 let side = self.side()?;
                 self.expect(")")?;
-                self.reduce("at", Reduction::At(argument, side)).map_err(at_start)
+                self.reduce("at", argument, |part| Reduction::At(part, side)).map_err(at_start)
             }
             Token::Name(name) if self.take(&["("]).is_some() => {
                 let mut arguments = vec![self.nested(Self::conditional)?];
@@ -234,15 +258,40 @@ impl<'a> Parser<'a> {
         Ok([index / 2, index % 2])
     }
 
-    fn reduce(&mut self, name: &str, reduction: Reduction) -> Result<Expr, String> {
+    fn reduce(
+        &mut self,
+        name: &str,
+        argument: Expr,
+        reduction: impl Fn(Expr) -> Reduction,
+    ) -> Result<Expr, String> {
         if self.scope.dimensions == 0 {
             return Err(format!("`{name}` cannot be used: there is no domain here"));
         }
-        let variable = self.graph.reduction(reduction);
+        let parts = self.graph.parts(argument)?.map(|part| match self.graph.is_zero(part) {
+            true => part,
+            false => {
+                let variable = self.graph.reduction(reduction(part));
+                self.graph.variable(variable)
+            }
+        });
         if self.graph.count_reductions() > MAX_REDUCTIONS {
             return Err(format!("there are more scalars and reductions than the limit of {MAX_REDUCTIONS}"));
         }
-        Ok(self.graph.variable(variable))
+        Ok(self.graph.complex(parts))
+    }
+
+    fn complex_function(&mut self, name: &str, argument: Expr) -> Result<Expr, String> {
+        let parts @ [re, im] = self.graph.parts(argument)?;
+        Ok(match name {
+            "real" => re,
+            "imag" => im,
+            "abs" => self.graph.modulus(parts),
+            "arg" => self.graph.binary(Binary::Atan2, im, re),
+            _ => {
+                let conjugate = self.graph.conjugate(parts);
+                self.graph.complex(conjugate)
+            }
+        })
     }
 
     fn name(&mut self, name: &str) -> Result<Expr, String> {
@@ -306,8 +355,10 @@ impl<'a> Parser<'a> {
             (_, Some(directions), &[a]) => self.differentiate(name, &directions, a),
             ("lap", _, &[a]) => self.laplacian(a),
             ("divx", _, &[a]) => self.divergence(name, 0, a),
-            ("integral", _, &[a]) => self.reduce(name, Reduction::Integral(a)),
-            ("mean", _, &[a]) => self.reduce(name, Reduction::Mean(a)),
+            ("integral", _, &[a]) => self.reduce(name, a, Reduction::Integral),
+            ("mean", _, &[a]) => self.reduce(name, a, Reduction::Mean),
+            ("real" | "imag" | "conj" | "abs" | "arg", _, &[a]) => self.complex_function(name, a),
+            ("pow", _, &[a, b]) => Ok(self.join("^", a, b)),
             ("noise", _, &[seed]) => self.graph.noise(seed, None),
             ("smooth_noise", _, &[seed, wavelength]) => self.graph.noise(seed, Some(wavelength)),
             ("square", _, &[a]) => Ok(self.join("*", a, a)),
@@ -320,9 +371,11 @@ impl<'a> Parser<'a> {
                 let (is_zero, is_positive) = (self.join("==", a, zero), self.join(">", a, zero));
                 Ok(self.graph.select(is_zero, at_zero, is_positive))
             }
-            (_, Some(_), _) | ("lap" | "divx" | "integral" | "mean" | "noise" | "square", ..) => {
-                Err(miscounted(name, "one argument", arguments))
-            }
+            (_, Some(_), _)
+            | (
+                "lap" | "divx" | "integral" | "mean" | "real" | "imag" | "conj" | "arg" | "noise" | "square",
+                ..,
+            ) => Err(miscounted(name, "one argument", arguments)),
             ("smooth_noise", ..) => Err(miscounted(name, "a seed and a wavelength", arguments)),
             ("clip", ..) => Err(miscounted(name, "three arguments", arguments)),
             _ => self.call_operation(name, arguments),

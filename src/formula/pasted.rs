@@ -28,7 +28,9 @@ const MODULES: [&str; 7] = ["np.", "numpy.", "jnp.", "math.", "Math.", "scipy.sp
 const KINDS: [&str; 6] = ["_dp", "_wp", "_rk", "_real64", "_r8", "_8"];
 
 /// Other names of our functions.
-const FUNCTIONS: [(&str, &[&str]); 13] = [
+const FUNCTIONS: [(&str, &[&str]); 15] = [
+    ("conj", &["conjugate", "conjg"]),
+    ("arg", &["angle"]),
     ("max", &["maximum", "dmax1", "amax1"]),
     ("min", &["minimum", "dmin1", "amin1"]),
     ("pow", &["power"]),
@@ -132,7 +134,7 @@ pub fn advice(name: &str) -> Option<&'static str> {
         "diff" | "gradient" | "grad" | "div" => "write derivatives with `dx(...)`, `dy(...)` and `dz(...)`",
         "rand" | "randn" | "random" => "write `noise(SEED)` for standard normal values",
         "merge" => "write `if(condition, a, b)`",
-        "dble" | "real" | "float" | "double" => "every number is a double already, so leave it out",
+        "dble" | "float" | "double" => "every number is a double already, so leave it out",
         "rem" | "fmod" | "modulo" => "write `mod(a, b)`, which has the sign of b",
         _ => return None,
     })

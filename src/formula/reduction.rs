@@ -1,11 +1,9 @@
 //! Numbers that depend on whole fields. Each is a variable, whose value the discretiser supplies.
 
-use super::graph::{Expr, FIRST_NOISE, FIRST_SPECIES, Graph, Reduction};
+use super::graph::{Expr, FIRST_REDUCTION, FIRST_SPECIES, Graph, Reduction};
 
 /// The names of the low and the high side of each direction.
 pub const SIDES: [[&str; 2]; 3] = [["left", "right"], ["bottom", "top"], ["back", "front"]];
-/// The variable of the first reduction, far beyond those of the random fields.
-const FIRST_REDUCTION: usize = FIRST_NOISE + FIRST_NOISE / 2;
 
 impl Reduction {
     fn argument(self) -> Option<Expr> {

@@ -3,6 +3,8 @@
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum Token<'a> {
     Number(f64),
+    /// Such as `2j`, with its letter.
+    Imaginary(f64, &'a str),
     Name(&'a str),
     Symbol(&'static str),
     End,

@@ -62,7 +62,8 @@ const BUNDLED: &[(&str, &str)] = bundle![
     "swift-hohenberg",
     "battery-particle",
     "cahn-hilliard-walls",
-    "tank"
+    "tank",
+    "ginzburg-landau"
 ];
 
 /// The problems of Lang and Hundsdorfer's paper, in its order.

@@ -387,8 +387,9 @@ impl Model for FormulaModel {
     }
 
     fn has_minimum_principle(&self, field: usize) -> bool {
-        let Species { explicit, implicit, .. } = self.pde.species[field];
-        [explicit, implicit].iter().all(|&terms| self.graph.derivative_order(terms, |_| true) <= 2)
+        let Species { explicit, implicit, is_complex, .. } = self.pde.species[field];
+        !is_complex
+            && [explicit, implicit].iter().all(|&terms| self.graph.derivative_order(terms, |_| true) <= 2)
     }
 
     fn time_features(&self) -> Option<&TimeFeatures> {

@@ -7,6 +7,7 @@ mod custom;
 pub mod evaluator;
 mod file;
 mod formulas;
+pub mod layout;
 pub mod model;
 pub mod norm;
 pub mod published;
@@ -152,7 +153,8 @@ impl Problem {
         self.t_end
     }
 
-    /// The names of the fields that make up a state, in their order.
+    /// The names of the fields that make up a state, in their order. A complex species `A` has two: `A.real`
+    /// and `A.imag`.
     pub fn species(&self) -> &[String] {
         &self.species
     }
@@ -160,10 +162,6 @@ impl Problem {
     /// The last of the [`Self::species`]: those that are one number each. In a state, that number fills the field.
     pub fn scalars(&self) -> &[String] {
         &self.species[self.species.len() - self.scalars..]
-    }
-
-    pub(crate) fn is_scalar(&self, species: usize) -> bool {
-        species + self.scalars >= self.species.len()
     }
 
     /// The shape of one field: `[m]`, `[ny, nx]` or `[nz, ny, nx]` with x running fastest; `[1]` for an ODE.
@@ -248,11 +246,20 @@ impl Problem {
 
     /// The distance between two states in the headline norm.
     pub(crate) fn distance(&self, a: &[f64], b: &[f64]) -> f64 {
-        self.study.norm.distance(&self.grid, a, b)
+        self.distance_in(self.study.norm, a, b)
+    }
+
+    /// Of a complex species, the modulus of the difference counts.
+    fn distance_in(&self, norm: Norm, a: &[f64], b: &[f64]) -> f64 {
+        if !self.unknowns().any(|unknown| unknown.is_complex()) {
+            return norm.distance(&self.grid, a, b);
+        }
+        let sizes = self.error_sizes(a, b);
+        norm.distance(&self.grid, &sizes, &vec![0.0; sizes.len()])
     }
 
     pub(crate) fn norms(&self, a: &[f64], b: &[f64]) -> Norms {
-        let [l1, l2, max] = [Norm::L1, Norm::L2, Norm::Max].map(|norm| norm.distance(&self.grid, a, b));
+        let [l1, l2, max] = [Norm::L1, Norm::L2, Norm::Max].map(|norm| self.distance_in(norm, a, b));
         Norms { l1, l2, max }
     }
 

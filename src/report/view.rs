@@ -8,6 +8,7 @@ use crate::integrate::{RunOptions, Solution};
 use crate::method::Method;
 use crate::method::check::MethodCheck;
 use crate::problem::Problem;
+use crate::problem::layout::NamedUnknown;
 use crate::rank::ranking::Ranking;
 use crate::store::atomic;
 use crate::study::record::{ProblemInfo, Results};
@@ -71,8 +72,12 @@ pub fn of_check(check: &MethodCheck) -> Value {
 /// A problem's fields in `results.json`, with its description and the other metadata of its file.
 pub fn of_problem(problem: &Problem) -> Value {
     let mut view = json!(ProblemInfo::of(problem));
-    (view["description"], view["species"], view["steps"]) =
-        (json!(problem.description), json!(problem.species), json!(problem.study.steps));
+    (view["description"], view["steps"]) = (json!(problem.description), json!(problem.study.steps));
+    let names = |is_wanted: fn(&NamedUnknown) -> bool| {
+        json!(Vec::from_iter(problem.unknowns().filter(is_wanted).map(|one| one.name)))
+    };
+    (view["species"], view["scalars"], view["complex"]) =
+        (names(|_| true), names(|one| one.is_scalar), names(|one| one.is_complex()));
     for (key, value) in json!(problem.about).as_object().into_iter().flatten() {
         view[key] = value.clone();
     }

@@ -40,7 +40,10 @@ pub fn export(problem: &Problem, path: &Path) -> Result<()> {
     add_samples(&mut file, problem, &initial)
         .map_err(|error| Error::argument(format!("problem {}", problem.name), error.to_string()))?;
     for (name, entries) in problem.model.constant_matrices() {
-        let matrix = crate::linear::sparse::assemble(problem.size(), &entries);
+        let kept = entries.into_iter().filter(|entry| !problem.is_repeat(entry.0));
+        let entries = kept
+            .map(|(row, column, value)| (problem.compact_index(row), problem.compact_index(column), value));
+        let matrix = crate::linear::sparse::assemble(problem.compact_size(), &entries.collect());
         let entries: Vec<_> = matrix.iter().filter(|entry| *entry.0 != 0.0).collect();
         if entries.is_empty() {
             continue;
@@ -65,14 +68,17 @@ fn add_samples(file: &mut Container, problem: &Problem, initial: &[f64]) -> Resu
         let (mut explicit, mut implicit) = (state.clone(), state.clone());
         parts[0].evaluate(t, &state, &mut explicit)?;
         parts[1].evaluate(t, &state, &mut implicit)?;
-        columns
-            .iter_mut()
-            .zip([state, explicit, implicit])
-            .for_each(|(column, values)| column.extend(values));
+        for (column, values) in columns.iter_mut().zip([state, explicit, implicit]) {
+            column.extend(
+                (0..values.len()).filter(|&index| !problem.is_repeat(index)).map(|index| values[index]),
+            );
+        }
     }
     for (name, values) in ["state", "F0", "F1"].into_iter().zip(columns) {
-        file.datasets
-            .insert(format!("samples/{name}"), Array { shape: vec![times.len(), initial.len()], values });
+        file.datasets.insert(
+            format!("samples/{name}"),
+            Array { shape: vec![times.len(), problem.compact_size()], values },
+        );
     }
     file.datasets.insert("samples/t".into(), Array::vector(times.to_vec()));
     Ok(())

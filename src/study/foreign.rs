@@ -18,7 +18,8 @@ pub fn read(path: &Path, problem: &Problem, choices: impl Into<Choices>) -> Resu
         end: Some(end),
         choices: Some(&choices.into()),
     };
-    let found = fields::read(path, &request)?;
+    let found =
+        fields::read(path, &request).or_else(|error| read_vector(path, problem, &request).ok_or(error))?;
     if let Some(header) = &found.own_header {
         state_file::check_format(header, path)?;
         // The same equations typed as formulas, or split another way, have the same solution.
@@ -28,4 +29,16 @@ pub fn read(path: &Path, problem: &Problem, choices: impl Into<Choices>) -> Resu
         }
     }
     Ok(found)
+}
+
+/// A state that is saved as one vector, with a single number for each scalar.
+fn read_vector(path: &Path, problem: &Problem, request: &Request) -> Option<Found> {
+    let is_whole = (1..problem.species.len()).all(|index| request.dataset(index) == request.dataset(0));
+    if problem.scalars == 0 || !is_whole {
+        return None;
+    }
+    let (species, axes) = (&["state".into()], &[Axis::centred(0.0, 1.0, problem.compact_size())]);
+    let found = fields::read(path, &Request { species, scalars: 0, axes, ..*request }).ok()?;
+    let state = (0..problem.size()).map(|index| found.state[problem.compact_index(index)]).collect();
+    Some(Found { state, read_from: vec![found.read_from[0].clone(); problem.species.len()], ..found })
 }

@@ -6,8 +6,9 @@ use super::order;
 use super::record::{RunRecord, Status};
 use super::reference::Reference;
 use crate::base::error::{Error, Result};
-use crate::linear::combine::{is_bounded, largest_difference};
+use crate::linear::combine::{is_bounded, largest};
 use crate::problem::Problem;
+use crate::problem::layout::NamedUnknown;
 use crate::problem::norm::Norms;
 use crate::store::fields::{Choices, Found};
 use indexmap::IndexMap;
@@ -129,17 +130,21 @@ fn scored(
     };
     let warnings: Vec<String> = mistake.into_iter().chain(found.warning.clone()).collect();
     let RunRecord { steps, status, error, norms, order, near_reference, .. } = *record;
-    let cells = problem.grid.cells();
-    let errors =
-        found.state.chunks(cells).zip(reference.state.chunks(cells)).map(|(a, b)| largest_difference(a, b));
+    let sizes = problem.error_sizes(&found.state, &reference.state);
+    let errors = sizes.chunks(problem.grid.cells()).map(largest);
+    let source = |NamedUnknown { name, fields, .. }| {
+        let mut places = found.read_from[fields].to_vec();
+        places.dedup();
+        (name.to_string(), places.join(" and "))
+    };
     ScoredRun {
         file: file.display().to_string(),
-        read_from: problem.species.iter().cloned().zip(found.read_from.clone()).collect(),
+        read_from: problem.unknowns().map(source).collect(),
         steps: (steps > 0).then_some(steps),
         status,
         error,
         norms,
-        species_errors: norms.map(|_| problem.species.iter().cloned().zip(errors).collect()),
+        species_errors: norms.map(|_| problem.unknowns().map(|one| one.name.into()).zip(errors).collect()),
         order,
         near_reference,
         norms_near_reference: record.norms_near_reference.clone(),

@@ -3,6 +3,7 @@
 use crate::base::VERSION;
 use crate::base::error::{Error, Result};
 use crate::problem::Problem;
+use crate::problem::layout::NamedUnknown;
 use crate::space::grid::AXIS_NAMES;
 use crate::store::hdf5::{Attribute, Container};
 use crate::store::{Array, count, shape_text};
@@ -19,7 +20,7 @@ pub fn describe(problem: &Problem, kind: &str, time: f64, state: &[f64]) -> Cont
     file.set_text("kind", kind);
     file.set_text("name", &problem.name);
     file.set_text("problem", problem.definition.clone().unwrap_or_default());
-    file.set_text("species", problem.species.join(","));
+    file.set_text("species", Vec::from_iter(problem.unknowns().map(|one| one.name)).join(","));
     file.set_text("version", VERSION);
     for (name, axis) in AXIS_NAMES.into_iter().zip(problem.grid.axes()) {
         file.datasets.insert(name.into(), Array::vector(axis.points()));
@@ -35,8 +36,8 @@ pub fn describe(problem: &Problem, kind: &str, time: f64, state: &[f64]) -> Cont
     file
 }
 
-fn stored_shape(problem: &Problem, species: usize) -> Vec<usize> {
-    if problem.is_scalar(species) { vec![1] } else { problem.shape() }
+fn stored_shape(problem: &Problem, unknown: &NamedUnknown) -> Vec<usize> {
+    if unknown.is_scalar { vec![1] } else { problem.shape() }
 }
 
 /// Adds `<prefix><species>`. With `times` the states are stacked, and `<prefix>t` is added.
@@ -48,12 +49,15 @@ pub fn add_states(
     states: &[&[f64]],
 ) {
     let cells = problem.grid.cells();
-    for (index, species) in problem.species.iter().enumerate() {
-        let own = stored_shape(problem, index);
-        let values =
-            states.iter().flat_map(|state| &state[index * cells..][..count(&own)]).copied().collect();
+    for unknown in problem.unknowns() {
+        let (path, own, mut values) =
+            (format!("{prefix}{}", unknown.name), stored_shape(problem, &unknown), Vec::new());
+        for (state, cell) in states.iter().flat_map(|state| (0..count(&own)).map(move |cell| (state, cell))) {
+            values.extend(unknown.fields.clone().map(|field| state[field * cells + cell]));
+        }
         let shape = times.map(|times| times.len()).into_iter().chain(own).collect();
-        file.datasets.insert(format!("{prefix}{species}"), Array { shape, values });
+        file.complex.extend(unknown.is_complex().then(|| path.clone()));
+        file.datasets.insert(path, Array { shape, values });
     }
     file.datasets.extend(times.map(|times| (format!("{prefix}t"), Array::vector(times.to_vec()))));
 }
@@ -97,11 +101,17 @@ pub fn read(path: &Path, problem: &Problem) -> Result<(Container, Vec<f64>)> {
         return Err(invalid(format!("it belongs to another problem: {difference}")));
     }
     let mut state = Vec::with_capacity(problem.size());
-    for (index, species) in problem.species.iter().enumerate() {
-        let shape = stored_shape(problem, index);
-        let field = file.datasets.get(species).filter(|array| array.shape == shape);
+    for unknown in problem.unknowns() {
+        let (species, shape, parts) = (unknown.name, stored_shape(problem, &unknown), unknown.fields.len());
+        let field = file
+            .datasets
+            .get(species)
+            .filter(|array| array.shape == shape && array.values.len() == parts * count(&shape));
         let missing = || invalid(format!("no dataset /{species} of shape {}", shape_text(&shape)));
-        state.extend(field.ok_or_else(missing)?.values.iter().cycle().take(problem.grid.cells()));
+        let values = &field.ok_or_else(missing)?.values;
+        (0..parts).for_each(|part| {
+            state.extend(values[part..].iter().step_by(parts).cycle().take(problem.grid.cells()))
+        });
     }
     Ok((file, state))
 }

@@ -109,7 +109,7 @@ fn listings_can_be_filtered() {
     };
     assert_eq!(names("methods --family ark --order 4", "methods"), ["ark4", "ark4b", "cb4"]);
     assert_eq!(names("methods --family bdf --min-angle 80", "methods"), ["bdf1", "bdf2", "bdf3"]);
-    assert_eq!(names("problems", "problems").len(), 52);
+    assert_eq!(names("problems", "problems").len(), 53);
     assert!(sandbox.expect(0, "completions bash").stdout.contains("work-precision"));
 }
 

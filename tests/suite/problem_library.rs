@@ -45,7 +45,7 @@ fn tags_filter_the_list() {
     let answer = sandbox.json("problems --tag dispersive,exact");
     assert_eq!(
         Vec::from_iter(items(&answer["problems"]).iter().map(|one| &one["name"])),
-        ["nonlinear-schrodinger"]
+        ["nonlinear-schrodinger", "ginzburg-landau"]
     );
     assert!(sandbox.expect(2, "problems --tag shock").stderr.contains("did you mean `shocks`"));
     sandbox.write("copy.toml", sandbox.expect(0, "problems kaps").stdout);

@@ -125,7 +125,7 @@ impl<'a> Stretch<'a> {
             (Graph::default(), Names { variables: vec![("s".into(), X)], ..constants.clone() });
         let map = field.formula(&mut graph, &scope)?;
         if graph.uses(map, |variable| variable != X) {
-            return Err(field.error("only `initial` may hold noise"));
+            return Err(field.error("it cannot be complex, or hold noise"));
         }
         let printed = graph.print(map, &scope);
         Ok(graph.as_variable(map).is_none().then_some(Self { direction, field, graph, map, printed }))

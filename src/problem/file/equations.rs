@@ -6,6 +6,7 @@ use super::scheme::{Scheme, SchemeTerm};
 use super::species::SpeciesKeys;
 use super::stored::stored_field;
 use super::table::TomlValue;
+use super::unknowns::{StateField, state_fields};
 use super::{Equations, about, checks, definition};
 use crate::base::error::Result;
 use crate::base::limits;
@@ -29,26 +30,23 @@ pub fn read(
         domain.as_ref().map_or(Ok(Domain::default()), |table| Domain::read(table, constants, &scheme))?;
     let intervals = &shape.intervals;
     let table = root.require("species")?;
-    let mut fields = table.entries()?;
-    if fields.is_empty() {
+    if table.entries()?.is_empty() {
         return Err(table.error("expected at least one species, such as [species.u]"));
     }
-    let first_scalar = fields.len();
-    fields.extend(super::entries(root, "scalars")?);
-    // Without a domain, a scalar is a species like any other.
-    let scalars = if domain.is_some() { fields.len() - first_scalar } else { 0 };
+    let state = state_fields(root)?;
+    let names = Vec::from_iter(state.iter().map(StateField::name));
+    let fields =
+        Vec::from_iter(names.iter().zip(&state).map(|(name, one)| (name.as_str(), one.entry.1.clone())));
     limits::check("number of species", fields.len() as u64, limits::SPECIES)?;
     let scope = Names {
         dimensions: intervals.len(),
         radial_power: shape.geometry.radial_power(0),
         ..constants.clone()
     };
-    let mut reader = FormulaReader::new(root, scope, &fields, scalars)?;
-    let read = |(index, (_, table)): (usize, &(&str, TomlValue))| match index < first_scalar {
-        true => reader.species(table, &scheme),
-        false => reader.scalar(table, &scheme),
-    };
-    let typed: Vec<SpeciesKeys> = fields.iter().enumerate().map(read).collect::<Result<_>>()?;
+    let mut reader = FormulaReader::new(root, scope, &state)?;
+    let scalars = reader.scalars;
+    let read = |(index, field): (usize, &StateField)| reader.state_field(index, field, &scheme);
+    let typed: Vec<SpeciesKeys> = state.iter().enumerate().map(read).collect::<Result<_>>()?;
     let min_cells = typed.iter().map(|one| one.min_cells(&reader.graph, &scheme)).max().unwrap_or(1);
     let grid = match &domain {
         Some(domain) => shape
@@ -82,7 +80,6 @@ pub fn read(
     let model = FormulaModel::new(graph, pde, options.linear_solver).map_err(refused)?;
     checks::at_the_initial_state(&model, &fields)?;
     definition::add_data_dependent_choices(&mut described, &model);
-    let names = fields.iter().map(|entry| entry.0.to_string()).collect();
     Ok(Equations {
         grid,
         species: names,
@@ -137,6 +134,7 @@ fn lower(
         advective,
         boundary: typed.boundary.clone(),
         second: typed.second,
+        is_complex: typed.is_complex,
         exact: typed.exact,
     })
 }

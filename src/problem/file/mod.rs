@@ -13,6 +13,7 @@ mod scheme;
 mod species;
 mod stored;
 mod table;
+mod unknowns;
 
 use super::about::About;
 use super::built_in::{self, Setup, Sign, adsorption_desorption};
@@ -26,6 +27,7 @@ use crate::equation::FIRST_DISCRETISATION;
 use crate::formula::{self, Names};
 use crate::space::diffusion_solver::LinearSolver;
 use crate::space::grid::{Axis, Grid};
+use crate::store::fields::COMPLEX_PARTS;
 use indexmap::IndexMap;
 use serde_json::{Map, Value, json};
 use std::sync::Arc;
@@ -89,6 +91,13 @@ pub fn parse(origin: &str, text: &str, options: &ProblemOptions) -> Result<Probl
         Some(model) => built_in(&root, &model, &parameters, &scope, options)?,
         None => equations::read(&root, &scope, [t_start, t_end], options)?,
     };
+    let is_total = matches!(study.norm, Norm::TotalEuclidean | Norm::TotalL1);
+    if is_total && equations.species.iter().any(|name| name.ends_with(COMPLEX_PARTS[0])) {
+        return Err(root
+            .require("study")?
+            .require("norm")?
+            .error("a norm of the sum of the species needs real ones"));
+    }
     let solver = equations.model.stage_solver();
     if options.linear_solver == LinearSolver::Transform && !solver.contains("transform") {
         let reason = match equations.grid.is_uniform() {

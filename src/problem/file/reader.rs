@@ -2,6 +2,7 @@
 
 use super::parameters::evaluation_order;
 use super::table::TomlValue;
+use super::unknowns::{Component, StateField};
 use super::{check_name, entries};
 use crate::base::error::Result;
 use crate::base::limits;
@@ -23,22 +24,22 @@ pub struct FormulaReader {
     given: Names,
     /// The same, and the species.
     pub everything: Names,
+    /// What is taken of each formula that is read.
+    component: Component,
 }
 
 impl FormulaReader {
     /// `given` holds the parameters, and describes the domain.
-    pub fn new(
-        root: &TomlValue,
-        mut given: Names,
-        species: &[(&str, TomlValue)],
-        scalars: usize,
-    ) -> Result<Self> {
+    pub fn new(root: &TomlValue, mut given: Names, state: &[StateField]) -> Result<Self> {
+        let species = Vec::from_iter(
+            state.iter().filter(|one| one.component != Component::Imaginary).map(|one| &one.entry),
+        );
         let dimensions = given.dimensions;
         let (parameters, definitions) = (entries(root, "parameters")?, entries(root, "definitions")?);
         limits::check("number of definitions", definitions.len() as u64, limits::PARAMETERS)?;
         let (coordinates, absent) = AXIS_NAMES.split_at(dimensions);
         let mut taken: Vec<&str> = Vec::new();
-        for (name, field) in parameters.iter().chain(species).chain(&definitions) {
+        for (name, field) in parameters.iter().chain(species.iter().copied()).chain(&definitions) {
             check_name(name, field)?;
             if coordinates.contains(name) {
                 return Err(
@@ -58,16 +59,27 @@ impl FormulaReader {
         given.barred.extend(free.map(|(name, reason)| (name.to_string(), *reason)));
         let mut everything = given.clone();
         let mut graph = Graph::default();
-        for (index, (name, _)) in species.iter().enumerate() {
-            let is_scalar = index + scalars >= species.len();
+        let mut last = graph.number(0.0);
+        for (index, StateField { entry: (name, _), component, is_scalar }) in state.iter().enumerate() {
             let variable =
-                if is_scalar { graph.reduction(Reduction::Scalar(index)) } else { FIRST_SPECIES + index };
-            everything.variables.push((name.to_string(), variable));
+                if *is_scalar { graph.reduction(Reduction::Scalar(index)) } else { FIRST_SPECIES + index };
+            let parts = [last, graph.variable(variable)];
+            last = parts[1];
+            let printed = match component {
+                Component::Whole => name.to_string(),
+                Component::Real => format!("real({name})"),
+                Component::Imaginary => {
+                    everything.definitions.push((name.to_string(), graph.complex(parts)));
+                    format!("imag({name})")
+                }
+            };
+            everything.variables.push((printed, variable));
         }
         given
             .barred
             .extend(species.iter().map(|entry| (entry.0.to_string(), "this formula cannot see the species")));
-        let mut reader = Self { graph, dimensions, scalars, given, everything };
+        let scalars = state.iter().filter(|one| one.is_scalar).count();
+        let mut reader = Self { graph, dimensions, scalars, given, everything, component: Component::Whole };
         reader.define(&definitions)?;
         Ok(reader)
     }
@@ -93,6 +105,26 @@ impl FormulaReader {
         Ok(())
     }
 
+    /// Reads with this component taken of every formula.
+    pub fn taking<T>(&mut self, component: Component, read: impl FnOnce(&mut Self) -> T) -> T {
+        let outer = std::mem::replace(&mut self.component, component);
+        let found = read(self);
+        self.component = outer;
+        found
+    }
+
+    fn component_of(&mut self, expr: Expr, field: &TomlValue) -> Result<Expr> {
+        let [real, imaginary] = self.graph.parts(expr).map_err(|reason| field.error(reason))?;
+        match self.component {
+            Component::Whole if !self.graph.is_zero(imaginary) => Err(field.error(
+                "it is complex, but must be real; take its `real(...)`, `imag(...)` or `abs(...)`, or if it is a \
+                 term or a value of a complex species, give that `complex = true`",
+            )),
+            Component::Whole | Component::Real => Ok(real),
+            Component::Imaginary => Ok(imaginary),
+        }
+    }
+
     fn without_noise(&self, expr: Expr, field: &TomlValue) -> Result<Expr> {
         let is_noisy = |part: Expr| self.graph.uses(part, |variable| self.graph.noise_of(variable).is_some());
         if self.graph.with_arguments(vec![expr]).into_iter().any(is_noisy) {
@@ -116,6 +148,7 @@ impl FormulaReader {
     /// A formula of space and time, which may hold noise.
     pub fn initial(&mut self, field: &TomlValue) -> Result<Expr> {
         let expr = field.formula(&mut self.graph, &self.given)?;
+        let expr = self.component_of(expr, field)?;
         if self.graph.has_reduction(expr) {
             return Err(field
                 .error("`integral`, `mean` and `at` cannot be used here, only in equations and boundaries"));
@@ -149,6 +182,7 @@ impl FormulaReader {
     pub fn named(&mut self, name: &str, field: &TomlValue) -> Result<Expr> {
         let expr =
             self.graph.parse(name, &self.everything).map_err(|error| field.key_error(error.message))?;
+        let expr = self.component_of(expr, field)?;
         let expr = self.graph.with_scalars_as_species(self.without_noise(expr, field)?);
         if self.graph.has_reduction(expr) {
             return Err(field.key_error("a published value cannot hold `integral`, `mean` or `at`"));
@@ -159,6 +193,7 @@ impl FormulaReader {
     /// A formula that may also hold derivatives of the species.
     pub fn term(&mut self, field: &TomlValue) -> Result<Expr> {
         let expr = field.formula(&mut self.graph, &self.everything)?;
+        let expr = self.component_of(expr, field)?;
         let parts = self.graph.with_arguments(vec![expr]);
         if parts.into_iter().any(|part| self.graph.derivative_order(part, |_| true) > HIGHEST_DERIVATIVE) {
             return Err(

@@ -1,14 +1,17 @@
 //! Reads one species, with its boundary conditions.
 
 use super::reader::FormulaReader;
-use super::scheme::Scheme;
+use super::scheme::{Scheme, SchemeTerm};
 use super::table::TomlValue;
+use super::unknowns::{Component, StateField};
 use crate::base::error::Result;
 use crate::equation::{Boundary, SecondCondition, SecondConditions, Space, sees_state};
-use crate::formula::{Expr, Graph, SIDES, T};
+use crate::formula::{Expr, FIRST_SPECIES, Graph, SIDES, T};
+use crate::operator::Part;
 use crate::space::grid::AXIS_NAMES;
 
-const KEYS: [&str; 11] = [
+const KEYS: [&str; 12] = [
+    "complex",
     "initial",
     "explicit",
     "implicit",
@@ -40,6 +43,7 @@ pub struct SpeciesKeys {
     pub reaction: Expr,
     pub boundary: Option<Vec<[Boundary; 2]>>,
     pub second: SecondConditions,
+    pub is_complex: bool,
     pub exact: Option<Expr>,
 }
 
@@ -79,7 +83,18 @@ impl SpeciesKeys {
 }
 
 impl FormulaReader {
-    pub fn species(&mut self, table: &TomlValue, scheme: &Scheme) -> Result<SpeciesKeys> {
+    /// The keys of the field with this place in the state.
+    pub fn state_field(&mut self, index: usize, field: &StateField, scheme: &Scheme) -> Result<SpeciesKeys> {
+        self.taking(field.component, |reader| {
+            if field.is_scalar {
+                reader.check_scalar(&field.entry.1)?;
+            }
+            reader.species(index, field, scheme)
+        })
+    }
+
+    fn species(&mut self, index: usize, field: &StateField, scheme: &Scheme) -> Result<SpeciesKeys> {
+        let (table, is_complex) = (&field.entry.1, field.component != Component::Whole);
         table.allow(&KEYS)?;
         for key in ["diffusion", "velocity", "flux", "boundary"].into_iter().filter(|_| self.dimensions == 0)
         {
@@ -94,13 +109,10 @@ impl FormulaReader {
         };
         let mut term = |key: &str| table.get(key)?.map_or(Ok(zero), |field| self.term(&field));
         let (explicit, implicit, reaction) = (term("explicit")?, term("implicit")?, term("reaction")?);
-        let diffusion = match table.get("diffusion")? {
-            Some(field) if field.items().len() == 1 => vec![self.term(&field.items()[0])?],
-            Some(field) => self.components(Some(field))?,
-            None => vec![zero],
-        };
-        let (velocity, flux) =
-            (self.components(table.get("velocity")?)?, self.components(table.get("flux")?)?);
+        let real = if is_complex { Component::Real } else { Component::Whole };
+        let diffusion = self.taking(real, |reader| reader.diffusivities(table))?;
+        let velocity = self.taking(Component::Whole, |reader| reader.components(table.get("velocity")?))?;
+        let flux = self.components(table.get("flux")?)?;
         let mut typed = SpeciesKeys {
             initial,
             explicit,
@@ -111,8 +123,17 @@ impl FormulaReader {
             reaction,
             boundary: None,
             second: SecondConditions::default(),
+            is_complex,
             exact,
         };
+        if is_complex {
+            let is_implicit = scheme.part_of(SchemeTerm::Diffusion) == Part::Implicit;
+            let (terms, dispersion) = (
+                if is_implicit { &mut typed.implicit } else { &mut typed.explicit },
+                self.dispersion(index, field)?,
+            );
+            *terms = self.graph.add(*terms, dispersion);
+        }
         let diffuses = typed.diffusion.iter().any(|&expr| !self.graph.is_zero(expr));
         if diffuses
             || typed.is_advected(&self.graph)
@@ -137,11 +158,36 @@ impl FormulaReader {
         Ok(typed)
     }
 
-    pub fn scalar(&mut self, table: &TomlValue, scheme: &Scheme) -> Result<SpeciesKeys> {
-        table.allow(&["initial", "exact", "explicit", "implicit", "atol", "nonnegative"])?;
+    fn diffusivities(&mut self, table: &TomlValue) -> Result<Vec<Expr>> {
+        match table.get("diffusion")? {
+            Some(field) if field.items().len() == 1 => Ok(vec![self.term(&field.items()[0])?]),
+            Some(field) => self.components(Some(field)),
+            None => Ok(vec![self.graph.number(0.0)]),
+        }
+    }
+
+    /// What the imaginary part `b` of a diffusivity adds: `-div(b grad im)` to the real part of the
+    /// species, and `div(b grad re)` to the imaginary one.
+    fn dispersion(&mut self, index: usize, field: &StateField) -> Result<Expr> {
+        let imaginary = self.taking(Component::Imaginary, |reader| reader.diffusivities(&field.entry.1))?;
+        let (other, sign) =
+            if field.component == Component::Real { (index + 1, -1.0) } else { (index - 1, 1.0) };
+        let (other, mut terms) = (self.graph.variable(FIRST_SPECIES + other), Vec::new());
+        for (direction, &coefficient) in imaginary.iter().cycle().take(self.dimensions).enumerate() {
+            let slope = self.graph.along(direction, other);
+            let flux = self.graph.multiply(coefficient, slope);
+            let radial_power = if direction == 0 { self.everything.radial_power } else { 0 };
+            terms.push(self.graph.divergence(direction, radial_power, flux));
+        }
+        let sum = self.graph.sum(terms);
+        Ok(self.graph.scaled(sign, sum))
+    }
+
+    fn check_scalar(&mut self, table: &TomlValue) -> Result<()> {
+        table.allow(&["initial", "exact", "explicit", "implicit", "atol", "nonnegative", "complex"])?;
         for key in ["initial", "exact", "explicit", "implicit"] {
-            let Some(field) = table.get(key)?.filter(|_| self.dimensions > 0) else { continue };
-            let expr = field.formula(&mut self.graph, &self.everything)?;
+            let Some(field) = table.get(key)? else { continue };
+            let expr = self.term(&field)?;
             let varies = self
                 .graph
                 .uses(expr, |variable| variable != T && self.graph.reduction_of(variable).is_none());
@@ -151,7 +197,7 @@ impl FormulaReader {
                 ));
             }
         }
-        self.species(table, scheme)
+        Ok(())
     }
 
     /// One formula for each direction.

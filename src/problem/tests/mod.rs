@@ -1,4 +1,5 @@
 mod boundaries;
+mod complex;
 mod equations;
 mod files;
 mod fourth_order;

@@ -22,6 +22,8 @@ pub struct Entry {
     pub is_lost: bool,
     /// Whether the file marks it as the coordinates or the labels of a dimension.
     pub is_scale: bool,
+    /// Whether it has an imaginary part, and was opened for a reader that takes one.
+    pub is_complex: bool,
     /// Entries with the same address are names of one array.
     pub address: Option<u64>,
 }
@@ -39,10 +41,23 @@ impl Entry {
     pub fn new(path: String, shape: Vec<usize>) -> Self {
         match shape.len() {
             _ if shape.contains(&0) => Self::unreadable(path, "it is empty"),
-            0..=MOST_DIMENSIONS => {
-                Self { path, shape, defect: None, is_lost: false, is_scale: false, address: None }
-            }
+            0..=MOST_DIMENSIONS => Self {
+                path,
+                shape,
+                defect: None,
+                is_lost: false,
+                is_scale: false,
+                is_complex: false,
+                address: None,
+            },
             _ => Self::unreadable(path, "it has too many dimensions"),
+        }
+    }
+
+    pub fn complex(path: String, shape: Vec<usize>, takes_complex: bool) -> Self {
+        match takes_complex {
+            true => Self { is_complex: true, ..Self::new(path, shape) },
+            false => Self::unreadable(path, "it is complex; save its real part"),
         }
     }
 
@@ -82,6 +97,11 @@ pub trait Archive {
 
     /// The values within one range for each dimension, the last running fastest.
     fn read(&self, entry: usize, ranges: &[Range<usize>]) -> Reading<Vec<f64>>;
+
+    /// The same for the imaginary part of a complex entry, of which [`Self::read`] gives the real part.
+    fn read_imaginary(&self, _entry: usize, _ranges: &[Range<usize>]) -> Reading<Vec<f64>> {
+        Err("it is not complex".into())
+    }
 
     /// A number that is attached to an array or a group; the root is `""`.
     fn attribute(&self, _owner: &str, _name: &str) -> Option<f64> {

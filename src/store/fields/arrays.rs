@@ -41,6 +41,7 @@ pub fn read(archive: &dyn Archive, request: &Request) -> Reading<Found> {
                     false => field(archive, request, pick, index)?,
                 };
                 whole.state.extend(found.state);
+                whole.imaginary.extend(found.imaginary);
                 whole.read_from.extend(found.read_from);
                 whole.steps = whole.steps.or(found.steps);
                 whole.warning = whole.warning.or(found.warning);
@@ -55,7 +56,7 @@ fn field(archive: &dyn Archive, request: &Request, pick: &Pick, species: usize) 
     let metadata = &Metadata::new(archive, request);
     let reader = ArrayReader { request, metadata };
     let found = reader.species(pick, species..species + 1)?;
-    reader.check_rivals(&DatasetSearch { archive, request, metadata }, pick, species, &found.state)?;
+    reader.check_rivals(&DatasetSearch { archive, request, metadata }, pick, species, &found)?;
     Ok(found)
 }
 
@@ -63,7 +64,14 @@ fn field(archive: &dyn Archive, request: &Request, pick: &Pick, species: usize) 
 fn scalar(archive: &dyn Archive, request: &Request, pick: &Pick, species: usize) -> Reading<Found> {
     // As a number first: a history that is as long as the grid would pass for a field.
     match field(archive, &Request { axes: &[], ..*request }, pick, species) {
-        Ok(number) => Ok(Found { state: number.state.repeat(request.cells()), ..number }),
+        Ok(number) => {
+            let filled = |part: &[f64]| part.repeat(request.cells());
+            Ok(Found {
+                state: filled(&number.state),
+                imaginary: vec![filled(&number.imaginary[0])],
+                ..number
+            })
+        }
         Err(reason) => field(archive, request, pick, species).map_err(|_| reason),
     }
 }
@@ -74,30 +82,40 @@ impl<'a> ArrayReader<'a> {
         let layout = self.layout(pick)?;
         let descending = self.metadata.descending_axes(&pick.view)?;
         let Moment { view, is_last, warning } = self.final_moment(pick, &layout)?;
-        let values =
-            ndarray::ArrayD::from_shape_vec(view.shape(), view.read()?).map_err(|error| error.to_string())?;
+        let shaped =
+            |values| ndarray::ArrayD::from_shape_vec(view.shape(), values).map_err(|error| error.to_string());
+        let (real, imaginary) = (shaped(view.read()?)?, view.read_imaginary()?.map(shaped).transpose()?);
         let steps = self.metadata.steps(&view)?.filter(|_| is_last);
         let mut found = Found { steps, warning, ..Found::default() };
         for index in wanted {
-            let (mut part, mut field) = (view.clone(), values.view());
+            let (mut part, mut slice) = (view.clone(), None);
             if let Some(dimension) = layout.species {
                 let len = view.ranges[dimension].len() / self.request.species.len();
                 let place = self.place_of_species(&view, dimension, index)?;
                 let range = place * len..(place + 1) * len;
-                field.slice_axis_inplace(ndarray::Axis(dimension), range.clone().into());
+                slice = Some((ndarray::Axis(dimension), range.clone().into()));
                 part = view.narrowed(dimension, range);
             }
-            let field: Vec<f64> = field.iter().copied().collect();
+            let own = |all: &ndarray::ArrayD<f64>| {
+                Vec::from_iter(
+                    slice.map_or(all.view(), |(axis, slice)| all.slice_axis(axis, slice)).iter().copied(),
+                )
+            };
+            let field = own(&real);
             let is_vouched_for = match layout.time {
                 None => pick.is_named || (layout.species.is_none() && self.is_only_array(&view)),
                 Some(_) => pick.is_named && self.has_times(&pick.view, &layout),
             };
-            if !is_vouched_for && columns::is_grid(&field, self.request) {
+            if !is_vouched_for && imaginary.is_none() && columns::is_grid(&field, self.request) {
                 return Err(format!("{} is the grid, not `{}`", part.label(), self.request.species[index]));
             }
-            let mut field = self.request.oriented(&field, &layout.order);
-            descending.iter().for_each(|&axis| self.request.reverse(&mut field, axis));
-            found.state.extend(field);
+            let arranged = |field: &[f64]| {
+                let mut field = self.request.oriented(field, &layout.order);
+                descending.iter().for_each(|&axis| self.request.reverse(&mut field, axis));
+                field
+            };
+            found.state.extend(arranged(&field));
+            found.imaginary.push(imaginary.as_ref().map_or(Vec::new(), |all| arranged(&own(all))));
             found.read_from.push(part.label());
         }
         Ok(found)
@@ -131,15 +149,17 @@ impl<'a> ArrayReader<'a> {
         search: &DatasetSearch<'a>,
         pick: &Pick<'a>,
         species: usize,
-        field: &[f64],
+        found: &Found,
     ) -> Reading<()> {
         if self.request.dataset(species).is_some() || self.request.end.is_none() {
             return Ok(());
         }
         let name = &self.request.species[species];
-        let bits = |values: &[f64]| Vec::from_iter(values.iter().map(|value| value.to_bits()));
+        let bits = |one: &Found| {
+            Vec::from_iter(one.state.iter().chain(&one.imaginary[0]).map(|value| value.to_bits()))
+        };
         let differs = |rival: &Pick<'a>| match self.species(rival, species..species + 1) {
-            Ok(other) => bits(&other.state) != bits(field),
+            Ok(other) => bits(&other) != bits(found),
             Err(_) => self.is_unreadable_state(rival),
         };
         let mut candidates = vec![pick.view.clone()];
@@ -285,7 +305,7 @@ impl<'a> ArrayReader<'a> {
         let (request, shape) = (self.request, view.shape());
         let is_text = matches!(view.archive.notation(), Notation::Text { .. });
         let long: Vec<usize> = (0..shape.len()).filter(|&dimension| shape[dimension] > 1).collect();
-        let &[slow, fast] = &long[..] else { return Ok(None) };
+        let (&[slow, fast], false) = (&long[..], view.entry().is_complex) else { return Ok(None) };
         for (down, across) in [(slow, fast), (fast, slow)] {
             let is_history =
                 self.metadata.times_along(view, across).is_some() && request.columns().is_empty();

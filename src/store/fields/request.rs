@@ -15,6 +15,8 @@ pub type Reading<T> = Result<T, String>;
 pub struct Found {
     /// One field after the other, with x running fastest.
     pub state: Vec<f64>,
+    /// For each species that came from a complex array, its imaginary part. Empty for the others.
+    pub imaginary: Vec<Vec<f64>>,
     /// For each species, the dataset or column.
     pub read_from: Vec<String>,
     pub steps: Option<usize>,

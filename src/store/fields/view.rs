@@ -104,7 +104,19 @@ impl<'a> View<'a> {
 
     pub fn read(&self) -> Reading<Vec<f64>> {
         self.check_readable()?;
-        match self.archive.read(self.index, &self.ranges) {
+        self.checked(self.archive.read(self.index, &self.ranges))
+    }
+
+    /// `None` for a real array.
+    pub fn read_imaginary(&self) -> Reading<Option<Vec<f64>>> {
+        self.entry()
+            .is_complex
+            .then(|| self.checked(self.archive.read_imaginary(self.index, &self.ranges)))
+            .transpose()
+    }
+
+    fn checked(&self, values: Reading<Vec<f64>>) -> Reading<Vec<f64>> {
+        match values {
             Ok(values) if values.len() == count(&self.shape()) => Ok(values),
             Ok(_) => Err(format!("{}: it holds no data", self.subject())),
             Err(reason) => Err(format!("{}: {reason}", self.subject())),

@@ -3,7 +3,7 @@
 use super::guard::guarded;
 use crate::base::{error::Result, sha256};
 use crate::store::{Array, atomic};
-use rust_hdf5::{H5File, Hdf5Error};
+use rust_hdf5::{Complex64, H5File, Hdf5Error};
 use std::collections::{BTreeMap, BTreeSet};
 use std::{io, path::Path};
 
@@ -37,6 +37,8 @@ pub struct Container {
     pub datasets: BTreeMap<String, Array>,
     /// Those datasets that are stored as 64-bit integers.
     pub integers: BTreeSet<String>,
+    /// Those that are written as complex numbers. Their values are pairs of a real and an imaginary part.
+    pub complex: BTreeSet<String>,
     /// Whether the file had a checksum of ours, which then was found to hold.
     pub verified: bool,
 }
@@ -115,6 +117,10 @@ impl Container {
             if self.integers.contains(path) {
                 let whole: Vec<i64> = values.iter().map(|&value| value as i64).collect();
                 group.new_dataset::<i64>().shape(shape).create(name)?.write_raw(&whole)?;
+            } else if self.complex.contains(path) {
+                let numbers =
+                    Vec::from_iter(values.as_chunks().0.iter().map(|&[re, im]| Complex64 { re, im }));
+                group.new_dataset::<Complex64>().shape(shape).create(name)?.write_raw(&numbers)?;
             } else {
                 group.new_dataset::<f64>().shape(shape).create(name)?.write_raw(values)?;
             }

@@ -3,7 +3,10 @@
 use super::{container::BLOCK, guard::guarded};
 use crate::store::count;
 use rust_hdf5::format::messages::filter;
-use rust_hdf5::{ByteOrder, DatatypeMessage, FillValue, H5Attribute, H5Dataset, Hdf5Error, ReadNumeric};
+use rust_hdf5::{
+    ByteOrder, Complex32, Complex64, DatatypeMessage, FillValue, H5Attribute, H5Dataset, H5Type, Hdf5Error,
+    ReadNumeric,
+};
 use std::ops::Range;
 
 /// A chunk is unpacked whole, however little of it is wanted. In values.
@@ -27,6 +30,9 @@ const KNOWN_FILTERS: [u16; 15] = [
     filter::FILTER_BITROUND,
     filter::FILTER_BLOSC2,
 ];
+
+/// What h5py, MATLAB and Octave, and Julia call the two parts of a complex number.
+const PART_NAMES: [[&str; 2]; 3] = [["r", "i"], ["real", "imag"], ["re", "im"]];
 
 /// How a dataset stores each number. Widths are in bytes.
 #[derive(Clone, Copy, PartialEq)]
@@ -57,6 +63,11 @@ fn to_lengths(dimensions: Vec<u64>) -> Vec<usize> {
     dimensions.into_iter().map(|len| len.try_into().unwrap_or(usize::MAX)).collect()
 }
 
+/// The start and the length of each range.
+fn hyperslab(ranges: &[Range<usize>]) -> (Vec<u64>, Vec<u64>) {
+    ranges.iter().map(|range| (range.start as u64, range.len() as u64)).unzip()
+}
+
 impl Dataset {
     pub(super) fn new(handle: H5Dataset) -> Result<Self, Hdf5Error> {
         Ok(Self { shape: to_lengths(handle.shape()?), handle })
@@ -75,6 +86,19 @@ impl Dataset {
             }
             _ => Err("it holds no real numbers of up to 64 bits".into()),
         }
+    }
+
+    /// Whether its values are records of a real and an imaginary part, in single or double precision.
+    pub fn is_complex(&self) -> bool {
+        let Ok(DatatypeMessage::Compound { members, size }) = guarded(|| self.handle.datatype()) else {
+            return false;
+        };
+        let [re, im] = &members[..] else { return false };
+        let is_float = |datatype: &DatatypeMessage| matches!(*datatype, DatatypeMessage::FloatingPoint { size: own @ (4 | 8), .. } if 2 * own == size);
+        PART_NAMES.contains(&[&re.name, &im.name])
+            && [re.offset, im.offset] == [0, size / 2]
+            && is_float(&re.datatype)
+            && is_float(&im.datatype)
     }
 
     /// A missing part of such data reads as the fill value, without an error.
@@ -171,10 +195,18 @@ impl Dataset {
         ))
     }
 
-    /// The values within one range for each dimension.
+    /// The values within one range for each dimension. A complex one gives its real and then its imaginary part.
     pub fn read(&self, ranges: &[Range<usize>]) -> Result<Vec<f64>, String> {
         let wanted = count(&Vec::from_iter(ranges.iter().map(Range::len)));
         self.check_storage(wanted)?;
+        if self.is_complex() {
+            let values = match self.handle.element_size() {
+                8 => self.read_records(ranges, |z: Complex32| [z.re.into(), z.im.into()]),
+                _ => self.read_records(ranges, |z: Complex64| [z.re, z.im]),
+            };
+            let values = values.map_err(|reason| format!("it cannot be read ({reason})"))?;
+            return if values.len() == 2 * wanted { Ok(values) } else { Err("it holds no data".into()) };
+        }
         let values = match self.stored_type()? {
             StoredType::Float { .. } => self.read_as(ranges),
             StoredType::Integer { signed: true, .. } => self.read_as(ranges).map(from_signed),
@@ -184,9 +216,21 @@ impl Dataset {
         if values.len() == wanted { Ok(values) } else { Err("it holds no data".into()) }
     }
 
+    fn read_records<T: H5Type>(
+        &self,
+        ranges: &[Range<usize>],
+        parts: fn(T) -> [f64; 2],
+    ) -> Result<Vec<f64>, String> {
+        let (starts, lengths) = hyperslab(ranges);
+        let records = guarded(|| match ranges == self.whole() {
+            true => self.handle.read_raw(),
+            false => self.handle.read_slice(&starts, &lengths),
+        })?;
+        Ok(records.into_iter().flat_map(parts).collect())
+    }
+
     fn read_as<T: ReadNumeric>(&self, ranges: &[Range<usize>]) -> Result<Vec<T>, String> {
-        let (starts, lengths): (Vec<u64>, Vec<u64>) =
-            ranges.iter().map(|range| (range.start as u64, range.len() as u64)).unzip();
+        let (starts, lengths) = hyperslab(ranges);
         guarded(|| match ranges == self.whole() {
             true => self.handle.read_numeric_as(),
             false => self.handle.read_numeric_slice_as(&starts, &lengths),

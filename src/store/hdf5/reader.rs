@@ -88,13 +88,12 @@ impl Hdf5Reader {
             .map_err(|reason| format!("the list of its dimensions is damaged ({reason})"))
     }
 
-    /// The datasets of real numbers, as far as they stay within `budget` values in all.
+    /// The datasets of real or complex numbers, as far as they stay within `budget` values in all.
     pub(super) fn numeric(&self, mut budget: usize) -> impl Iterator<Item = (&str, Dataset)> {
         self.paths.iter().filter_map(move |path| {
-            let dataset = self
-                .dataset(path)
-                .ok()
-                .filter(|dataset| dataset.stored_type().is_ok() && !dataset.is_elsewhere())?;
+            let dataset = self.dataset(path).ok().filter(|dataset| {
+                (dataset.stored_type().is_ok() || dataset.is_complex()) && !dataset.is_elsewhere()
+            })?;
             budget = budget.checked_sub(count(&dataset.shape))?;
             Some((path.as_str(), dataset))
         })

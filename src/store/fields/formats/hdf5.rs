@@ -65,7 +65,7 @@ fn octave_progression(dataset: &Dataset) -> Option<Progression> {
 }
 
 impl Hdf5 {
-    pub fn open(path: &Path) -> Reading<Self> {
+    pub fn open(path: &Path, takes_complex: bool) -> Reading<Self> {
         let mut reader = Hdf5Reader::open(path)?;
         let names = reader.names(MOST_LINKS)?;
         let all: HashSet<&str> = names.iter().map(|name| name.path.as_str()).collect();
@@ -81,7 +81,7 @@ impl Hdf5 {
                 false => Some(netcdf::variable_path(&name.path)),
             };
             let Some(shown) = shown else { continue };
-            if let Err(reason) = file.list(name, &shown) {
+            if let Err(reason) = file.list(name, &shown, takes_complex) {
                 file.entries.push(Entry::lost(shown, reason));
                 file.stored.push(StoredDataset::default());
             }
@@ -89,7 +89,12 @@ impl Hdf5 {
         Ok(file)
     }
 
-    fn list(&mut self, DatasetName { path, target }: &DatasetName, shown: &str) -> Reading<()> {
+    fn list(
+        &mut self,
+        DatasetName { path, target }: &DatasetName,
+        shown: &str,
+        takes_complex: bool,
+    ) -> Reading<()> {
         let address = target.clone()?;
         let dataset = self.reader.dataset(path)?;
         let scales = self.reader.scales(&dataset)?;
@@ -109,6 +114,7 @@ impl Hdf5 {
         let progression = octave_progression(&dataset);
         let entry = match (progression, matlab_defect(&dataset).or(dataset.stored_type().err())) {
             (Some(progression), _) => Entry::new(shown.into(), progression.shape()),
+            _ if dataset.is_complex() => Entry::complex(shown.into(), dataset.shape.clone(), takes_complex),
             (_, Some(defect)) => Entry::unreadable(shown.into(), defect),
             _ => Entry::new(shown.into(), dataset.shape.clone()),
         };
@@ -139,7 +145,15 @@ impl Archive for Hdf5 {
         }
         let dataset = self.reader.dataset(&stored.path)?;
         let mut values = dataset.read(ranges)?;
-        netcdf::unpack(&mut values, &dataset).map(|()| values)
+        match self.entries[entry].is_complex {
+            true => Ok(values.into_iter().step_by(2).collect()),
+            false => netcdf::unpack(&mut values, &dataset).map(|()| values),
+        }
+    }
+
+    fn read_imaginary(&self, entry: usize, ranges: &[Range<usize>]) -> Reading<Vec<f64>> {
+        let pairs = self.reader.dataset(&self.stored[entry].path)?.read(ranges)?;
+        Ok(pairs.into_iter().skip(1).step_by(2).collect())
     }
 
     fn attribute(&self, owner: &str, name: &str) -> Option<f64> {

@@ -38,6 +38,7 @@ struct MatVariable {
 /// The arrays in one top-level variable: itself, or the fields of a struct.
 #[derive(Default)]
 struct Listing {
+    takes_complex: bool,
     name: String,
     arrays: Vec<(Entry, DataLocation)>,
 }
@@ -135,10 +136,9 @@ fn name_of(bytes: &[u8]) -> String {
     String::from_utf8_lossy(&bytes[..len]).into()
 }
 
-/// Why an array with these flags holds no real numbers.
+/// Why an array with these flags holds no numbers.
 fn defect(flags: u32) -> Option<&'static str> {
     match flags & 0xff {
-        _ if flags & COMPLEX_FLAG != 0 => Some("it is complex; save its real part"),
         _ if flags & LOGICAL_FLAG != 0 => Some("it is logical"),
         1 => Some("it is a cell array"),
         STRUCT_CLASS => Some("it is an array of structs, or nested too deeply"),
@@ -150,7 +150,7 @@ fn defect(flags: u32) -> Option<&'static str> {
 }
 
 impl Mat {
-    pub fn open(path: &Path) -> Reading<Self> {
+    pub fn open(path: &Path, takes_complex: bool) -> Reading<Self> {
         let mut file = File::open(path).map_err(damaged)?;
         let size = file.metadata().map_err(damaged)?.len();
         let mut header = [0; HEADER as usize];
@@ -172,7 +172,7 @@ impl Mat {
                 COMPRESSED => MatVariable { start: start + TAG, len: tag.len, compressed: true },
                 _ => MatVariable { start, len: TAG + tag.len, compressed: false },
             };
-            let mut listing = Listing::default();
+            let mut listing = Listing { takes_complex, ..Listing::default() };
             listing.add(&mut mat.stream(variable)?, variable, None, &mut room)?;
             listings.push(listing);
             start = end;
@@ -180,6 +180,22 @@ impl Mat {
         let listings = last_of_each_name(listings, |listing| &listing.name);
         (mat.entries, mat.places) = listings.into_iter().flat_map(|listing| listing.arrays).unzip();
         Ok(mat)
+    }
+
+    /// The real (0) or the imaginary (1) parts, which are two elements in a row.
+    fn read_component(&self, entry: usize, ranges: &[Range<usize>], component: usize) -> Reading<Vec<f64>> {
+        let (DataLocation { variable, offset }, shape) = (&self.places[entry], &self.entries[entry].shape);
+        let mut stream = self.stream(*variable)?;
+        stream.skip_to(*offset)?;
+        if component == 1 {
+            let end = stream.tag()?.end;
+            stream.skip_to(end)?;
+        }
+        let values = stream.number(shape)?.read_part(&mut stream.bytes, shape, ranges)?;
+        if variable.compressed {
+            binary::finish(&mut stream.bytes)?;
+        }
+        Ok(values)
     }
 
     fn stream(&self, variable: MatVariable) -> Reading<Stream> {
@@ -228,6 +244,7 @@ impl Listing {
             let place = DataLocation { variable, offset: stream.position };
             let entry = match defect(flags) {
                 Some(defect) => Entry::unreadable(path, defect),
+                None if flags & COMPLEX_FLAG != 0 => Entry::complex(path, shape, self.takes_complex),
                 None if shape.contains(&0) => Entry::new(path, shape),
                 None => stream.number(&shape).map(|_| Entry::new(path, shape))?,
             };
@@ -247,13 +264,10 @@ impl Archive for Mat {
     }
 
     fn read(&self, entry: usize, ranges: &[Range<usize>]) -> Reading<Vec<f64>> {
-        let (DataLocation { variable, offset }, shape) = (&self.places[entry], &self.entries[entry].shape);
-        let mut stream = self.stream(*variable)?;
-        stream.skip_to(*offset)?;
-        let values = stream.number(shape)?.read_part(&mut stream.bytes, shape, ranges)?;
-        if variable.compressed {
-            binary::finish(&mut stream.bytes)?;
-        }
-        Ok(values)
+        self.read_component(entry, ranges, 0)
+    }
+
+    fn read_imaginary(&self, entry: usize, ranges: &[Range<usize>]) -> Reading<Vec<f64>> {
+        self.read_component(entry, ranges, 1)
     }
 }

@@ -9,8 +9,10 @@ const LONGEST_HEADER: u32 = 1 << 20;
 const DAMAGED: &str = "the .npy header is damaged";
 
 pub struct NpyHeader {
-    /// The type of the values, or why they are not real numbers.
+    /// The type of the values, or why they are no numbers.
     pub number: Reading<NumberType>,
+    /// Whether each value is two such numbers: a real and an imaginary part.
+    pub is_complex: bool,
     /// Whether the first index runs fastest.
     pub fortran_order: bool,
     pub shape: Vec<usize>,
@@ -46,6 +48,7 @@ impl NpyHeader {
         };
         Ok(Self {
             number: number_type(value("descr")?),
+            is_complex: value("descr")?.trim_start_matches(['\'', '"', '<', '>', '=', '|']).starts_with('c'),
             fortran_order,
             shape: shape(value("shape")?).ok_or("the .npy header has no valid shape")?,
             len: (start.len() + width + bytes.len()) as u64,
@@ -98,7 +101,8 @@ fn number_type(description: &str) -> Reading<NumberType> {
         [b'f', width @ b'1'..=b'8'] => number(NumberKind::Float, width),
         [b'i', width @ b'1'..=b'8'] => number(NumberKind::Signed, width),
         [b'u', width @ b'1'..=b'8'] => number(NumberKind::Unsigned, width),
-        [b'c', ..] => return Err("it is complex; save its real part".into()),
+        [b'c', b'8'] => number(NumberKind::Float, b'4'),
+        [b'c', b'1', b'6'] => number(NumberKind::Float, b'8'),
         [b'O', ..] => return Err("it holds pickled Python objects; save arrays of float64".into()),
         _ => None,
     };
