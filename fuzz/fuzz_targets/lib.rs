@@ -17,15 +17,18 @@ pub fn load_problem(text: &[u8]) -> Option<Problem> {
     with_file(text, Problem::load).ok()
 }
 
-/// The problems that the seed files solve.
-static PROBLEMS: LazyLock<[Problem; 3]> = LazyLock::new(|| {
+/// The problems that the seed files solve, and two that take complex arrays and scalars.
+static PROBLEMS: LazyLock<[Problem; 5]> = LazyLock::new(|| {
     let fixture =
         |name| format!("{}/../tests/fixtures/foreign/cases/{name}.toml", env!("CARGO_MANIFEST_DIR"));
     let plane = imexbench::ProblemOptions::default().grid(&[3, 4]);
+    let line = imexbench::ProblemOptions::default().grid(&[4]);
     [
         Problem::load(&fixture("one")),
         Problem::load(&fixture("two")),
         Problem::load_with("schnakenberg", &plane),
+        Problem::load_with("ginzburg-landau", &line),
+        Problem::load_with("tank", &line),
     ]
     .map(Result::unwrap)
 });

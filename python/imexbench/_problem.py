@@ -171,8 +171,8 @@ class Problem:
         return Layout(self._info)
 
     def _evaluate(self, part: Callable[[float, ArrayLike], Array], t: float, u: ArrayLike) -> State:
-        layout = self._layout
-        return part(t, u) if layout.is_plain else layout.outer(part(t, layout.inner(u, "u")))
+        """Callers skip this for a plain layout, since a solver calls them in its inner loop."""
+        return self._layout.outer(part(t, self._layout.inner(u, "u")))
 
     def _fresh(self) -> "Problem":
         """For one timed run: no factorisation is kept, and no work is counted yet."""
@@ -263,16 +263,16 @@ class Problem:
 
     def explicit(self, t: float, u: ArrayLike) -> State:
         """F0(t, u), the part that is not stiff."""
-        return self._evaluate(self._core.explicit, t, u)
+        return self._core.explicit(t, u) if self._layout.is_plain else self._evaluate(self._core.explicit, t, u)
 
     def implicit(self, t: float, u: ArrayLike) -> State:
         """F1(t, u), the stiff part."""
-        return self._evaluate(self._core.implicit, t, u)
+        return self._core.implicit(t, u) if self._layout.is_plain else self._evaluate(self._core.implicit, t, u)
 
     def rhs(self, t: float, u: ArrayLike) -> State:
         """F0 + F1, the `fun` of `scipy.integrate.solve_ivp`. For its `vectorized`, states may stand in columns."""
         try:
-            return self._evaluate(self._core.rhs, t, u)
+            return self._core.rhs(t, u) if self._layout.is_plain else self._evaluate(self._core.rhs, t, u)
         except InputError:
             if not (isinstance(u, np.ndarray) and u.ndim == 2 and u.shape[0] == self.size and u.size > 0):
                 raise

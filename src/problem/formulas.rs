@@ -389,7 +389,9 @@ impl Model for FormulaModel {
     fn has_minimum_principle(&self, field: usize) -> bool {
         let Species { explicit, implicit, is_complex, .. } = self.pde.species[field];
         !is_complex
-            && [explicit, implicit].iter().all(|&terms| self.graph.derivative_order(terms, |_| true) <= 2)
+            && [explicit, implicit].iter().all(|&terms| {
+                self.graph.derivative_order(terms, |_| true) <= 2 && !self.graph.has_reduction(terms)
+            })
     }
 
     fn time_features(&self) -> Option<&TimeFeatures> {

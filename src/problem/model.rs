@@ -64,7 +64,7 @@ pub trait Model: Send + Sync {
         false
     }
 
-    /// Whether transport alone keeps a species from turning negative. Derivatives above the second do not.
+    /// Whether transport alone keeps a species from turning negative. Derivatives above the second and reductions do not.
     fn has_minimum_principle(&self, _field: usize) -> bool {
         true
     }

@@ -33,10 +33,16 @@ impl Lowering<'_> {
     /// The data of a condition, as a formula of fields on the wall.
     pub(super) fn boundary_data(&mut self, data: Expr, direction: usize, side: usize) -> Lowered<Expr> {
         self.check_periods(data, direction)?;
-        let (wall, species) = ([direction, side], species_in(self.graph, data));
+        let values = self.wall_values(data, [direction, side])?;
+        self.at_given(data, Location::Edge(direction, side), &values)
+    }
+
+    /// The species in a formula, as the conditions on a wall see them.
+    pub(super) fn wall_values(&mut self, formula: Expr, wall: Wall) -> Lowered<Substitutions> {
+        let species = species_in(self.graph, formula);
         let mut values = self.solved_wall_values(&species, wall)?;
         self.add_fitted_values(&mut values, &species, wall)?;
-        self.at_given(data, Location::Edge(direction, side), &values)
+        Ok(values)
     }
 
     /// Gives those species that `values` lacks their prescribed value, or else an extrapolated one.

@@ -139,6 +139,8 @@ impl Lowering<'_> {
         }
         let is_reduced = !self.enclosing.is_empty();
         let is_plain = is_reduced && self.order == 2 && self.diffuses_linearly(species, direction);
+        // Outside the species' own equation, an error of this slope shows in the solution.
+        let is_sensitive = if is_reduced { !is_plain } else { species != self.own && self.order == 2 };
         let (kind, datum) = match self.pde.species[species].side(direction, side) {
             Some(Boundary::Outflow) => return Ok(self.graph.number(0.0)),
             Some(Boundary::Flux(_)) if species == self.own && !is_wall => {
@@ -150,10 +152,7 @@ impl Lowering<'_> {
             }
             // Its own diffusion leaves the cells O(h^2) off the value, which would be O(h) in a slope.
             Some(Boundary::Value(_))
-                if ((species != self.own || is_reduced)
-                    && !is_plain
-                    && self.order == 2
-                    && self.diffuses(species, direction))
+                if (is_sensitive && self.diffuses(species, direction))
                     || self.second_condition(species, direction, side).is_some() =>
             {
                 (Datum::Nothing, None)

@@ -52,8 +52,20 @@ impl Lowering<'_> {
         let mut species =
             self.differentiated_species(argument).into_iter().chain(species_in(self.graph, argument));
         self.own = species.find(|&one| self.pde.species[one].boundary.is_some()).unwrap_or(self.own);
-        let formula = self.at_given(argument, place, &Substitutions::new())?;
+        let given = match reduction {
+            // An exchange between a wall and a scalar conserves their sum only if both see the same values.
+            Reduction::At(_, wall) if self.conditions_see_species(wall) => {
+                self.wall_values(argument, wall)?
+            }
+            _ => Substitutions::new(),
+        };
+        let formula = self.at_given(argument, place, &given)?;
         Ok((self.store(formula, place), weights))
+    }
+
+    fn conditions_see_species(&self, [direction, side]: [usize; 2]) -> bool {
+        let mut data = self.pde.species.iter().filter_map(|one| one.side(direction, side)?.data());
+        data.any(|data| !species_in(self.graph, data).is_empty())
     }
 
     fn check_side(&self, argument: Expr, direction: usize, side: usize) -> Lowered<()> {

@@ -59,16 +59,14 @@ impl FormulaReader {
         given.barred.extend(free.map(|(name, reason)| (name.to_string(), *reason)));
         let mut everything = given.clone();
         let mut graph = Graph::default();
-        let mut last = graph.number(0.0);
         for (index, StateField { entry: (name, _), component, is_scalar }) in state.iter().enumerate() {
             let variable =
                 if *is_scalar { graph.reduction(Reduction::Scalar(index)) } else { FIRST_SPECIES + index };
-            let parts = [last, graph.variable(variable)];
-            last = parts[1];
             let printed = match component {
                 Component::Whole => name.to_string(),
                 Component::Real => format!("real({name})"),
                 Component::Imaginary => {
+                    let parts = [variable - 1, variable].map(|part| graph.variable(part));
                     everything.definitions.push((name.to_string(), graph.complex(parts)));
                     format!("imag({name})")
                 }

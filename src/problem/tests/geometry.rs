@@ -90,6 +90,16 @@ fn mass_changes_only_by_what_enters() {
 }
 
 #[test]
+fn a_gas_in_a_ball_stays_at_rest() {
+    let problem = from_text(
+        "name = 'a'\nt_end = 0.1\ndomain = { x = [0, 1], cells = 8, geometry = 'spherical' }\n\
+         species.p = { exact = 1, flux = 'm', boundary = 'no-flux' }\n\
+         species.m = { exact = 0, flux = 'm^2/p + p', explicit = 'divx(p) - dx(p)', boundary.value = 0 }",
+    );
+    assert!(error_against_exact(&problem) < 1e-13);
+}
+
+#[test]
 fn norms_have_the_true_volumes() {
     let problem =
         from_text(&text("x = [1, 2], cells = 5, geometry = 'spherical', stretch.x = 's^3'", "initial = 0"));

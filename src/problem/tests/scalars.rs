@@ -36,6 +36,14 @@ fn every_method_solves_the_tank() {
 }
 
 #[test]
+fn a_nonlinear_adsorption_conserves_the_sum() {
+    let rest = "species.u = { initial = 1, diffusion = 1, boundary = { left = 'no-flux', right.flux = '-rate' } }\n\
+                scalars.b = { initial = 0, implicit = 'at(rate, right)' }\ndefinitions.rate = '20*u^2*(1 - b) - b'";
+    let last = final_state(&from_text(&text("cells = 8", rest)), "radau5", 100);
+    assert!((last[..8].iter().sum::<f64>() / 8.0 + last[8] - 1.0).abs() < 1e-12 && last[8] > 0.3, "{last:?}");
+}
+
+#[test]
 fn a_nonlinear_diffusion_gives_its_flux_to_order_two() {
     // u = x + t + 1, and b gathers the flux u u_x at the right end.
     let rest = "species.u = { exact = 'x + t + 1', diffusion = 'u', boundary.value = 'x + t + 1' }\n\
