@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from .errors import InputError, InputTypeError, MissingPackageError
 
 Array: TypeAlias = NDArray[np.float64]
-# Doubles, or complex numbers if the problem has a complex species.
+# Doubles, or complex numbers where the user gave such.
 State: TypeAlias = NDArray[Any]
 Path: TypeAlias = str | os.PathLike[str]
 T = TypeVar("T")

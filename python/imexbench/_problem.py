@@ -66,7 +66,8 @@ class Problem:
     along each direction. `parameters` may also set `t_start` and `t_end`.
 
     A state is a flat vector: one species after the other, each with x running fastest, and one number for each
-    scalar. It is complex if any species is. Threads may share a problem, and it can be pickled.
+    scalar. A file's complex species has its real and then its imaginary field there; a complex vector is taken too,
+    and answered in kind. Threads may share a problem, and it can be pickled.
     """
 
     _fingerprint: bytes | None = None
@@ -168,11 +169,11 @@ class Problem:
 
     @cached_property
     def _layout(self) -> Layout:
-        return Layout(self._info)
+        return Layout(self._info, isinstance(self._source, System) and self._source.is_complex)
 
     def _evaluate(self, part: Callable[[float, ArrayLike], Array], t: float, u: ArrayLike) -> State:
         """Callers skip this for a plain layout, since a solver calls them in its inner loop."""
-        return self._layout.outer(part(t, self._layout.inner(u, "u")))
+        return self._layout.outer(part(t, self._layout.inner(u, "u")), u)
 
     def _fresh(self) -> "Problem":
         """For one timed run: no factorisation is kept, and no work is counted yet."""
@@ -278,17 +279,11 @@ class Problem:
                 raise
         return np.column_stack([self._evaluate(self._core.rhs, t, column) for column in u.T])
 
-    def jacobian(
-        self, t: float, u: ArrayLike, part: Literal["rhs", "explicit", "implicit"] = "rhs", *, real: bool = False
-    ) -> Any:
-        """The Jacobian of `rhs`, or of one part, as a `scipy.sparse.csc_array`: the `jac` of BDF and Radau.
-
-        That of a complex problem is the complex derivative. With `real`, which also serves terms that have none, it
-        is the real matrix for `u.real` followed by `u.imag`.
-        """
+    def jacobian(self, t: float, u: ArrayLike, part: Literal["rhs", "explicit", "implicit"] = "rhs") -> Any:
+        """The Jacobian of `rhs`, or of one part, as a `scipy.sparse.csc_array`: the `jac` of BDF and Radau."""
         if _arguments.text(part, "part") not in PARTS:
             raise InputError(f"part: expected one of {', '.join(PARTS)}, found {part!r}")
-        return self._layout.matrix(*self._core.jacobian(PARTS.index(part), t, self._layout.inner(u, "u")), real)
+        return self._layout.matrix(*self._core.jacobian(PARTS.index(part), t, self._layout.inner(u, "u")), u)
 
     def solve_stage(self, t: float, g: float, b: ArrayLike, guess: ArrayLike | None = None) -> State:
         """The w with w - g implicit(t, w) = b, to round-off, by the solver that the bundled methods use.
@@ -300,7 +295,7 @@ class Problem:
         if layout.is_plain:
             return self._core.solve_stage(t, g, b, guess)
         start = _arguments.optional(layout.inner, guess, "guess")
-        return layout.outer(self._core.solve_stage(t, g, layout.inner(b, "b"), start))
+        return layout.outer(self._core.solve_stage(t, g, layout.inner(b, "b"), start), b)
 
     def error(self, u: ArrayLike, *, reference_budget: float | None = None, progress: Progress = True) -> float:
         """The error of a final state in the headline norm, against the certified reference; inf if it diverged.

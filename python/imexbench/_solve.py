@@ -49,7 +49,7 @@ class Solution:
 
     @property
     def fields(self) -> dict[str, State]:
-        """Views of the final state by species, each in the grid's shape. A scalar has the shape (1,)."""
+        """The final state by species, each in the grid's shape, or (1,) for a scalar. Without complex ones, views."""
         return self._layout.fields(self.u)
 
     @property

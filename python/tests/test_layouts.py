@@ -15,18 +15,22 @@ def plane_wave(t):
     return np.sqrt(0.75) * np.exp(1j * (0.5 * (np.arange(64) + 0.5) * np.pi / 8 + 0.475 * t))
 
 
-def test_a_complex_species_has_complex_states():
-    problem = ib.Problem("ginzburg-landau")
-    assert (problem.species, problem.size) == (["A"], 64)
-    np.testing.assert_allclose(problem.rhs(0, problem.u0), 0.475j * plane_wave(0), atol=1e-12)
+def test_a_complex_species_has_complex_fields_in_a_real_state():
+    problem, wave = ib.Problem("ginzburg-landau"), plane_wave(0)
+    assert (problem.species, problem.size) == (["A"], 128)
+    np.testing.assert_allclose(problem.u0, np.r_[wave.real, wave.imag], atol=1e-15)
+    np.testing.assert_allclose(problem.fields(problem.rhs(0, problem.u0))["A"], 0.475j * wave, atol=1e-12)
     np.testing.assert_allclose(ib.solve(problem, "ark5", steps=100).fields["A"], plane_wave(2), atol=1e-8)
+
+
+def test_a_complex_vector_is_answered_in_kind():
+    problem, wave = ib.Problem("ginzburg-landau"), plane_wave(0)
+    np.testing.assert_allclose(problem.rhs(0, wave), 0.475j * wave, atol=1e-12)
+    np.testing.assert_allclose(problem.jacobian(0, wave, "implicit") @ wave, -0.25 * (1 + 0.5j) * wave, atol=1e-12)
+    np.testing.assert_allclose(problem.solve_stage(0, 4, wave), wave / (2 + 0.5j), atol=1e-12)
     assert problem.error(plane_wave(2) + 3e-3 + 4e-3j) == pytest.approx(5e-3 * np.sqrt(8 * np.pi))
-    linear = problem.jacobian(0, problem.u0, "implicit")
-    np.testing.assert_allclose(linear @ problem.u0, -0.25 * (1 + 0.5j) * problem.u0, atol=1e-12)
-    np.testing.assert_allclose(problem.solve_stage(0, 4, problem.u0), problem.u0 / (2 + 0.5j), atol=1e-12)
-    with pytest.raises(ib.InputError, match="real=True"):
-        problem.jacobian(0, problem.u0)
-    assert problem.jacobian(0, problem.u0, real=True).shape == (128, 128)
+    with pytest.raises(ib.InputError, match="no complex derivative"):
+        problem.jacobian(0, wave)
 
 
 def rotation(t, u):
@@ -40,6 +44,7 @@ def test_functions_may_be_complex(jacobian):
     right = np.exp([2j, -1 + 1j]) * [1, 1j]
     np.testing.assert_allclose(ib.solve(own, "rodas4", rtol=1e-9).u, right, atol=1e-7)
     assert own.error(right + 0.1j) == pytest.approx(0.1)
+    np.testing.assert_allclose(own.jacobian(0, own.u0).toarray(), np.diag([2j, -1 + 1j]), atol=1e-6)
 
 
 def test_a_scalar_is_one_number():
@@ -63,14 +68,15 @@ def test_complex_fields_are_exported_and_scored(command_line):
     last = plane_wave(2) + 3e-3 + 4e-3j
     np.save("one.npy", last.astype(">c8"))
     np.savez("history.npz", t=[0, 1, 2], y=np.asfortranarray(np.column_stack([plane_wave(0), plane_wave(1), last])))
+    np.save("parts.npy", np.r_[last.real, last.imag])
     scipy.io.savemat("one.mat", {"A": last}, do_compression=True)
     np.savetxt("parts.csv", np.column_stack([last.imag, last.real]), delimiter=",", header="A.imag,A.real")
     for name, kind in [("one.h5", "<c16"), ("single.h5", "<c8"), ("swapped.h5", ">c16")]:
         with h5py.File(name, "w") as file:
             file["A"] = last.astype(kind)
-    for run in command_line("score ginzburg-landau one.npy history.npz one.mat parts.csv one.h5 single.h5 swapped.h5")[
-        "runs"
-    ]:
+    for run in command_line(
+        "score ginzburg-landau one.npy parts.npy history.npz one.mat parts.csv one.h5 single.h5 swapped.h5"
+    )["runs"]:
         assert run["species_errors"] == {"A": pytest.approx(5e-3, rel=1e-4)}, run
 
 
