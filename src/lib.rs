@@ -28,8 +28,8 @@
 //! }
 //!
 //! let problem = Problem::from_system("damped", Damped)?;
-//! let results = Study::new(problem).methods([Method::load("peer2")?]).steps(&[800, 1600]).run()?;
-//! assert!((results.fitted_order("peer2").unwrap() - 2.0).abs() < 0.1);
+//! let results = Study::new(problem).methods([Method::load("peer3")?]).steps(&[800, 1600]).run()?;
+//! assert!((results.fitted_order("peer3").unwrap() - 3.0).abs() < 0.1);
 //! # Ok::<(), imexbench::Error>(())
 //! ```
 //!

@@ -20,6 +20,9 @@ use sha2::{Digest, Sha256};
 /// The package version and a hash of the sources it was built from.
 pub const VERSION: &str = concat!(env!("CARGO_PKG_VERSION"), "+", env!("IMEXBENCH_SOURCE_HASH"));
 
+/// Below this a rounding error would underflow.
+pub const TINY: f64 = f64::MIN_POSITIVE / f64::EPSILON;
+
 /// SHA-256 of the concatenated parts, in hexadecimal.
 pub fn sha256<P: AsRef<[u8]>>(parts: impl IntoIterator<Item = P>) -> String {
     let mut hasher = Sha256::new();

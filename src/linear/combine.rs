@@ -135,13 +135,17 @@ fn is_long_bounded(values: &[f64], limit: f64) -> bool {
 
 /// The largest magnitude, or NaN. Magnitudes order as their bits do, and those vectorise.
 pub fn largest(values: &[f64]) -> f64 {
-    vectorized!(_ => {
-        let mut bits = 0;
-        for value in values {
-            bits = value.abs().to_bits().max(bits);
-        }
-        f64::from_bits(bits)
-    })
+    vectorized!(_ => largest_of(values.iter().copied()))
+}
+
+/// The same of any values. Magnitudes order as their bits do, and those vectorise.
+#[inline(always)]
+pub fn largest_of(values: impl Iterator<Item = f64>) -> f64 {
+    let mut bits = 0;
+    for value in values {
+        bits = value.abs().to_bits().max(bits);
+    }
+    f64::from_bits(bits)
 }
 
 /// The least and the greatest value.
@@ -169,11 +173,5 @@ pub fn field_sizes(values: &[f64], field_len: usize) -> impl Iterator<Item = f64
 
 /// The largest difference between two vectors, or NaN.
 pub fn largest_difference(a: &[f64], b: &[f64]) -> f64 {
-    vectorized!(_ => {
-        let mut bits = 0;
-        for (a, b) in a.iter().zip(b) {
-            bits = (a - b).abs().to_bits().max(bits);
-        }
-        f64::from_bits(bits)
-    })
+    vectorized!(_ => largest_of(a.iter().zip(b).map(|(a, b)| a - b)))
 }

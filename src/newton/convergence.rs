@@ -4,7 +4,7 @@
 //! Solving ODEs II, IV.8). The iteration stops when, in every species,
 //!
 //! 1. that error, or `|d|` itself, is within what is allowed: a share of the tolerance, or at
-//!    constant steps one rounding of the species' size; or
+//!    constant steps one rounding of the species' size for `|d|`, and a tenth of that for the error; or
 //! 2. the corrections have stopped shrinking, and are rounding noise.
 //!
 //! Each species has its own scale and rate, so that a large or a quick one cannot hide another.
@@ -12,18 +12,11 @@
 //! too, or have changed with the last correction, or else the Jacobian must pass [`Convergence::jacobian_holds`].
 
 use super::tuning::*;
+use crate::base::TINY;
 use crate::base::error::StageError;
 use crate::base::simd::{LANES, vectorized};
+use crate::linear::combine::largest_of;
 use crate::operator::Tolerance;
-
-/// Below this a rounding error would underflow.
-const TINY: f64 = f64::MIN_POSITIVE / f64::EPSILON;
-
-/// The largest magnitude, or NaN. Magnitudes order as their bits do, and those vectorise.
-#[inline(always)]
-fn largest(values: impl Iterator<Item = f64>) -> f64 {
-    f64::from_bits(values.map(|value| value.abs().to_bits()).fold(0, u64::max))
-}
 
 /// An iterate `w`, its residual, the correction that follows from it, and the residual before.
 #[derive(Clone, Copy)]
@@ -95,6 +88,8 @@ pub struct Convergence {
     rtol: f64,
     normwise_rtol: f64,
     least_rate: f64,
+    /// The share of what is allowed that an estimated error may take.
+    share_left: f64,
     corrections_seen: usize,
 }
 
@@ -102,7 +97,15 @@ impl Convergence {
     /// For so many species of `field_len` values each.
     pub fn new(species: usize, field_len: usize) -> Self {
         let species = vec![SpeciesHistory::default(); species];
-        Self { species, field_len, rtol: 0.0, normwise_rtol: 0.0, least_rate: 0.0, corrections_seen: 0 }
+        Self {
+            species,
+            field_len,
+            rtol: 0.0,
+            normwise_rtol: 0.0,
+            least_rate: 0.0,
+            share_left: 1.0,
+            corrections_seen: 0,
+        }
     }
 
     /// Begins an iteration from a guess whose species have these sizes.
@@ -111,7 +114,7 @@ impl Convergence {
         self.rtol = tolerance.map_or(0.0, |tolerance| SHARE_OF_TOLERANCE * tolerance.rtol);
         self.normwise_rtol =
             if tolerance.is_some_and(|tolerance| tolerance.is_normwise) { self.rtol } else { 0.0 };
-        self.least_rate = tolerance.map_or(0.0, |_| LEAST_RATE);
+        (self.least_rate, self.share_left) = tolerance.map_or((0.0, ROUNDINGS_LEFT), |_| (LEAST_RATE, 1.0));
         self.corrections_seen = 0;
         let atols = tolerance.map_or(&[0.0][..], |tolerance| tolerance.atol);
         for (field, (species, start)) in self.species.iter_mut().zip(sizes).enumerate() {
@@ -207,17 +210,18 @@ impl Convergence {
     #[inline(always)]
     fn measure(&mut self, field: usize, Iterate { w, residual, correction, .. }: Iterate) -> Option<bool> {
         let species = &mut self.species[field];
-        let now = largest(correction.iter().copied());
+        let now = largest_of(correction.iter().copied());
         let larger = |a: f64, b: f64| if a > b { a } else { b };
         let sizes = w.iter().zip(correction).map(|(w, correction)| larger(w.abs(), (w + correction).abs()));
-        let scale = larger(species.start, largest(sizes));
+        let scale = larger(species.start, largest_of(sizes));
         species.allowed = (species.atol + self.normwise_rtol * scale).max(f64::EPSILON * scale + TINY);
         // At the rate 1/2 the error is `|d|` itself. That also serves where there is no earlier correction.
         let rate = larger(0.5f64.min(now / species.now), self.least_rate);
+        let room = larger(rate, (1.0 - rate) * self.share_left);
         let (mut error_is_small, mut residual_is_small) = (true, true);
         for ((w, correction), residual) in w.iter().zip(correction).zip(residual) {
             let allowed = species.allowed + self.rtol * w.abs();
-            error_is_small &= rate * correction.abs() <= (1.0 - rate) * allowed;
+            error_is_small &= rate * correction.abs() <= room * allowed;
             residual_is_small &= residual.abs() <= allowed;
         }
         species.progress = if error_is_small {

@@ -8,6 +8,8 @@ pub const SHARE_OF_TOLERANCE: f64 = 0.01;
 /// Under a tolerance, no better rate than this is relied on. The errors that the iteration leaves have
 /// one sign, and would add up to far more than a Peer method's own.
 pub const LEAST_RATE: f64 = 0.01;
+/// For the same reason, constant steps leave no more than so many roundings in a solve.
+pub const ROUNDINGS_LEFT: f64 = 0.1;
 /// Corrections that shrink by less than this have stalled. It lies above the rates 1/2 and 2/3 at
 /// which Newton's method nears a double and a triple root.
 pub const STALL_RATE: f64 = 0.75;
