@@ -182,6 +182,8 @@ pub struct RunFailure {
     pub seconds: f64,
     /// The limit that was passed, and how to raise it. A thin pointer keeps results small.
     pub(crate) detail: Option<std::sync::Arc<String>>,
+    /// For a reference's run: the species that has fallen below its `atol` and grown back.
+    pub(crate) regrown: Option<u32>,
 }
 
 impl RunFailure {

@@ -14,6 +14,7 @@ mod parser;
 mod pasted;
 mod print;
 mod program;
+mod rounding;
 mod scalar;
 mod segment;
 mod structure;
@@ -30,6 +31,7 @@ pub use lexer::{FormulaError, names_in};
 pub use operation::{Binary, Unary};
 pub use parser::{Names, is_reserved, is_valid_name};
 pub use program::{BLOCK, Program};
+pub use rounding::TermRounding;
 pub use structure::Scaled;
 pub use switches::{Surface, Switch, SwitchKind, switches};
 

@@ -129,6 +129,34 @@ impl Graph {
         self.substitute(expr, &HashMap::from([(part, replacement)]))
     }
 
+    /// With `max(a, 0)` for each variable `a` that `is_nonnegative` picks, wherever a root is taken of it
+    /// outside a derivative. The formula is then defined where a stage undershoots zero.
+    pub fn with_roots_of_positive_parts(
+        &mut self,
+        expr: Expr,
+        is_nonnegative: impl Fn(usize) -> bool,
+    ) -> Expr {
+        let zero = self.number(0.0);
+        let clipped = |graph: &mut Self, radicand: Expr| {
+            graph.rewrite(radicand, |graph, _, part| match graph.as_variable(part) {
+                Some(variable) if is_nonnegative(variable) => graph.binary(Binary::Max, part, zero),
+                _ => part,
+            })
+        };
+        self.rewrite(expr, |graph, part, rebuilt| match graph.node(part) {
+            _ if graph.as_derivative(part).is_some() => part,
+            Node::Unary(Unary::Sqrt, a) => {
+                let a = clipped(graph, a);
+                graph.unary(Unary::Sqrt, a)
+            }
+            Node::Binary(Binary::Power, a, b) if graph.value(b).is_none_or(|n| n.fract() > 0.0) => {
+                let a = clipped(graph, a);
+                graph.binary(Binary::Power, a, b)
+            }
+            _ => rebuilt,
+        })
+    }
+
     /// Takes off the signs, and the factors and divisors that `is_factor` accepts.
     pub fn peel(&mut self, expr: Expr, is_factor: impl Fn(Expr) -> bool) -> Scaled {
         let (mut factor, mut core) = (self.number(1.0), expr);

@@ -89,6 +89,8 @@ pub fn run<'a>(
         trace: Default::default(),
         peaks: Vec::new(),
         late_peaks: Vec::new(),
+        wrong_sign: None,
+        swings: 0.0,
     };
     monitors.iter_mut().for_each(|monitor| monitor.finish(&mut solution));
     Ok(solution)
@@ -101,7 +103,7 @@ impl Driver<'_, '_, '_> {
         while self.t < self.run.problem.t_end {
             self.monitors
                 .iter_mut()
-                .try_for_each(|monitor| monitor.prepare(&mut self.run, self.t, &self.state))?;
+                .try_for_each(|monitor| monitor.prepare(&mut self.run, self.t, &mut self.state))?;
             let Some(Started { mut stepper, t: end }) =
                 self.policy.start(&mut self.run, method, self.t, &self.state)?
             else {

@@ -7,7 +7,7 @@ use crate::step::{Run, Step, Stepper};
 /// A pass over a large state costs a good part of a constant step, so only every so many get one.
 const STEPS_BETWEEN_PASSES: usize = 16;
 /// Up to this many unknowns, a pass costs next to nothing.
-const SMALL_STATE: usize = 256;
+pub const SMALL_STATE: usize = 256;
 
 /// A step that has been computed, and not yet been accepted. The start of a multistep method is
 /// shown as one step, with the number 0.
@@ -64,7 +64,7 @@ pub enum Decision {
 
 pub trait Monitor<'a> {
     /// Is called before the method starts from the state `u`, at first and anew.
-    fn prepare(&mut self, _run: &mut Run<'a>, _t: f64, _u: &[f64]) -> Result<(), RunFailure> {
+    fn prepare(&mut self, _run: &mut Run<'a>, _t: f64, _u: &mut [f64]) -> Result<(), RunFailure> {
         Ok(())
     }
 

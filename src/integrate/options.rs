@@ -59,8 +59,13 @@ pub struct RunOptions {
     pub(crate) budget: Budget,
     /// Gives even an IMEX method all of `F0 + F1` as its implicit part.
     pub(crate) unsplit: bool,
-    /// The start is accurate whatever the problem says, and a tolerance is local and normwise.
+    /// The start is accurate whatever the problem says, a tolerance is not tightened, and a value
+    /// that falls below its `atol` and grows back ends the run.
     pub(crate) for_reference: bool,
+    /// `rtol` refers to the largest value of a species.
+    pub(crate) normwise: bool,
+    /// The state and the time are changed by a few roundings in each controlled step.
+    pub(crate) perturbed: bool,
     /// Keeps a thinned record of the steps, for a picture.
     pub(crate) traced: bool,
 }
@@ -76,6 +81,8 @@ impl RunOptions {
             budget: Budget { attempts: u64::MAX, cost: None, deadline: None },
             unsplit: false,
             for_reference: false,
+            normwise: false,
+            perturbed: false,
             traced: false,
         }
     }

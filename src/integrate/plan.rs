@@ -42,8 +42,11 @@ pub struct ControlPlan {
     rtol: f64,
     atol: Vec<f64>,
     /// The same before tightening.
+    pub given_rtol: f64,
     pub given_atol: Vec<f64>,
     is_normwise: bool,
+    pub for_reference: bool,
+    pub is_perturbed: bool,
     pub max_step: f64,
     pub stops: Vec<f64>,
 }
@@ -134,8 +137,11 @@ impl ControlPlan {
         Ok(Self {
             rtol: rtol / tightening,
             atol: given_atol.iter().map(|atol| atol / tightening).collect(),
+            given_rtol: rtol,
             given_atol,
-            is_normwise: options.for_reference,
+            is_normwise: options.normwise,
+            for_reference: options.for_reference,
+            is_perturbed: options.perturbed,
             max_step: options.max_step.unwrap_or(f64::INFINITY),
             stops: options.stops.clone(),
         })

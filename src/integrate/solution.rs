@@ -25,4 +25,8 @@ pub struct Solution {
     /// By species, the largest magnitude during the run, and that near its end.
     pub(crate) peaks: Vec<f64>,
     pub(crate) late_peaks: Vec<f64>,
+    /// A species that turned negative, although its kinetics cannot make it so.
+    pub(crate) wrong_sign: Option<usize>,
+    /// Of a perturbed run: how often the solution has crossed its whole range.
+    pub(crate) swings: f64,
 }

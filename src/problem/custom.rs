@@ -90,6 +90,10 @@ struct Custom {
 }
 
 impl Model for Custom {
+    fn unsearched(&self) -> Option<&'static str> {
+        Some("the problem's functions")
+    }
+
     fn has_kinks(&self) -> bool {
         true
     }

@@ -6,7 +6,7 @@ use crate::equation::{
     Sampler, Species, Terms, check_conditions, slide,
 };
 use crate::formula::{
-    Bounds, Expr, FIRST_SPECIES, Graph, Surface, Switch, SwitchKind, T, TimeFeatures, switches,
+    Bounds, Expr, FIRST_SPECIES, Graph, Surface, Switch, SwitchKind, T, TermRounding, TimeFeatures, switches,
 };
 use crate::linear::modal::ModalOperator;
 use crate::linear::{End, sparse::Triplets};
@@ -39,6 +39,7 @@ pub struct FormulaModel {
     whole: Discretisation,
     /// The whole as one network, if its Jacobian is dense.
     dense_whole: Option<Network>,
+    setting: LinearSolver,
     strategy: Strategy,
     /// Whether `F1(t, 0) = 0`, and whether `F1(t, u) = J u` with a constant `J`.
     is_homogeneous: bool,
@@ -154,6 +155,7 @@ impl FormulaModel {
             implicit,
             whole,
             dense_whole,
+            setting,
             strategy,
             is_homogeneous,
             is_linear,
@@ -364,6 +366,15 @@ impl Model for FormulaModel {
 
     fn sliding_conditions(&self) -> &[Switch] {
         &self.switches[self.switches.len() - self.conditions.len()..]
+    }
+
+    fn with_rounded_terms(&self) -> Option<Arc<dyn Model>> {
+        let (mut graph, mut pde, mut rounding) =
+            (self.graph.clone(), self.pde.clone(), TermRounding::default());
+        for formula in pde.species.iter_mut().flat_map(|one| [&mut one.explicit, &mut one.implicit]) {
+            *formula = rounding.apply(&mut graph, *formula);
+        }
+        Some(Arc::new(Self::new(graph, pde, self.setting).ok()?))
     }
 
     fn has_kinks(&self) -> bool {

@@ -59,6 +59,16 @@ pub trait Model: Send + Sync {
         &[]
     }
 
+    /// What could hold a short pulse that neither of those shows, in words.
+    fn unsearched(&self) -> Option<&'static str> {
+        None
+    }
+
+    /// The same equations with their terms changed by a few roundings, if they are formulas.
+    fn with_rounded_terms(&self) -> Option<Arc<dyn Model>> {
+        None
+    }
+
     /// Whether the right-hand side may jump or bend at some states.
     fn has_kinks(&self) -> bool {
         false

@@ -44,6 +44,12 @@ pub fn reference_lines(reference: &ReferenceInfo) -> String {
         "Reference: {taken}, against {check} ({}); {status}, error estimate {:.1e}\n",
         reference.origin, reference.error_estimate
     );
+    if let Some(place) = reference.outside.as_ref().filter(|_| reference.certified) {
+        text += &format!(
+            "Outside the certificate: a pulse in {} that is shorter than 1/2000 of the run. List its times in `stops`\n",
+            plain(place)
+        );
+    }
     if let Some(doubt) = reference.doubt_and_advice() {
         text += &format!("The errors may be wrong, as the reference is uncertified: {}\n", plain(&doubt));
     }

@@ -23,7 +23,7 @@ pub fn hermite(
 ) -> Result<(), RunFailure> {
     let mut slopes = ends.map(<[f64]>::to_vec);
     for ((time, u), slope) in [step.t, step.end].into_iter().zip(ends).zip(&mut slopes) {
-        run.slope(time.clamp(run.window[0], run.window[1]), u, slope)?;
+        run.slope(time, u, slope)?;
     }
     set_combination(
         out,

@@ -33,6 +33,8 @@ pub struct Run<'a> {
     pub tolerance: Option<Tolerance<'a>>,
     /// The times between two jumps. A stage that lies on a jump sees the formulas of this side.
     pub window: [f64; 2],
+    /// The formulas see a time that is earlier by this share of itself. It is zero unless the run is perturbed.
+    pub lag: f64,
     scratch: Vec<f64>,
     pub counts: Counts,
     pub clock: Instant,
@@ -50,10 +52,10 @@ impl<'a> Run<'a> {
         if Arc::ptr_eq(model, self.model) {
             return Ok(());
         }
-        let Self { tolerance, window, clock, is_cancelled, .. } = *self;
+        let Self { tolerance, window, lag, clock, is_cancelled, .. } = *self;
         let is_linear = !self.setting.is_unsplit && model.abilities(Part::Implicit).linear;
         let new = Self::with_model(self.problem, model, RunSetting { is_linear, ..self.setting });
-        *self = Self { tolerance, window, clock, is_cancelled, counts: self.total_counts(), ..new };
+        *self = Self { tolerance, window, lag, clock, is_cancelled, counts: self.total_counts(), ..new };
         self.linearize_at(StageTime { time: t, step: 0, stage: 0 }, u)
     }
 
@@ -87,6 +89,7 @@ impl<'a> Run<'a> {
             limit: problem.study.divergence_limit.unwrap_or(f64::MAX),
             tolerance: None,
             window: [f64::NEG_INFINITY, f64::INFINITY],
+            lag: 0.0,
             scratch: Vec::new(),
             counts: Counts::default(),
         };
@@ -159,7 +162,11 @@ impl<'a> Run<'a> {
 
     /// The time at which the formulas are evaluated.
     pub fn time_of(&self, place: StageTime) -> f64 {
-        place.time.clamp(self.window[0], self.window[1])
+        self.seen(place.time)
+    }
+
+    fn seen(&self, t: f64) -> f64 {
+        (t - self.lag * t.abs()).clamp(self.window[0], self.window[1])
     }
 
     pub fn total_counts(&self) -> Counts {
@@ -186,6 +193,7 @@ impl<'a> Run<'a> {
             counts: self.total_counts(),
             seconds: self.clock.elapsed().as_secs_f64(),
             detail: None,
+            regrown: None,
         }
     }
 
@@ -217,7 +225,7 @@ impl<'a> Run<'a> {
 
     /// The same at several times at once, if the operator has a way: see [`Operator::evaluate_lanes`].
     pub fn implicit_lanes(&mut self, times: &Line, count: usize, u: &[Line], out: &mut [Line]) -> bool {
-        let times = Line(times.0.map(|time| time.clamp(self.window[0], self.window[1])));
+        let times = Line(times.0.map(|time| self.seen(time)));
         let is_done = self.implicit_operator().evaluate_lanes(&times, count, u, out);
         let evaluations = if is_done { count as u64 } else { 0 };
         self.counts.implicit_evaluations += evaluations;
@@ -293,10 +301,19 @@ impl<'a> Run<'a> {
 
     /// `out = F0(t, u) + F1(t, u)`, for the driver's own questions: not counted as the method's work.
     pub fn slope(&mut self, t: f64, u: &[f64], out: &mut [f64]) -> Result<(), RunFailure> {
-        self.scratch.resize(u.len(), 0.0);
-        let outcome = self.original.explicit.evaluate(t, u, out);
-        let outcome = outcome.and_then(|()| self.original.implicit.evaluate(t, u, &mut self.scratch));
-        add_scaled(out, 1.0, &self.scratch);
+        let mut implicit = std::mem::take(&mut self.scratch);
+        implicit.resize(u.len(), 0.0);
+        self.slope_of(Part::Explicit, t, u, out)?;
+        self.slope_of(Part::Implicit, t, u, &mut implicit)?;
+        add_scaled(out, 1.0, &implicit);
+        self.scratch = implicit;
+        Ok(())
+    }
+
+    /// The same for the explicit or the implicit part alone.
+    pub fn slope_of(&mut self, part: Part, t: f64, u: &[f64], out: &mut [f64]) -> Result<(), RunFailure> {
+        let (time, Split { explicit, implicit }) = (self.seen(t), &mut self.original);
+        let outcome = if part == Part::Explicit { explicit } else { implicit }.evaluate(time, u, out);
         self.placed(outcome, StageTime { time: t, step: 0, stage: 0 })
     }
 

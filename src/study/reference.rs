@@ -43,6 +43,9 @@ pub struct ReferenceInfo {
     /// The seconds that did not suffice, if that is the cause.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(crate) exhausted_budget: Option<f64>,
+    /// What could hold a short pulse that the certificate does not cover.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) outside: Option<String>,
     pub(crate) method: String,
     pub(crate) steps: usize,
     pub(crate) rtol: Option<f64>,

@@ -35,8 +35,10 @@ const SMALL_GRID: usize = 32;
 const UNSEEN_JUMP: f64 = 10.0;
 /// A polynomial is continued by at most this share of its step, beyond which its error grows steeply.
 const REACH: f64 = 0.25;
-/// The next step covers this share of the way to an event: one that was found inside a step, and one ahead.
-const APPROACH: [f64; 2] = [0.9, 0.98];
+/// The next step covers this share of the way to an event that was found inside a step, where the interpolant is poor,
+const APPROACH_INSIDE: f64 = 0.9;
+/// and this share of the way to one ahead.
+const APPROACH_AHEAD: f64 = 0.98;
 /// The share of the tolerance that continuing the polynomial may use.
 const CONTINUATION_ERROR: f64 = 0.1;
 /// A change in this first share of a step is the one that it started on.
@@ -53,7 +55,7 @@ pub struct Events<'a> {
     samples: Samples,
     sliding: Sliding,
     /// The state at an event, and the events since then that lay within the tolerance of it.
-    event_state: Vec<f64>,
+    event_state: Option<Vec<f64>>,
     idle_events: usize,
     scratch: Vec<Interval>,
 }
@@ -77,7 +79,7 @@ impl<'a> Events<'a> {
             candidates: Candidates::new(&problem.grid.centres()),
             samples,
             sliding,
-            event_state: vec![f64::NAN; problem.size()],
+            event_state: None,
             idle_events: 0,
             scratch,
         }
@@ -92,13 +94,13 @@ impl<'a> Events<'a> {
     }
 
     fn count_event(&mut self, t: f64, u: &[f64]) {
-        let mut moved = u.to_vec();
-        add_scaled(&mut moved, -1.0, &self.event_state);
-        if moved[0].is_finite() && self.tolerance.norm(&moved, u) <= 1.0 {
+        let distance = |earlier: &Vec<f64>| {
+            self.tolerance.norm(&Vec::from_iter(u.iter().zip(earlier).map(|(u, earlier)| u - earlier)), u)
+        };
+        if self.event_state.as_ref().is_some_and(|earlier| distance(earlier) <= 1.0) {
             self.idle_events += 1;
         } else {
-            self.event_state.copy_from_slice(u);
-            self.idle_events = 0;
+            (self.event_state, self.idle_events) = (Some(u.to_vec()), 0);
         }
         tracing::debug!(t, chatters = self.idle_events >= CHATTER, "the method starts anew behind an event");
     }
@@ -190,7 +192,7 @@ impl<'a> Events<'a> {
                 <= CONTINUATION_ERROR * self.allowed(unknown / cells, path.end)
         });
         let Some(state) = view.end_mut().filter(|_| is_accurate) else {
-            let distance = APPROACH[1] * (moment.before - 1.0) * (end - t);
+            let distance = APPROACH_AHEAD * (moment.before - 1.0) * (end - t);
             return Decision::Approach {
                 longest: distance.max(ROUNDINGS * f64::EPSILON * end.abs()).max(AT_THE_START * (end - t)),
             };
@@ -240,7 +242,7 @@ impl<'a> Events<'a> {
             }
         }
         let shares =
-            found.inside.map(|moment| APPROACH[0] * moment.before).into_iter().chain(found.between_two);
+            found.inside.map(|moment| APPROACH_INSIDE * moment.before).into_iter().chain(found.between_two);
         Ok(match (shares.reduce(f64::min), found.ahead) {
             // Time cannot be resolved any better.
             (Some(share), _) if share * step.dt <= ROUNDINGS * f64::EPSILON * step.t.abs() => {
@@ -254,7 +256,7 @@ impl<'a> Events<'a> {
 }
 
 impl<'a> Monitor<'a> for Events<'a> {
-    fn prepare(&mut self, run: &mut Run<'a>, t: f64, u: &[f64]) -> Result<(), RunFailure> {
+    fn prepare(&mut self, run: &mut Run<'a>, t: f64, u: &mut [f64]) -> Result<(), RunFailure> {
         if self.is_ode() && !self.problem.model.switches().is_empty() {
             let t = Stops::new(self.problem, &[]).clear_of_jumps(t);
             let moment = 2.0 * ROUNDINGS * f64::EPSILON * t.abs();

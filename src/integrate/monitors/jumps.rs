@@ -1,4 +1,4 @@
-//! Warns of a jump in time that constant steps do not land on.
+//! Warns of a jump in time at constant steps.
 
 use crate::integrate::monitor::Monitor;
 use crate::integrate::solution::Solution;
@@ -26,11 +26,17 @@ impl Monitor<'_> for JumpWarning<'_> {
         };
         let times =
             std::iter::successors(next(problem.t_start), |jump| next(jump.after)).map(|jump| jump.after);
-        solution.warnings.extend(times.take(MOST_JUMPS).find(is_inside).map(|time| {
-            format!(
-                "The formulas jump or bend at t = {time:.6e}, inside a step. Constant steps lose their order there, \
-                 and can miss a short pulse; a tolerance lands on every jump"
-            )
-        }));
+        let is_interior =
+            |time: &f64| (time - problem.t_start).min(problem.t_end - time) > ON_THE_GRID * time_grid.dt();
+        let times: Vec<f64> = times.take(MOST_JUMPS).filter(is_interior).collect();
+        let inside = times.iter().copied().find(is_inside).map(|time| {
+            format!("t = {time:.6e}, inside a step. Constant steps lose their order there, and can miss a short pulse")
+        });
+        let between = times.first().map(|time| {
+            format!("t = {time:.6e}, between two steps. A stage can see the wrong side, and a method's history spans it; either costs the order")
+        });
+        let warning =
+            |place| format!("The formulas jump or bend at {place}. A tolerance lands on every jump");
+        solution.warnings.extend(inside.or(between).map(warning));
     }
 }

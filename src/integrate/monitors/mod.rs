@@ -1,8 +1,11 @@
 //! The monitors, and which of them a run gets.
 
+mod cancellation;
 mod divergence;
 mod jumps;
+mod perturbation;
 mod positivity;
+mod seeds;
 mod snapshots;
 mod species;
 
@@ -15,11 +18,27 @@ use crate::base::error::RunFailure;
 use crate::method::Method;
 use crate::problem::Problem;
 use crate::step::Run;
+use cancellation::Cancellation;
 use divergence::Divergence;
 use jumps::JumpWarning;
+use perturbation::Perturbation;
 use positivity::Positivity;
+use seeds::Seeds;
 use snapshots::Snapshots;
 use species::SpeciesWatch;
+
+/// A value that has not risen this far above its `atol` may be nothing but error.
+const CLEAR_OF_ATOL: f64 = 100.0;
+/// Warnings of one kind name at most so many species.
+const MOST_NAMES: usize = 5;
+
+fn limited_to_a_few(mut warnings: Vec<String>) -> Vec<String> {
+    if warnings.len() > MOST_NAMES + 1 {
+        let others = warnings.split_off(MOST_NAMES).len();
+        warnings.push(format!("The same holds for {others} more species"));
+    }
+    warnings
+}
 
 /// They are called in this order. `u` is the initial state.
 pub fn for_plan<'a>(
@@ -42,6 +61,13 @@ pub fn for_plan<'a>(
                 monitors.push(Box::new(Positivity::new(control.tolerance(problem))));
             }
             monitors.push(Box::new(SpeciesWatch::new(problem, u, &control.given_atol)));
+            monitors.push(Box::new(Seeds::new(problem, u, &control.given_atol, control.for_reference)));
+            if !plan.setting.is_unsplit {
+                monitors.push(Box::new(Cancellation::new(problem, control.given_rtol, &control.given_atol)));
+            }
+            if control.is_perturbed {
+                monitors.push(Box::new(Perturbation::new(problem, u)));
+            }
         }
     }
     monitors.push(Box::new(Divergence::new(problem, method, u)));

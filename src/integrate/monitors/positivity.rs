@@ -72,7 +72,7 @@ impl<'a> Positivity<'a> {
         }
         let (mut state, mut slope) = (u.to_vec(), u.to_vec());
         at_zero.iter().for_each(|&i| state[i] = 0.0);
-        run.slope(step.t.max(run.window[0]), &state, &mut slope)?;
+        run.slope(step.t, &state, &mut slope)?;
 
         let is_driven = |&&i: &&usize| {
             let fall = u[i].min(0.0) - candidate[i];

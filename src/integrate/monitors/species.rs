@@ -1,5 +1,6 @@
 //! Follows each species' size and sign along a run, and says what a user should know of them.
 
+use super::{CLEAR_OF_ATOL, limited_to_a_few};
 use crate::base::error::RunFailure;
 use crate::integrate::monitor::{Monitor, StepView};
 use crate::integrate::solution::Solution;
@@ -11,14 +12,8 @@ use crate::step::Run;
 const NEGATIVE: f64 = 1e-6;
 /// The times at which a species' kinetics are sampled, from the last look to this one.
 const SAMPLES: usize = 8;
-/// A species that never rises this far above its `atol` may be nothing but error.
-const CLEAR_OF_ATOL: f64 = 100.0;
-/// A species that only passes through zero is below its `atol` at no more looks than this.
-const CROSSING_LOOKS: usize = 2;
 /// The share of a run that counts as its last part.
 const LATE: f64 = 0.02;
-/// A warning names at most so many species.
-const MOST_NAMES: usize = 5;
 
 #[derive(Clone, Copy, PartialEq)]
 enum SignHistory {
@@ -43,9 +38,6 @@ pub struct SpeciesWatch<'a> {
     /// The same over the looks that span the last part of the run.
     late_peaks: Vec<f64>,
     lowest: Vec<f64>,
-    /// The looks at which it lay below its `atol`, after it had been there at the start or well above.
-    looks_below_atol: Vec<usize>,
-    is_seeded: Vec<bool>,
     signs: Vec<SignHistory>,
     last_time: f64,
 }
@@ -62,8 +54,6 @@ impl<'a> SpeciesWatch<'a> {
             atols,
             signs: ranges.iter().zip(&sizes).map(sign).collect(),
             lowest: vec![0.0; sizes.len()],
-            looks_below_atol: vec![0; sizes.len()],
-            is_seeded: sizes.iter().map(|&size| size > 0.0).collect(),
             peaks: sizes.clone(),
             late_peaks: sizes.clone(),
             sizes,
@@ -80,9 +70,6 @@ impl<'a> SpeciesWatch<'a> {
             self.late_peaks[field] =
                 self.sizes[field].max(if is_late { self.late_peaks[field] } else { 0.0 });
             self.lowest[field] = self.lowest[field].min(low);
-            let atol = run.tolerance.map_or(0.0, |tolerance| tolerance.atol[field]);
-            let has_been_there = self.is_seeded[field] || self.peaks[field] > CLEAR_OF_ATOL * atol;
-            self.looks_below_atol[field] += usize::from(has_been_there && self.sizes[field] < atol);
             // The pull that took a species below zero may be over; it shows when that sinks further.
             let (since, threshold) = match self.signs[field] {
                 SignHistory::Free => continue,
@@ -143,31 +130,12 @@ impl<'a> SpeciesWatch<'a> {
         });
         let lost = lost.map(|(field, (size, atol))| {
             format!(
-                "`{}` ends at a size of {size:.3e}, and its atol of {atol:e} is too large to vouch for its digits. \
+                "`{}` ends at a size of {size:.3e}, and its atol of {atol:e} is too large to control its digits. \
                  Give it a smaller `atol`",
                 name(field)
             )
         });
-        let has_returned = |field: &usize| {
-            self.looks_below_atol[*field] > CROSSING_LOOKS
-                && self.sizes[*field] > CLEAR_OF_ATOL * atols[*field]
-        };
-        let returned = (0..atols.len()).filter(has_returned).map(|field| {
-            format!(
-                "`{}` has grown from below its atol of {:e}. If it grew by itself, its error grew with it; give it a smaller `atol`",
-                name(field),
-                atols[field]
-            )
-        });
-        let mut warnings = Vec::new();
-        for mut kind in [Vec::from_iter(negative), Vec::from_iter(lost), Vec::from_iter(returned)] {
-            if kind.len() > MOST_NAMES + 1 {
-                let others = kind.split_off(MOST_NAMES).len();
-                kind.push(format!("The same holds for {others} more species"));
-            }
-            warnings.extend(kind);
-        }
-        warnings
+        [limited_to_a_few(negative.collect()), limited_to_a_few(lost.collect())].concat()
     }
 }
 
@@ -178,6 +146,7 @@ impl Monitor<'_> for SpeciesWatch<'_> {
 
     fn finish(&mut self, solution: &mut Solution) {
         solution.warnings.extend(self.warnings());
+        solution.wrong_sign = self.signs.iter().position(|sign| matches!(sign, SignHistory::Wrong { .. }));
         (solution.peaks, solution.late_peaks) =
             (std::mem::take(&mut self.peaks), std::mem::take(&mut self.late_peaks));
     }

@@ -5,7 +5,7 @@ use super::scheme::{Scheme, SchemeTerm};
 use super::species::SpeciesKeys;
 use super::stored::stored_field;
 use super::table::TomlValue;
-use super::{Equations, about, checks, definition};
+use super::{Equations, about, checks, definition, hints};
 use crate::base::error::Result;
 use crate::base::limits;
 use crate::equation::{Initial, Pde, Refusal, Species, flux_units};
@@ -32,7 +32,7 @@ pub fn read(
     limits::check("number of species", fields.len() as u64, limits::SPECIES)?;
     let scheme = Scheme::read(root.get("scheme")?)?;
     let mut reader = FormulaReader::new(root, constants, &fields, intervals.len())?;
-    let typed: Vec<SpeciesKeys> =
+    let mut typed: Vec<SpeciesKeys> =
         fields.iter().map(|entry| reader.species(&entry.1, &scheme)).collect::<Result<_>>()?;
     let min_cells = typed.iter().map(|one| one.min_cells(&reader.graph, &scheme)).max().unwrap_or(1);
     let grid = match &domain {
@@ -51,6 +51,12 @@ pub fn read(
     let published =
         about::published(&about::PublishedContext { root, options, grid, is_on_own_grid }, &mut reader)?;
     let mut graph = reader.graph;
+    let nonnegative = hints::nonnegative(&fields)?;
+    for formula in typed.iter_mut().flat_map(|one| [&mut one.explicit, &mut one.implicit, &mut one.reaction])
+    {
+        *formula = graph
+            .with_roots_of_positive_parts(*formula, |k| nonnegative.contains(&k.wrapping_sub(FIRST_SPECIES)));
+    }
     let lower = |index: usize| lower(&mut graph, &typed[index], index, &fields[index], &scheme, &grid);
     let species = (0..typed.len()).map(lower).collect::<Result<_>>()?;
     let mut pde = Pde {

@@ -6,28 +6,39 @@ use crate::formula::Names;
 use crate::problem::SteppingHints;
 use crate::problem::model::Model;
 
+/// The species that are declared so.
+pub fn nonnegative(species: &[(&str, TomlValue)]) -> Result<Vec<usize>> {
+    let mut declared = Vec::new();
+    for (index, (_, table)) in species.iter().enumerate() {
+        if table.get("nonnegative")?.map_or(Ok(false), |field| field.boolean())? {
+            declared.push(index);
+        }
+    }
+    Ok(declared)
+}
+
 pub fn read(root: &TomlValue, scope: &Names, model: &dyn Model) -> Result<SteppingHints> {
     let mut hints = SteppingHints::default();
     if let Some(stops) = root.get("stops")? {
         hints.stops = stops.items().iter().map(|item| item.number(scope)).collect::<Result<_>>()?;
     }
     let species = root.get("species")?.map_or(Ok(Vec::new()), |table| table.entries())?;
+    hints.nonnegative = nonnegative(&species)?;
     let mut initial = None;
     for (index, (_, table)) in species.iter().enumerate() {
         if let Some(field) = table.get("atol")? {
             let atol = Some(field.number(scope)?).filter(|&atol| atol > 0.0);
             hints.atol.push((index, atol.ok_or_else(|| field.error("expected a positive number"))?));
         }
-        if let Some(field) = table.get("nonnegative")?
-            && field.boolean()?
-        {
+        if hints.nonnegative.contains(&index) {
             let initial = initial.get_or_insert_with(|| model.initial_state());
             let values = initial.chunks(initial.len() / species.len()).nth(index).unwrap_or_default();
             let rounding = 1e-14 * crate::linear::combine::largest(values);
             if let Some(value) = values.iter().find(|&&value| value < -rounding) {
-                return Err(field.error(format!("the initial state has the negative value {value:e}")));
+                return Err(table
+                    .require("nonnegative")?
+                    .error(format!("the initial state has the negative value {value:e}")));
             }
-            hints.nonnegative.push(index);
         }
     }
     Ok(hints)

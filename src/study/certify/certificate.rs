@@ -9,8 +9,10 @@ use crate::study::reference::{Reference, ReferenceInfo};
 pub const CERTIFIABLE: f64 = 1e-4;
 /// The least factor by which refinement must improve the agreement,
 const IMPROVEMENT: f64 = 2.0;
-/// unless that is at round-off: of each species' peak in the latest runs, or amplified, in all four.
-const ROUND_OFF: [f64; 2] = [1e-12, 1e-9];
+/// unless that is at round-off: this share of each species' peak,
+const ROUND_OFF: f64 = 1e-12;
+/// or this share of its scale, if the runs before the latest are as near.
+const MAGNIFIED_ROUND_OFF: f64 = 1e-9;
 
 pub struct Agreement<'a> {
     /// The refinement whose state is taken, and the other.
@@ -36,17 +38,17 @@ impl<'a> Agreement<'a> {
         let gap_to_peaks = Distance::between(problem, &peaks, &taken.solution.state, &check.solution.state);
         let has_converged = better.previous.as_ref().zip(other.previous.as_ref()).is_some_and(|(a, b)| {
             let is_steady = |one: &&Refinement| {
-                one.change(problem).is_some_and(|change| change.relative() <= ROUND_OFF[1])
+                one.change(problem).is_some_and(|change| change.relative() <= MAGNIFIED_ROUND_OFF)
             };
             between(&a.solution.state, &b.solution.state).relative() >= IMPROVEMENT * gap
-                || gap_to_peaks.relative() <= ROUND_OFF[0]
-                || (gap <= ROUND_OFF[1] && pair.iter().all(is_steady))
+                || gap_to_peaks.relative() <= ROUND_OFF
+                || (gap <= MAGNIFIED_ROUND_OFF && pair.iter().all(is_steady))
         });
         // Two errors can be alike by chance, and rounding errors add up like a random walk.
         let roundings = f64::EPSILON * (taken.solution.steps as f64).sqrt();
         let floor = Distance::whole(problem, &taken.solution.state).times(roundings);
         let tightest = if better.rtol() < other.rtol() { better } else { other };
-        let doubts = [better.own_error(problem), tightest.unseen(problem), Some(floor)];
+        let doubts = [better.own_error(problem), tightest.damped_mode(problem), Some(floor)];
         let veto = |one: &Refinement| {
             let apart = between(&one.latest.as_ref()?.solution.state, &taken.solution.state);
             let own = one.change(problem).map_or(0.0, |change| change.relative());
@@ -54,8 +56,9 @@ impl<'a> Agreement<'a> {
         };
         let doubts = doubts.into_iter().chain(all.iter().map(veto)).flatten();
         let estimate = doubts.fold(distance, |estimate, doubt| estimate.at_least(&doubt));
-        let is_certified = better.can_vouch_with(other)
+        let is_certified = better.is_independent_of(other)
             && pair.iter().any(|one| one.samples_finely(problem))
+            && pair.iter().all(|one| one.wrong_sign().is_none())
             && has_converged
             && estimate.relative() <= CERTIFIABLE;
         Some(Self { pair, estimate, is_certified })
@@ -68,18 +71,11 @@ impl<'a> Agreement<'a> {
         Some(Self { pair: [one; 2], estimate: one.change(problem).unwrap_or(whole), is_certified: false })
     }
 
+    /// Without its estimate.
     pub fn reference(&self, problem: &Problem) -> Option<Reference> {
         let [better, other] = self.pair;
         let (taken, check) = better.latest.as_ref().zip(other.latest.as_ref())?;
-        let names = [problem.study.norm.name(), "l1", "l2", "max"].map(String::from);
-        let species = self.estimate.species.iter().enumerate();
         let info = ReferenceInfo {
-            error_estimate: self.estimate.norms[0],
-            certified: self.is_certified,
-            error_estimates: names.into_iter().zip(self.estimate.norms).collect(),
-            species_errors: species
-                .map(|(field, &error)| (problem.field_name(field), error.min(f64::MAX)))
-                .collect(),
             species_scales: taken
                 .scales
                 .iter()
@@ -97,4 +93,13 @@ impl<'a> Agreement<'a> {
         };
         Some(Reference::new(taken.solution.state.clone(), info, false))
     }
+}
+
+pub fn state_estimate(problem: &Problem, info: &mut ReferenceInfo, estimate: &Distance) {
+    let names = [problem.study.norm.name(), "l1", "l2", "max"].map(String::from);
+    info.error_estimate = estimate.norms[0];
+    info.error_estimates = names.into_iter().zip(estimate.norms).collect();
+    let species = estimate.species.iter().enumerate();
+    info.species_errors =
+        species.map(|(field, &error)| (problem.field_name(field), error.min(f64::MAX))).collect();
 }

@@ -56,13 +56,19 @@ impl Distance {
     }
 
     /// The larger of the two, entry by entry.
-    pub fn at_least(mut self, other: &Self) -> Self {
-        let others = other.norms.iter().chain(&other.species);
-        self.norms
-            .iter_mut()
-            .chain(&mut self.species)
-            .zip(others)
-            .for_each(|(own, other)| *own = own.max(*other));
+    pub fn at_least(self, other: &Self) -> Self {
+        self.combined(other, f64::max)
+    }
+
+    pub fn plus(self, other: &Self) -> Self {
+        self.combined(other, |own, other| own + other)
+    }
+
+    fn combined(mut self, other: &Self, combine: fn(f64, f64) -> f64) -> Self {
+        let entries = self.norms.iter_mut().chain(&mut self.species);
+        entries
+            .zip(other.norms.iter().chain(&other.species))
+            .for_each(|(own, other)| *own = combine(*own, *other));
         self
     }
 }

@@ -2,28 +2,37 @@
 //!
 //! Two methods compute the solution ever more finely, until they agree well enough. When one of them
 //! fails or stops converging, the next in a fixed order takes its place: see `refinement.rs`.
+//! `sensitivity.rs` adds the error that rounding causes in both, and `ending.rs` says when to give up.
 
 mod certificate;
+mod ending;
 pub mod measure;
 mod refinement;
+mod sensitivity;
 
 pub use refinement::FEW_UNKNOWNS;
 
 use super::Observer;
 use super::job::{self, Job};
-use super::reference::{Reference, budget_advice, computation};
-use crate::base::error::{Error, FailureCause, Result, RunFailure};
+use super::reference::{Reference, computation};
+use crate::base::error::{FailureCause, Result, RunFailure};
 use crate::base::max_abs;
+use crate::integrate::RunOptions;
 use crate::linear::combine::field_sizes;
 use crate::problem::Problem;
 use certificate::{Agreement, CERTIFIABLE};
+use ending::SearchEnd;
 use measure::{ByNorm, Distance};
-use refinement::{Level, Prospect, ReferenceRun, Refinement};
+use refinement::{Level, ReferenceRun, Refinement, RefinementStatus};
+use sensitivity::Sensitivity;
 
+use std::collections::BTreeSet;
 use std::time::{Duration, Instant};
 
-/// The relative error aimed for in each species: at the least, and where more comes cheap.
-const SPECIES_TARGETS: [f64; 2] = [0.1 * CERTIFIABLE, 1e-12];
+/// The relative error aimed for in each species,
+const SPECIES_TARGET: f64 = 0.1 * CERTIFIABLE;
+/// and where more comes cheap.
+const CHEAP_SPECIES_TARGET: f64 = 1e-12;
 /// No target is set below this share of the solution.
 const LEAST_TARGET: f64 = 6e-14;
 /// Below this relative error, two methods at their tightest tolerance have met round-off.
@@ -36,8 +45,8 @@ const CHEAP_WORK: f64 = 5e7;
 const OVERHEAD: usize = 20;
 /// A finer run contradicts a certificate if it lies this many times further from it than the run before, and than its estimate.
 const CONTRADICTION: f64 = 10.0;
-/// A relative error that is left at the tightest tolerance, and shows chaos.
-const CHAOS: f64 = 1e-3;
+/// A perturbed run may attempt so many times the steps of the run that it repeats, and of one that samples time finely.
+const PERTURBED_STEPS: u64 = 10;
 /// A tolerance for a smaller species than this would underflow.
 const VANISHED: f64 = 1e-280;
 /// A search that has run for so many seconds tells of each round.
@@ -88,15 +97,11 @@ enum Digits {
     ToRoundOff,
 }
 
-/// Why a search ends.
-enum SearchEnd {
-    Satisfied,
-    /// No refinement can do better.
-    Spent,
-    Chaos,
-    OutOfTime,
-    /// The solution itself does not reach the final time.
-    Failed(RunFailure),
+/// A run under step-size control that did not reach the final time.
+struct FailedRun {
+    refinement: usize,
+    rtol: f64,
+    failure: RunFailure,
 }
 
 struct ReferenceSearch<'a> {
@@ -106,10 +111,14 @@ struct ReferenceSearch<'a> {
     refinements: Vec<Refinement>,
     /// The best certified reference so far.
     certified: Option<(Reference, Distance)>,
-    /// Each failure under step-size control, with its refinement.
-    failures: Vec<(usize, RunFailure)>,
-    /// Whether a species that does not start at zero is held to the relative tolerance, however small it gets.
-    follows_dips: bool,
+    failures: Vec<FailedRun>,
+    sensitivity: Option<Sensitivity>,
+    /// The tolerance of the last run that was perturbed.
+    perturbed_rtol: f64,
+    /// The species that fall below their `atol` and grow back. They go without one.
+    regrowing: Vec<usize>,
+    /// One that does so even then.
+    underflow: Option<usize>,
     /// The solves and evaluations of the last round, times the unknowns.
     work: f64,
     began: Instant,
@@ -117,59 +126,56 @@ struct ReferenceSearch<'a> {
 
 /// A certified reference, or else the best that there is, with the cause in its info.
 pub fn search(problem: &Problem, goal: &Goal, observer: &dyn Observer) -> Result<Reference> {
-    let refinements =
-        || Refinement::all(problem, goal.first_steps, if goal.is_second_opinion { 1.13 } else { 1.0 });
     let mut search = ReferenceSearch {
         problem,
         goal,
         observer,
-        refinements: refinements(),
+        refinements: Refinement::all(
+            problem,
+            goal.first_steps,
+            if goal.is_second_opinion { 1.13 } else { 1.0 },
+        ),
         certified: None,
         failures: Vec::new(),
-        follows_dips: false,
+        sensitivity: None,
+        perturbed_rtol: f64::INFINITY,
+        regrowing: Vec::new(),
+        underflow: None,
         work: 0.0,
         began: Instant::now(),
     };
     let mut end = search.run(Digits::Needed)?;
-    if matches!(end, SearchEnd::Chaos) {
-        tracing::debug!("a species may have dipped below its atol: the search begins anew without one");
-        let first = std::mem::replace(&mut search.refinements, refinements());
-        search.follows_dips = true;
-        match search.run(Digits::Needed)? {
-            second if search.certified.is_some() => end = second,
-            _ => search.refinements = first,
-        }
-    }
     if goal.seeks_round_off && matches!(end, SearchEnd::Satisfied) {
         end = search.run(Digits::ToRoundOff)?;
     }
-    match search.certified.take() {
-        Some((reference, _)) => Ok(Reference { at_floor: matches!(end, SearchEnd::Spent), ..reference }),
-        None => search.uncertified(end),
-    }
+    search.finish(end)
 }
 
 impl ReferenceSearch<'_> {
     fn run(&mut self, digits: Digits) -> Result<SearchEnd> {
         loop {
+            self.measure_sensitivity(&self.target(digits))?;
+            if let Some(end) = self.hopeless() {
+                return Ok(end);
+            }
             self.keep_best(&self.target(digits));
             // The target follows the best state, against which the study's errors are measured.
             let target = self.target(digits);
             let [shortfall, error] = self
                 .certified
                 .as_ref()
+                .filter(|_| self.sensitivity.is_some() && self.finer_failure().is_none())
                 .map_or([f64::INFINITY; 2], |best| [target.shortfall(&best.1), best.1.relative()]);
             let is_optional =
                 shortfall <= NEAR_ENOUGH || (digits == Digits::ToRoundOff && shortfall.is_finite());
             if shortfall <= 1.0 || (is_optional && self.work > CHEAP_WORK) {
                 return Ok(SearchEnd::Satisfied);
             }
-            if let Some(end) = self.hopeless().filter(|_| self.certified.is_none()) {
-                return Ok(end);
-            }
-            let at_finest = self.refinements.iter().filter(|it| it.prospect == Prospect::AtFinest).count();
+
+            let at_finest =
+                self.refinements.iter().filter(|it| it.status == RefinementStatus::AtFinest).count();
             if error < NEAR_ROUND_OFF && at_finest >= 2 {
-                return Ok(SearchEnd::Spent);
+                return Ok(SearchEnd::Exhausted);
             }
 
             if self.began.elapsed().as_secs_f64() >= self.goal.budget {
@@ -178,7 +184,7 @@ impl ReferenceSearch<'_> {
             let Some(runs) =
                 self.pairs().map(|pair| self.next_runs(pair, &target)).find(|runs| !runs.is_empty())
             else {
-                return Ok(SearchEnd::Spent);
+                return Ok(SearchEnd::Exhausted);
             };
             self.carry_out(&runs, is_optional)?;
         }
@@ -191,7 +197,7 @@ impl ReferenceSearch<'_> {
     }
 
     fn target(&self, digits: Digits) -> AccuracyTarget {
-        let species = SPECIES_TARGETS[digits as usize];
+        let species = if digits == Digits::Needed { SPECIES_TARGET } else { CHEAP_SPECIES_TARGET };
         let Some(finest) = self.finest() else {
             return AccuracyTarget { norms: [f64::INFINITY; 4], species };
         };
@@ -200,14 +206,18 @@ impl ReferenceSearch<'_> {
             finest.scales.iter().flat_map(|&scale| std::iter::repeat_n(scale, self.problem.field_len()));
         let (wanted, sizes) =
             ((self.goal.target)(state), measure::sizes(self.problem, &Vec::from_iter(scales)));
-        AccuracyTarget { norms: std::array::from_fn(|k| wanted[k].max(LEAST_TARGET * sizes[k])), species }
+        // Nothing is gained below the error that rounding causes.
+        let floor = self.sensitivity.as_ref().filter(|it| it.is_confirmed).map(|it| &it.distance);
+        let least = |k: usize| floor.map_or(0.0, |floor| floor.norms[k]).max(LEAST_TARGET * sizes[k]);
+        let species = floor.map_or(species, |floor| species.max(floor.relative()));
+        AccuracyTarget { norms: std::array::from_fn(|k| wanted[k].max(least(k))), species }
     }
 
-    /// Every two refinements that could vouch for a reference together, in the order of escalation.
+    /// Every two refinements that could certify a reference together, in the order of escalation.
     fn pairs(&self) -> impl Iterator<Item = [usize; 2]> {
         let all =
             (0..self.refinements.len()).flat_map(|second| (0..second).map(move |first| [first, second]));
-        all.filter(|&[first, second]| self.refinements[first].can_vouch_with(&self.refinements[second]))
+        all.filter(|&[first, second]| self.refinements[first].is_independent_of(&self.refinements[second]))
     }
 
     fn agreement(&self, pair: [usize; 2]) -> Option<Agreement<'_>> {
@@ -233,37 +243,88 @@ impl ReferenceSearch<'_> {
         self.refinements.iter().filter(|refinement| refinement.is_controlled())
     }
 
-    fn hopeless(&self) -> Option<SearchEnd> {
-        let is_lost = |refinement: &Refinement| {
-            let is_tightest = refinement.latest.as_ref().is_some_and(|run| run.level.rtol < Some(1e-12));
-            is_tightest && refinement.own_error(self.problem).is_some_and(|error| error.relative() > CHAOS)
-        };
-        if self.controlled().any(is_lost) {
-            return Some(SearchEnd::Chaos);
+    /// The first of the refinements that have run at the tightest tolerance so far.
+    fn leader(&self) -> Option<usize> {
+        let with_result =
+            (0..self.refinements.len()).filter(|&index| self.refinements[index].rtol().is_finite());
+        with_result.min_by(|&a, &b| self.refinements[a].rtol().total_cmp(&self.refinements[b].rtol()))
+    }
+
+    /// Repeats the leader's run with perturbations, unless the last measurement will do.
+    fn measure_sensitivity(&mut self, target: &AccuracyTarget) -> Result<()> {
+        while let Some(refinement) = self.leader().map(|index| &self.refinements[index])
+            && let Some(run) = refinement.latest.as_ref().filter(|_| refinement.rtol() < self.perturbed_rtol)
+            && self.underflow.is_none()
+            && !self.sensitivity.as_ref().is_some_and(|it| {
+                it.holds_for(self.problem, run) && (it.is_confirmed || target.shortfall(&it.distance) <= 1.0)
+            })
+        {
+            let mut problem = self.with_atol(run.atol.clone());
+            problem.model = problem.model.with_rounded_terms().unwrap_or(problem.model);
+            let mut options = RunOptions { perturbed: true, ..self.options(refinement, run.level) };
+            options.budget.attempts =
+                PERTURBED_STEPS * (run.solution.steps as u64 + refinement::MOST_SAMPLES as u64);
+            let job = Job::new(&problem, &refinement.method, &options)?;
+            self.observer.begin("reference: sensitivity to rounding");
+            let rtol = refinement.rtol();
+            match job::run_all(&[job], self.observer, |_, outcome| Ok(outcome))?.remove(0) {
+                Ok(solution) => {
+                    let new = Sensitivity::new(self.problem, run, &solution, self.sensitivity.as_ref());
+                    tracing::debug!(
+                        rtol,
+                        "a few roundings change the solution by {:.1e}",
+                        new.distance.relative()
+                    );
+                    self.sensitivity = Some(new);
+                }
+                Err(RunFailure { regrown: Some(field), .. }) => {
+                    self.follow_regrowth(field as usize);
+                    continue;
+                }
+                Err(failure) => tracing::debug!(rtol, "in a perturbed run {failure}"),
+            }
+            self.perturbed_rtol = rtol;
         }
-        // Two runs that fail at one time, where none has passed it.
-        let ((index, last), earlier) = self
-            .failures
-            .split_last()
-            .filter(|_| self.controlled().all(|refinement| refinement.latest.is_none()))?;
-        let confirms = |(other, failure): &(usize, RunFailure)| {
-            (failure.time - last.time).abs() <= 1e-3 * (last.time - self.problem.t_start)
-                && (other != index || [failure.cause, last.cause] == [FailureCause::Diverged; 2])
-        };
-        earlier.iter().any(confirms).then(|| SearchEnd::Failed(last.clone()))
+        Ok(())
+    }
+
+    fn follow_regrowth(&mut self, field: usize) {
+        tracing::debug!("`{}` has fallen below its atol and grown back", self.problem.field_name(field));
+        if self.regrowing.contains(&field) {
+            self.underflow = Some(field);
+        }
+        self.regrowing.push(field);
+    }
+
+    /// The problem with these absolute tolerances, but for the species that go without.
+    fn with_atol(&self, atol: Vec<(usize, f64)>) -> Problem {
+        let mut problem = self.problem.clone();
+        problem.stepping.atol =
+            atol.into_iter().chain(self.regrowing.iter().map(|&field| (field, VANISHED))).collect();
+        problem
+    }
+
+    fn options(&self, refinement: &Refinement, level: Level) -> RunOptions {
+        let mut options = refinement.options(self.problem, level);
+        // A small problem can afford to follow each value on its own.
+        options.normwise = self.regrowing.is_empty() || self.problem.size() > FEW_UNKNOWNS;
+        let budget = Duration::try_from_secs_f64(self.goal.budget).ok();
+        options.budget.deadline = budget.and_then(|budget| self.began.checked_add(budget));
+        options
     }
 
     /// The runs that a pair needs next; none if it can do no better. A method is refined if its own
     /// error is unknown or too large. If that holds for neither, they disagree, and both are refined.
     fn next_runs(&self, pair: [usize; 2], target: &AccuracyTarget) -> Vec<(usize, Level)> {
-        if pair.iter().any(|&index| self.refinements[index].prospect == Prospect::GivenUp) {
+        if pair.iter().any(|&index| self.refinements[index].status == RefinementStatus::GivenUp) {
             return Vec::new();
         }
         let gap = self.agreement(pair).map_or(1.0, |found| target.shortfall(&found.estimate));
         let own = |index: usize| {
             self.refinements[index].own_error(self.problem).map(|error| target.shortfall(&error))
         };
-        let able = pair.into_iter().filter(|&index| self.refinements[index].prospect == Prospect::CanImprove);
+        let able =
+            pair.into_iter().filter(|&index| self.refinements[index].status == RefinementStatus::CanImprove);
         let wanting: Vec<usize> =
             able.clone().filter(|&index| own(index).is_none_or(|own| own > 1.0)).collect();
         let chosen = if wanting.is_empty() { able.collect() } else { wanting };
@@ -289,26 +350,18 @@ impl ReferenceSearch<'_> {
         let scale = |((&known, &guessed), initial): ((&f64, &f64), f64)| {
             let scale = if known > VANISHED { known } else { guessed };
             // A species that grows must be followed while it is still small.
-            let least = if self.follows_dips { VANISHED } else { initial };
-            if initial > VANISHED { scale.min(least) } else { scale }
+            if initial > VANISHED { scale.min(initial) } else { scale }
         };
         let initial_sizes = field_sizes(&initial, self.problem.field_len());
         let scales: Vec<f64> = known.iter().zip(&guessed).zip(initial_sizes).map(scale).collect();
         let with_tolerances = |&(_, level): &(usize, Level)| {
-            let mut problem = self.problem.clone();
-            problem.stepping.atol =
-                scales.iter().map(|scale| scale * level.rtol.unwrap_or(1.0)).enumerate().collect();
-            problem
+            self.with_atol(scales.iter().map(|scale| scale * level.rtol.unwrap_or(1.0)).enumerate().collect())
         };
         let problems: Vec<Problem> = runs.iter().map(with_tolerances).collect();
-        let deadline = Duration::try_from_secs_f64(self.goal.budget)
-            .ok()
-            .and_then(|budget| self.began.checked_add(budget));
         let (mut jobs, pass) = (Vec::new(), (self.problem.size() + OVERHEAD) as f64);
         for (&(index, level), problem) in runs.iter().zip(&problems) {
             let refinement = &self.refinements[index];
-            let mut options = refinement.options(problem, level);
-            options.budget.deadline = deadline;
+            let mut options = self.options(refinement, level);
             if is_optional {
                 options.budget.attempts = options.budget.attempts.min((CHEAP_WORK / pass / 2.0) as u64);
             }
@@ -319,14 +372,22 @@ impl ReferenceSearch<'_> {
         let counts = outcomes.iter().flatten().map(|solution| solution.counts);
         let passes: u64 =
             counts.map(|it| it.implicit_solves + it.newton_iterations + it.explicit_evaluations).sum();
-        let is_cut_short =
-            |outcome: &job::Outcome| outcome.as_ref().is_err_and(|it| it.cause == FailureCause::Interrupted);
-        self.work = if outcomes.iter().any(is_cut_short) { f64::INFINITY } else { passes as f64 * pass };
-        for (&(index, level), outcome) in runs.iter().zip(outcomes) {
-            let refinement = &mut self.refinements[index];
-            let failure =
-                refinement.record(self.problem, level, outcome).filter(|_| refinement.is_controlled());
-            self.failures.extend(failure.map(|failure| (index, failure)));
+        let is_cut_short = |it: &RunFailure| it.cause == FailureCause::Interrupted && it.regrown.is_none();
+        let failures = || outcomes.iter().filter_map(|outcome| outcome.as_ref().err());
+        self.work = if failures().any(is_cut_short) { f64::INFINITY } else { passes as f64 * pass };
+        // Such a run is made again in the next round.
+        let regrown: BTreeSet<u32> = failures().filter_map(|failure| failure.regrown).collect();
+        regrown.into_iter().for_each(|field| self.follow_regrowth(field as usize));
+        for ((&(index, level), problem), outcome) in runs.iter().zip(&problems).zip(outcomes) {
+            if outcome.as_ref().is_err_and(|failure| failure.regrown.is_some()) {
+                continue;
+            }
+            let failure = self.refinements[index].record(problem, level, outcome).zip(level.rtol);
+            self.failures.extend(failure.map(|(failure, rtol)| FailedRun {
+                refinement: index,
+                rtol,
+                failure,
+            }));
             if self.contradicts(&self.refinements[index]) == Some(true) {
                 tracing::debug!("a finer run contradicts the certificate, which is withdrawn");
                 self.certified = None;
@@ -353,41 +414,5 @@ impl ReferenceSearch<'_> {
             ));
         }
         self.observer.begin(&format!("reference: {task}"));
-    }
-
-    /// The closest agreement among the refinements, or else the best single one.
-    fn closest(&self) -> Option<Agreement<'_>> {
-        let by_error = |a: &Agreement, b: &Agreement| a.estimate.relative().total_cmp(&b.estimate.relative());
-        let alone = self.controlled().filter_map(|refinement| Agreement::alone(self.problem, refinement));
-        self.pairs()
-            .filter_map(|pair| self.agreement(pair))
-            .min_by(by_error)
-            .or_else(|| alone.min_by(by_error))
-    }
-
-    fn uncertified(&self, end: SearchEnd) -> Result<Reference> {
-        let last_failure = self
-            .failures
-            .last()
-            .map(|entry| format!("; in the last attempt {}", entry.1))
-            .unwrap_or_default();
-        let cause = match &end {
-            SearchEnd::Failed(failure) if failure.cause == FailureCause::Diverged => format!("the solution seems to blow up: {failure}"),
-            SearchEnd::Failed(failure) => format!("the solution does not reach the final time: {failure}"),
-            SearchEnd::Chaos => "the solution is chaotic, or as sensitive: it still changes at the tightest tolerance. A shorter `t_end` may help".into(),
-            SearchEnd::OutOfTime => format!("the budget of {} s ran out{last_failure}", self.goal.budget),
-            SearchEnd::Spent | SearchEnd::Satisfied => format!("no two methods come to agree{last_failure}"),
-        };
-        let best = self
-            .closest()
-            .filter(|_| !matches!(end, SearchEnd::Failed(_)))
-            .and_then(|found| found.reference(self.problem));
-        let mut reference = best.ok_or_else(|| Error::NoReference {
-            problem: self.problem.name.clone(),
-            reason: cause.clone() + &budget_advice(matches!(end, SearchEnd::OutOfTime)),
-        })?;
-        reference.info.cause = Some(cause);
-        reference.info.exhausted_budget = matches!(end, SearchEnd::OutOfTime).then_some(self.goal.budget);
-        Ok(reference)
     }
 }

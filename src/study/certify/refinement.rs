@@ -14,8 +14,13 @@ use crate::study::job::Outcome;
 const FIRST_RTOL: f64 = 1e-6;
 /// Below this the error estimates are round-off.
 const LEAST_RTOL: f64 = 1e-13;
+/// Below this they are near it.
+pub const TIGHT_RTOL: f64 = 1e-12;
 /// The least number of steps of a method that is not meant to sample time finely.
 const COARSE_STEPS: f64 = 23.0;
+/// A fine sampling looks at the equations at so many times, by the size of the problem.
+const LEAST_SAMPLES: f64 = 2000.0;
+pub const MOST_SAMPLES: f64 = 10_000.0;
 /// Each refinement also shortens the longest step by this, so that no two runs are alike.
 const SHORTENING: f64 = 1.37;
 /// A method is given up after so many failed runs.
@@ -24,8 +29,10 @@ const MAX_FAILURES: usize = 3;
 const STIFF_EXPLICIT_PART: f64 = 30.0;
 /// Constant steps that show less than this order have met a rough solution, or round-off.
 const LEAST_ORDER: f64 = 2.0;
-/// A refinement is credited with this share of the gain that it should bring, and at most with the second number.
-const CREDIT: [f64; 2] = [1.0 / 3.0, 30.0];
+/// A refinement is credited with this share of the gain that it should bring,
+const CREDITED_SHARE: f64 = 1.0 / 3.0;
+/// and at most with this gain.
+const MOST_CREDIT: f64 = 30.0;
 /// Up to this many unknowns a fully implicit step is cheap, and so is going on to round-off.
 pub const FEW_UNKNOWNS: usize = 64;
 /// With up to so many numbers in its factors, Radau IIA makes up for their cost by its long steps.
@@ -72,12 +79,13 @@ pub struct Level {
 
 pub struct ReferenceRun {
     pub level: Level,
+    pub atol: Vec<(usize, f64)>,
     pub solution: Solution,
     pub scales: Vec<f64>,
 }
 
 #[derive(Clone, Copy, PartialEq)]
-pub enum Prospect {
+pub enum RefinementStatus {
     CanImprove,
     /// It has run at its tightest tolerance. Another method may still be held against it.
     AtFinest,
@@ -95,7 +103,7 @@ pub struct Refinement {
     failures: usize,
     pub previous: Option<ReferenceRun>,
     pub latest: Option<ReferenceRun>,
-    pub prospect: Prospect,
+    pub status: RefinementStatus,
 }
 
 /// The steps that make a fine sampling of the interval. Small problems can afford more.
@@ -106,7 +114,7 @@ fn fine_steps(problem: &Problem, method: &Method, stepping: Stepping) -> f64 {
         Stepping::Constant => method.needs.solves as f64,
         _ => 1.0,
     };
-    (2e6 / problem.size() as f64).clamp(2000.0, 10_000.0) / samples
+    (2e6 / problem.size() as f64).clamp(LEAST_SAMPLES, MOST_SAMPLES) / samples
 }
 
 impl Refinement {
@@ -128,7 +136,7 @@ impl Refinement {
                 Stepping::Constant => nearly_fine.max(first_steps as f64),
             };
             let rtol = (stepping != Stepping::Constant).then_some(FIRST_RTOL / variant);
-            let (first, prospect) = (Level { rtol, steps: steps * variant }, Prospect::CanImprove);
+            let (first, status) = (Level { rtol, steps: steps * variant }, RefinementStatus::CanImprove);
             Self {
                 method,
                 stepping,
@@ -138,7 +146,7 @@ impl Refinement {
                 failures: 0,
                 previous: None,
                 latest: None,
-                prospect,
+                status,
             }
         };
         let applies = |it: &Self| {
@@ -154,7 +162,7 @@ impl Refinement {
     }
 
     /// Whether the two share no family and no starting procedure, and one controls its error.
-    pub fn can_vouch_with(&self, other: &Self) -> bool {
+    pub fn is_independent_of(&self, other: &Self) -> bool {
         self.method.family() != other.method.family()
             && (self.method.needs.start_span == 0.0 || other.method.needs.start_span == 0.0)
             && (self.is_controlled() || other.is_controlled())
@@ -177,7 +185,7 @@ impl Refinement {
         let (previous, latest) = (self.previous.as_ref()?.level, self.latest.as_ref()?.level);
         let by_order = (latest.steps / previous.steps).powi(self.method.order() as i32);
         let gain = previous.rtol.zip(latest.rtol).map_or(by_order, |(old, new)| old / new);
-        Some(self.change(problem)?.times(1.0 / (CREDIT[0] * gain).clamp(1.0, CREDIT[1])))
+        Some(self.change(problem)?.times(1.0 / (CREDITED_SHARE * gain).clamp(1.0, MOST_CREDIT)))
     }
 
     /// The tolerance of the latest run; infinite without one.
@@ -185,8 +193,13 @@ impl Refinement {
         self.latest.as_ref().and_then(|run| run.level.rtol).unwrap_or(f64::INFINITY)
     }
 
+    /// A species that the latest run has taken below zero, where it cannot go.
+    pub fn wrong_sign(&self) -> Option<usize> {
+        self.latest.as_ref()?.solution.wrong_sign
+    }
+
     /// The size of a fast mode that the latest run may have damped away, since it lay below the tolerance.
-    pub fn unseen(&self, problem: &Problem) -> Option<Distance> {
+    pub fn damped_mode(&self, problem: &Problem) -> Option<Distance> {
         let run = self.latest.as_ref()?;
         Some(Distance::whole(problem, &run.solution.state).times(0.5 * run.level.rtol?))
     }
@@ -212,30 +225,39 @@ impl Refinement {
         RunOptions { unsplit: self.is_unsplit, for_reference: true, ..options }
     }
 
-    /// Takes in a run at that level. A failure is handed back, unless the run was only cut short.
+    /// Takes in a run at that level, with the `atol` of `problem`. A failure is handed back, unless the run was only cut short.
     pub fn record(&mut self, problem: &Problem, level: Level, outcome: Outcome) -> Option<RunFailure> {
         let is_finest = level.rtol.is_some_and(|rtol| rtol < 2.0 * LEAST_RTOL)
             || 2.0 * level.steps > limits::STEPS as f64;
         self.tried = Some(level);
         let solution = match outcome {
-            Ok(solution) => solution,
+            // On a grid, the stencil may be the cause of a wrong sign.
+            Ok(solution) => Solution {
+                wrong_sign: solution.wrong_sign.filter(|_| problem.grid.dimensions() == 0),
+                ..solution
+            },
             Err(failure) => {
                 let is_cut_short = failure.cause == FailureCause::Interrupted;
                 self.failures += 1;
                 if is_finest || is_cut_short || self.failures == MAX_FAILURES {
-                    self.prospect = Prospect::GivenUp;
+                    self.status = RefinementStatus::GivenUp;
                 }
                 return (!is_cut_short).then_some(failure);
             }
         };
         let old_change = self.change(problem).map_or(f64::INFINITY, |change| change.relative());
         let scales = measure::scales(problem, &solution);
-        self.previous = self.latest.replace(ReferenceRun { level, solution, scales });
+        self.previous = self.latest.replace(ReferenceRun {
+            level,
+            atol: problem.stepping.atol.clone(),
+            solution,
+            scales,
+        });
         let change = self.change(problem).map_or(0.0, |change| change.relative());
         if !self.is_controlled() && old_change <= LEAST_ORDER.exp2() * change {
-            self.prospect = Prospect::GivenUp;
+            self.status = RefinementStatus::GivenUp;
         } else if is_finest {
-            self.prospect = Prospect::AtFinest;
+            self.status = RefinementStatus::AtFinest;
         }
         None
     }

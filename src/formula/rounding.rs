@@ -1,0 +1,98 @@
+//! Changes the terms of sums by a few roundings, to show what cancellation does to a solution.
+//!
+//! Each term is multiplied by `1 + k eps`, with a small whole `k`. Terms that round alike get the
+//! same `k`: `-c*a` in one equation and `2*c*a` in another keep their balance, as they do when they are computed.
+
+use super::bounds::Bounds;
+use super::graph::{Expr, Graph, Node, T};
+use super::interval::Interval;
+use super::operation::{Binary, Unary};
+use std::collections::{HashMap, HashSet};
+
+/// Terms get these `k` in turn, so that two which cancel differ.
+const ROUNDINGS: [f64; 8] = [1.0, -1.0, 2.0, -2.0, 3.0, -3.0, 4.0, -4.0];
+const MANTISSA: u64 = (1 << 52) - 1;
+
+#[derive(Default)]
+pub struct TermRounding {
+    /// By the mantissa of a term at an arbitrary point, which is the same for terms that round alike.
+    factors: HashMap<u64, f64>,
+    handed_out: usize,
+    /// The parts that have been met, each with the terms inside it changed.
+    changed: HashMap<Expr, Expr>,
+    /// Those that are sums, and so no terms themselves; and the sums that have `t` as a term.
+    sums: HashSet<Expr>,
+    times: HashSet<Expr>,
+    with_derivatives: HashSet<Expr>,
+}
+
+impl TermRounding {
+    /// The formula as a term of the right-hand side. The arguments of functions and comparisons
+    /// stay as they are, so that no switch moves and no root becomes imaginary.
+    pub fn apply(&mut self, graph: &mut Graph, formula: Expr) -> Expr {
+        use Binary::*;
+        self.with_derivatives.extend(graph.dependents(formula, |part| graph.as_derivative(part).is_some()));
+        for part in graph.reachable(&[formula]) {
+            if self.changed.contains_key(&part) {
+                continue;
+            }
+            let node = graph.node(part);
+            let is_sum = matches!(node, Node::Binary(Add | Subtract, ..))
+                || matches!(node, Node::Unary(Unary::Negate, a) if self.sums.contains(&a));
+            // A time since some origin is exact, and the time itself is perturbed by the run.
+            let is_time = node == Node::Variable(T)
+                || (is_sum && node.operands().any(|operand| self.times.contains(&operand)));
+            self.sums.extend(is_sum.then_some(part));
+            self.times.extend(is_time.then_some(part));
+            let new = match node {
+                _ if is_time => part,
+                Node::Binary(operation @ (Add | Subtract), a, b) => {
+                    let [a, b] = [a, b].map(|term| self.term(graph, term));
+                    graph.binary(operation, a, b)
+                }
+                Node::Binary(operation @ (Multiply | Divide), a, b) => {
+                    graph.binary(operation, self.changed[&a], self.changed[&b])
+                }
+                Node::Unary(Unary::Negate, a) => graph.unary(Unary::Negate, self.changed[&a]),
+                Node::Select(condition, a, b) => graph.select(condition, self.changed[&a], self.changed[&b]),
+                _ => part,
+            };
+            self.changed.insert(part, new);
+        }
+        self.term(graph, formula)
+    }
+
+    fn term(&mut self, graph: &mut Graph, term: Expr) -> Expr {
+        if self.sums.contains(&term) || self.with_derivatives.contains(&term) {
+            return self.changed[&term];
+        }
+        let mut next = || {
+            self.handed_out += 1;
+            1.0 + f64::EPSILON * ROUNDINGS[(self.handed_out - 1) % ROUNDINGS.len()]
+        };
+        // A number that is added and later taken away again leaves the rounding of the sum between.
+        let factor = if graph.value(term).is_some() {
+            next()
+        } else {
+            let arbitrary = |variable: usize| Interval::point(0.6 + 0.3 * (variable as f64 + 1.0).sin());
+            let value = Bounds::new(graph, term).over(arbitrary, &mut Vec::new()).low;
+            *self.factors.entry(value.to_bits() & MANTISSA).or_insert_with(next)
+        };
+        graph.scaled(factor, self.changed[&term])
+    }
+}
+
+#[test]
+fn cancellation_shows_and_balances_are_kept() {
+    let variables = vec![("a".into(), super::FIRST_SPECIES), ("b".into(), super::FIRST_SPECIES + 1)];
+    let (names, mut graph) = (super::Names { variables, ..Default::default() }, Graph::default());
+    let mut rounding = TermRounding::default();
+    let [lost, gained, cancelled] =
+        ["-3e7*a*b + 0.1*b", "-0.2*b + 2*3e7*a*b", "(a + 1e9) - 1e9"].map(|text| {
+            let formula = graph.parse(text, &names).unwrap();
+            let changed = rounding.apply(&mut graph, formula);
+            Bounds::new(&graph, changed).over(|_| Interval::point(0.7), &mut Vec::new()).low
+        });
+    assert_eq!(gained, -2.0 * lost);
+    assert!((2e-7..2e-6).contains(&(cancelled - 0.7).abs()), "{cancelled}");
+}

@@ -1,0 +1,128 @@
+//! Warns where the split hides the error from the estimate.
+//!
+//! If the explicit part undoes the implicit one, the method follows another equation, smoothly, and
+//! an estimate that is made from its own stages does not notice. So a few steps are tested. Where
+//! the parts cancel along a step's change `d`, Simpson's rule gives its defect in the whole equation:
+//!
+//! ```text
+//! defect = d - dt (F(start) + 4 F(middle) + F(end)) / 6
+//! ```
+//!
+//! Only its component along `d` counts, since the rest is stiff error, magnified. If that component
+//! decays at the rate `l`, the error of the run comes to about `defect / dt / (l + 1 / span)`.
+
+use super::limited_to_a_few;
+use crate::base::error::RunFailure;
+use crate::integrate::monitor::{Monitor, StepView};
+use crate::integrate::solution::Solution;
+use crate::linear::combine::{add_scaled, set_combination};
+use crate::operator::Part;
+use crate::problem::Problem;
+use crate::step::{Run, Step};
+
+/// Tests lie at least this share of the run and so many steps apart. They then cost next to nothing.
+const SHARE_BETWEEN_TESTS: f64 = 0.125;
+const STEPS_BETWEEN_TESTS: usize = 8;
+/// The parts cancel if their sum changes by less than this share of what the explicit part does.
+const CANCELLING: f64 = 0.5;
+/// An error of fewer tolerances than this is usual for any method.
+const TOLERANCES: f64 = 100.0;
+
+pub struct Cancellation<'a> {
+    problem: &'a Problem,
+    /// As the user gave them; `atols` by species.
+    rtol: f64,
+    atols: &'a [f64],
+    last_test: Step,
+    /// By species, the largest hidden error so far, in tolerances.
+    errors: Vec<f64>,
+}
+
+impl<'a> Cancellation<'a> {
+    pub fn new(problem: &'a Problem, rtol: f64, atols: &'a [f64]) -> Self {
+        let last_test = Step { number: 0, t: problem.t_start, dt: 0.0, end: problem.t_start };
+        Self { problem, rtol, atols, last_test, errors: vec![0.0; atols.len()] }
+    }
+
+    /// By species, the mean of `a b` in units of the tolerance at `u`.
+    fn products(&self, a: &[f64], b: &[f64], u: &[f64]) -> Vec<f64> {
+        let len = self.problem.field_len();
+        let of_species = |(field, atol): (usize, &f64)| {
+            let product = |i: usize| {
+                let allowed = atol + self.rtol * u[i].abs();
+                (a[i] / allowed) * (b[i] / allowed)
+            };
+            (field * len..(field + 1) * len).map(product).sum::<f64>() / len as f64
+        };
+        self.atols.iter().enumerate().map(of_species).collect()
+    }
+
+    fn norms(&self, a: &[f64], u: &[f64]) -> Vec<f64> {
+        self.products(a, a, u).into_iter().map(f64::sqrt).collect()
+    }
+
+    /// By species, whether the parts cancel between two states.
+    fn cancels(&self, run: &mut Run, t: f64, [start, end]: [&[f64]; 2]) -> Result<Vec<bool>, RunFailure> {
+        let [mut change, mut slope] = [vec![0.0; end.len()], end.to_vec()];
+        let mut sizes = Vec::new();
+        for part in [Part::Explicit, Part::Implicit] {
+            for (sign, u) in [(1.0, end), (-1.0, start)] {
+                run.slope_of(part, t, u, &mut slope)?;
+                add_scaled(&mut change, sign, &slope);
+            }
+            sizes.push(self.norms(&change, end));
+        }
+        Ok(sizes[0].iter().zip(&sizes[1]).map(|(explicit, whole)| *whole < CANCELLING * explicit).collect())
+    }
+}
+
+impl Monitor<'_> for Cancellation<'_> {
+    fn needs_start(&self, step: Step) -> bool {
+        step.number >= self.last_test.number + STEPS_BETWEEN_TESTS
+            && step.t >= self.last_test.t + SHARE_BETWEEN_TESTS * self.problem.span()
+    }
+
+    fn observe(&mut self, run: &mut Run, view: &mut StepView) -> Result<(), RunFailure> {
+        let (step, start) = (view.step, view.start);
+        // At a stop, the end of a step may have the far side's formulas.
+        if !self.needs_start(step) || step.end == view.horizon {
+            return Ok(());
+        }
+        self.last_test = step;
+        let dt = step.end - step.t;
+        let cancels = self.cancels(run, step.t + 0.5 * dt, [start, view.end()])?;
+        if !cancels.contains(&true) {
+            return Ok(());
+        }
+        let [mut middle, mut change, mut slope] = [0; 3].map(|_| start.to_vec());
+        view.interpolate(run, step.t + 0.5 * dt, &mut middle)?;
+        let (end, len) = (view.end(), self.problem.field_len());
+        set_combination(&mut change, [(1.0, end), (-1.0, start)].into_iter());
+        let mut defect = change.clone();
+        for (weight, share, u) in [(4.0, 0.5, &middle[..]), (1.0, 0.0, start), (1.0, 1.0, end)] {
+            run.slope(step.t + share * dt, u, &mut slope)?;
+            add_scaled(&mut defect, -weight * dt / 6.0, &slope);
+        }
+        let (along, lengths) = (self.products(&defect, &change, end), self.norms(&change, end));
+        // How fast a change of the cancelling species alone decays.
+        let moved = Vec::from_iter((0..end.len()).map(|i| if cancels[i / len] { start[i] } else { end[i] }));
+        run.slope(step.end, &moved, &mut defect)?;
+        add_scaled(&mut slope, -1.0, &defect);
+        for (field, response) in self.norms(&slope, end).into_iter().enumerate().filter(|it| cancels[it.0]) {
+            let rate = response / lengths[field] + 1.0 / self.problem.span();
+            self.errors[field] = self.errors[field].max((along[field] / lengths[field]).abs() / dt / rate);
+        }
+        Ok(())
+    }
+
+    fn finish(&mut self, solution: &mut Solution) {
+        let warnings = self.errors.iter().enumerate().filter(|it| *it.1 > TOLERANCES).map(|(field, error)| {
+            format!(
+                "The explicit and the implicit part of `{}` cancel, which hides an error of roughly {error:.0e} tolerances \
+                 from the estimate. Split the equation in another way, or take a method that does not split, such as radau5",
+                self.problem.field_name(field)
+            )
+        });
+        solution.warnings.extend(limited_to_a_few(warnings.collect()));
+    }
+}
