@@ -1,7 +1,7 @@
 //! The one form of a system: `u_t + div(advective) = explicit + implicit` for each species.
 
 use super::sampler::Sampler;
-use crate::formula::{Expr, FIRST_SPECIES, Graph};
+use crate::formula::{Expr, FIRST_SPECIES, Graph, X};
 use crate::linear::End;
 use crate::linear::modes::Ends;
 use crate::operator::Part;
@@ -153,6 +153,17 @@ impl Pde {
     pub fn sample_times(&self) -> [f64; 9] {
         let [start, end] = self.times;
         std::array::from_fn(|k| start + (end - start) * k as f64 / 8.0)
+    }
+
+    /// The data of all boundary conditions, each with the position of its wall put in.
+    pub fn wall_data(&self, graph: &mut Graph) -> Vec<Expr> {
+        let on_wall = |(direction, side, condition): (usize, usize, Boundary)| {
+            let axis = self.grid.axis(direction);
+            let (coordinate, wall) =
+                (graph.variable(X + direction), graph.number([axis.start, axis.end][side]));
+            Some(graph.replace(condition.data()?, coordinate, wall))
+        };
+        self.species.iter().flat_map(Species::sides).filter_map(on_wall).collect()
     }
 
     /// An expression at the initial state, if formulas give that.

@@ -30,8 +30,9 @@ pub struct Switch {
     pub uses_time: bool,
 }
 
-/// The switches of some formulas. One that holds a derivative or a random field has no value in a single cell, and is left out.
-pub fn switches(graph: &mut Graph, formulas: &[Expr]) -> Vec<Switch> {
+/// The switches of some formulas. One that holds a derivative or a random field has no value in a
+/// single cell. It is left out, and the flag says whether there is one.
+pub fn switches(graph: &mut Graph, formulas: &[Expr]) -> (Vec<Switch>, bool) {
     use {Binary::*, Unary::*};
     let uses = |graph: &Graph, wanted: &dyn Fn(usize) -> bool| {
         graph.dependents_among(formulas, |part| graph.as_variable(part).is_some_and(wanted))
@@ -39,10 +40,9 @@ pub fn switches(graph: &mut Graph, formulas: &[Expr]) -> Vec<Switch> {
     let (beyond_time, changing) = (uses(graph, &|k| k != T), uses(graph, &|k| k == T || k >= FIRST_SPECIES));
     let mut left_out = uses(graph, &|k| k >= FIRST_NOISE);
     left_out.extend(graph.dependents_among(formulas, |part| graph.as_derivative(part).is_some()));
-    let counts =
-        |part: &Expr| beyond_time.contains(part) && changing.contains(part) && !left_out.contains(part);
+    let counts = |part: &Expr| beyond_time.contains(part) && changing.contains(part);
     let (mut states, zero) = (IndexMap::new(), graph.number(0.0));
-    let mut divisors = HashSet::new();
+    let (mut divisors, mut has_others) = (HashSet::new(), false);
     // From the outside in, so that a divisor is known as one before its parts are met.
     for part in graph.reachable(formulas).into_iter().rev() {
         let (node, is_divisor) = (graph.node(part), divisors.contains(&part));
@@ -56,14 +56,17 @@ pub fn switches(graph: &mut Graph, formulas: &[Expr]) -> Vec<Switch> {
             }
             _ => {}
         }
-        let mut add = |state: Expr, kind: SwitchKind| _ = states.entry(state).or_insert(kind);
+        let mut add = |state: Expr, kind: SwitchKind| match kind {
+            _ if left_out.contains(&part) => has_others = true,
+            // A jump and a kink can have the same state.
+            SwitchKind::Jump(Some(_)) => _ = states.insert(state, kind),
+            _ => _ = states.entry(state).or_insert(kind),
+        };
         match node {
             _ if !counts(&part) => {}
-            Node::Binary(Less | LessEqual, ..) => {
-                _ = states.insert(part, SwitchKind::Jump(graph.surface(part)))
-            }
+            Node::Binary(Less | LessEqual, ..) => add(part, SwitchKind::Jump(graph.surface(part))),
             Node::Unary(Sign | Heaviside, a) => {
-                _ = states.insert(graph.less(a, zero), SwitchKind::Jump(graph.surface(part)));
+                add(graph.less(a, zero), SwitchKind::Jump(graph.surface(part)))
             }
             Node::Unary(Floor | Ceil, _) => add(part, SwitchKind::Jump(None)),
             Node::Binary(Mod, a, b) => {
@@ -89,7 +92,7 @@ pub fn switches(graph: &mut Graph, formulas: &[Expr]) -> Vec<Switch> {
             _ => {}
         }
     }
-    states.into_iter().map(|(state, kind)| Switch::new(graph, state, kind)).collect()
+    (states.into_iter().map(|(state, kind)| Switch::new(graph, state, kind)).collect(), has_others)
 }
 
 impl Switch {

@@ -133,6 +133,7 @@ impl StepPolicy for Controlled<'_> {
         method: &'m Method,
         t: f64,
         u: &[f64],
+        longest: f64,
     ) -> Result<Option<Started<'m>>, RunFailure> {
         if t >= self.stop.time {
             self.pass_stop(run, t, u)?;
@@ -140,8 +141,8 @@ impl StepPolicy for Controlled<'_> {
         if self.rejections_in_a_row >= MAX_REJECTIONS {
             return Err(self.collapse(run, t));
         }
-        self.dt =
-            self.dt.min(self.max_step).min(LONGEST_START * (self.stop.time - t) / self.start_span.max(1.0));
+        let longest = longest.min(LONGEST_START * (self.stop.time - t));
+        self.dt = self.dt.min(self.max_step).min(longest / self.start_span.max(1.0));
         self.controller.reset();
         let mut started = match method.coefficients().start(run, StartMode::Controlled { t, dt: self.dt }, u)
         {

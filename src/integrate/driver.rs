@@ -104,8 +104,10 @@ impl Driver<'_, '_, '_> {
             self.monitors
                 .iter_mut()
                 .try_for_each(|monitor| monitor.prepare(&mut self.run, self.t, &mut self.state))?;
+            let longest =
+                self.monitors.iter().map(|monitor| monitor.longest_start()).fold(f64::INFINITY, f64::min);
             let Some(Started { mut stepper, t: end }) =
-                self.policy.start(&mut self.run, method, self.t, &self.state)?
+                self.policy.start(&mut self.run, method, self.t, &self.state, longest)?
             else {
                 continue;
             };
@@ -128,6 +130,8 @@ impl Driver<'_, '_, '_> {
                 self.state.copy_from_slice(stepper.solution());
             }
             let attempt = stepper.attempt(&mut self.run, step);
+            // An attempt that fails can take as long as many that succeed.
+            self.unreported_unknowns += if attempt.is_err() { UNKNOWNS_BETWEEN_REPORTS } else { 0 };
             if self.policy.passes(&mut self.run, stepper, step, attempt)? && self.submit(stepper, step)? {
                 stepper.accept();
             }
@@ -137,14 +141,20 @@ impl Driver<'_, '_, '_> {
 
     /// Shows a step that has passed the error test to the monitors. Returns whether it is accepted.
     fn submit(&mut self, stepper: &mut dyn Stepper, step: Step) -> Result<bool, RunFailure> {
-        let view = &mut StepView { step, start: &self.state, horizon: self.policy.horizon(), stepper };
-        let (mut longest_next, mut restarts) = (f64::INFINITY, false);
+        let view = &mut StepView {
+            step,
+            start: &self.state,
+            horizon: self.policy.horizon(),
+            ends_on_event: false,
+            stepper,
+        };
+        let mut longest_next = f64::INFINITY;
         let is_controlled = self.run.tolerance.is_some();
         for monitor in self.monitors.iter_mut().filter(|_| is_controlled) {
             match monitor.check(&mut self.run, view)? {
                 Decision::Accept => {}
                 Decision::Approach { longest } => longest_next = longest_next.min(longest),
-                Decision::Restart => restarts = true,
+                Decision::Restart => view.ends_on_event = true,
                 Decision::Reject { share, reason } => {
                     self.policy.reject(&mut self.run, step, share, reason);
                     return Ok(false);
@@ -153,6 +163,7 @@ impl Driver<'_, '_, '_> {
         }
         self.monitors.iter_mut().try_for_each(|monitor| monitor.observe(&mut self.run, view))?;
         self.t = view.step.end;
+        let restarts = view.ends_on_event;
         self.policy.accept(stepper, step);
         self.policy.limit(longest_next);
         if restarts {

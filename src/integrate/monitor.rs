@@ -17,6 +17,8 @@ pub struct StepView<'a> {
     pub start: &'a [f64],
     /// The next time that no step may pass.
     pub horizon: f64,
+    /// Whether a monitor has found an event at its end, so that the method will start anew.
+    pub ends_on_event: bool,
     pub(super) stepper: &'a mut dyn Stepper,
 }
 
@@ -62,10 +64,28 @@ pub enum Decision {
     },
 }
 
+impl Decision {
+    pub fn or_stricter(self, other: Self) -> Self {
+        match (self, other) {
+            (Self::Approach { longest: a }, Self::Approach { longest: b }) => {
+                Self::Approach { longest: a.min(b) }
+            }
+            (strict @ Self::Reject { .. }, _) | (_, strict @ Self::Reject { .. }) => strict,
+            (Self::Restart, _) | (_, Self::Restart) => Self::Restart,
+            (Self::Accept, decision) | (decision, Self::Accept) => decision,
+        }
+    }
+}
+
 pub trait Monitor<'a> {
     /// Is called before the method starts from the state `u`, at first and anew.
     fn prepare(&mut self, _run: &mut Run<'a>, _t: f64, _u: &mut [f64]) -> Result<(), RunFailure> {
         Ok(())
+    }
+
+    /// The time that the start after that may cover, or else its first step.
+    fn longest_start(&self) -> f64 {
+        f64::INFINITY
     }
 
     /// Whether [`StepView::start`] must be filled in for this step. That costs a copy of the state.

@@ -5,13 +5,15 @@ use crate::method::Method;
 use crate::step::{Run, StartMode, Started, Step, Stepper, TimeGrid};
 
 pub trait StepPolicy {
-    /// Starts the method from the state `u` at `t`. `None` if that must be tried again, with shorter steps.
+    /// Starts the method from the state `u` at `t`, covering no more than the time `longest`.
+    /// `None` if that must be tried again, with shorter steps.
     fn start<'m>(
         &mut self,
         run: &mut Run,
         method: &'m Method,
         t: f64,
         u: &[f64],
+        longest: f64,
     ) -> Result<Option<Started<'m>>, RunFailure>;
 
     /// The step to attempt from `t`; `None` where the method must start anew, or at the end.
@@ -59,6 +61,7 @@ impl StepPolicy for Constant {
         method: &'m Method,
         _t: f64,
         u: &[f64],
+        _longest: f64,
     ) -> Result<Option<Started<'m>>, RunFailure> {
         self.done = method.needs.start_steps;
         method.coefficients().start(run, StartMode::Constant(self.time_grid), u).map(Some)

@@ -3,15 +3,16 @@
 use super::model::{Model, sparse_factor_bytes};
 use crate::equation::{
     CoupledSpecies, Discretisation, Kernels, KrylovJacobian, ModalStage, Network, Pde, Reaction, Refusal,
-    Sampler, Species, Terms, check_conditions, slide,
+    Sampler, SlidingRule, Species, Terms, check_conditions, slide,
 };
 use crate::formula::{
-    Bounds, Expr, FIRST_SPECIES, Graph, Surface, Switch, SwitchKind, T, TermRounding, TimeFeatures, switches,
+    Binary, Bounds, Expr, FIRST_SPECIES, Graph, Surface, Switch, SwitchKind, T, TermRounding, TimeFeatures,
+    switches,
 };
 use crate::linear::modal::ModalOperator;
 use crate::linear::{End, sparse::Triplets};
 use crate::newton::{Cellwise, Iterated};
-use crate::operator::{Abilities, Operator, Part, TimeDependence, jacobian};
+use crate::operator::{Abilities, Operator, Part, TimeDependence, Tolerance, jacobian};
 use crate::space::advection::Stencil;
 use crate::space::diffusion_solver::{Choice, LinearSolver};
 use std::sync::{Arc, OnceLock};
@@ -49,7 +50,8 @@ pub struct FormulaModel {
     is_modal: bool,
     time_features: TimeFeatures,
     switches: Vec<Switch>,
-    /// Positive for as long as the solution slides along the surfaces that these equations were made for.
+    has_unsearched_switches: bool,
+    /// Not negative for as long as the solution slides along the surfaces that these equations were made for.
     conditions: Vec<Expr>,
     /// Those surfaces. They are no longer in the equations, but may jump away.
     surfaces: Vec<Surface>,
@@ -99,6 +101,20 @@ fn implicit_formulas(graph: &Graph, pde: &Pde) -> Vec<Expr> {
     formulas
 }
 
+/// The switches that can be followed from the values in one cell, and whether there are others. The
+/// species in a flux or in boundary data have their values on a face.
+fn searched_switches(graph: &mut Graph, pde: &Pde, on_walls: &[Expr], more: &[Expr]) -> (Vec<Switch>, bool) {
+    let inside = pde.species.iter().flat_map(|one| [one.explicit, one.implicit]);
+    let (mut found, has_others) = switches(graph, &Vec::from_iter(inside.chain(more.iter().copied())));
+    let (at_walls, has_more) = switches(graph, on_walls);
+    let (given, of_species): (Vec<_>, Vec<_>) =
+        at_walls.into_iter().partition(|switch| switch.species.is_empty());
+    found.extend(given);
+    let in_fluxes =
+        switches(graph, &Vec::from_iter(pde.species.iter().flat_map(|one| one.advective.clone()))).0;
+    (found, has_others || has_more || !of_species.is_empty() || !in_fluxes.is_empty())
+}
+
 fn vanishes_with_the_state(graph: &mut Graph, expr: Expr) -> bool {
     let at_zero = graph.rewrite(expr, |graph, _, part| match graph.as_variable(part) {
         Some(variable) if variable >= FIRST_SPECIES => graph.number(0.0),
@@ -138,14 +154,15 @@ impl FormulaModel {
         let formulas: Vec<Expr> = pde.species.iter().flat_map(Species::formulas).collect();
         let has_kinks = graph.has_kinks(&formulas, |variable| variable >= FIRST_SPECIES);
         let uses_time = formulas.iter().any(|&expr| graph.uses(expr, |variable| variable == T));
-        let time_features = TimeFeatures::new(&mut graph, &formulas);
-        let inside: Vec<Expr> = pde.species.iter().flat_map(|one| [one.explicit, one.implicit]).collect();
-        let mut switches =
-            switches(&mut graph, &[&inside[..], &conditions, surfaces.as_flattened()].concat());
-        for &condition in &conditions {
-            let zero = graph.number(0.0);
-            let holds = graph.less(zero, condition);
-            switches.push(Switch::new(&graph, holds, SwitchKind::Jump(None)));
+        let on_walls = pde.wall_data(&mut graph);
+        let time_features = TimeFeatures::new(&mut graph, &[&formulas[..], &on_walls].concat());
+        let (mut switches, has_unsearched_switches) =
+            searched_switches(&mut graph, &pde, &on_walls, &[&conditions, surfaces.as_flattened()].concat());
+        for pushes in conditions.chunks(2) {
+            let (zero, both) = (graph.number(0.0), graph.add(pushes[0], pushes[1]));
+            let hold = [(Binary::LessEqual, pushes[0]), (Binary::LessEqual, pushes[1]), (Binary::Less, both)];
+            let hold = hold.map(|(comparison, push)| graph.binary(comparison, zero, push));
+            switches.extend(hold.map(|holds| Switch::new(&graph, holds, SwitchKind::Jump(None))));
         }
         let dense_whole = dense_whole.map(|discretisation| discretisation.network);
         Ok(Self {
@@ -164,6 +181,7 @@ impl FormulaModel {
             time_features,
             sliding: switches.iter().map(|_| OnceLock::new()).collect(),
             switches,
+            has_unsearched_switches,
             conditions,
             surfaces,
             has_kinks,
@@ -352,7 +370,11 @@ impl Model for FormulaModel {
         let build = || {
             let (mut graph, mut pde, mut conditions) =
                 (self.graph.clone(), self.pde.clone(), self.conditions.clone());
-            slide(&mut graph, &mut pde, surface, &mut conditions);
+            let mut rates = Vec::from_iter(pde.species.iter().map(|one| [one.explicit, one.implicit]));
+            slide(&mut graph, &mut rates, surface, &mut conditions);
+            for (one, rate) in pde.species.iter_mut().zip(rates) {
+                [one.explicit, one.implicit] = rate;
+            }
             let surfaces = [&self.surfaces[..], &[surface]].concat();
             let model = Self::with_conditions(graph, pde, LinearSolver::default(), conditions, surfaces);
             Some(Arc::new(model.ok()?) as _)
@@ -360,12 +382,33 @@ impl Model for FormulaModel {
         self.sliding[index].get_or_init(build).as_ref()
     }
 
+    fn sliding_rule(&self, surfaces: &[Surface], tolerance: Tolerance) -> Option<SlidingRule> {
+        let (mut graph, grid) = (self.graph.clone(), &self.pde.grid);
+        let zero = graph.number(0.0);
+        let pointwise = |k: usize| {
+            [&self.explicit, &self.implicit]
+                .map(|part| part.reaction.as_ref().map_or(zero, |it| it.formulas[k]))
+        };
+        let reactions: Vec<[Expr; 2]> = (0..self.pde.species.len()).map(pointwise).collect();
+        let last = *surfaces.last()?;
+        let jumps = reactions
+            .as_flattened()
+            .iter()
+            .any(|&rate| graph.beside(rate, last, 1.0) != graph.beside(rate, last, -1.0));
+        (jumps && self.abilities(Part::Whole).jacobian)
+            .then(|| SlidingRule::new(&mut graph, grid, &reactions, surfaces, tolerance))
+    }
+
+    fn unsearched(&self) -> Option<&'static str> {
+        self.has_unsearched_switches.then_some("a boundary condition, a flux or a function of a derivative")
+    }
+
     fn sides_of(&self, surface: Surface) -> Option<[Bounds; 2]> {
         Some(surface.map(|side| Bounds::new(&self.graph, side)))
     }
 
     fn sliding_conditions(&self) -> &[Switch] {
-        &self.switches[self.switches.len() - self.conditions.len()..]
+        &self.switches[self.switches.len() - 3 * self.surfaces.len()..]
     }
 
     fn with_rounded_terms(&self) -> Option<Arc<dyn Model>> {

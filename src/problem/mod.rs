@@ -10,6 +10,7 @@ mod formulas;
 pub mod model;
 pub mod norm;
 pub mod published;
+pub mod sliding;
 pub mod split_system;
 #[cfg(test)]
 mod tests;

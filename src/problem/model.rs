@@ -1,9 +1,10 @@
 //! What every kind of problem provides: its data, and its operators for each run.
 
+use crate::equation::SlidingRule;
 use crate::formula::{Bounds, Surface, Switch, TimeFeatures};
 use crate::linear::modal::ModalOperator;
 use crate::linear::sparse::Triplets;
-use crate::operator::{Abilities, Operator, Part, TimeDependence};
+use crate::operator::{Abilities, Operator, Part, TimeDependence, Tolerance};
 use crate::space::grid::Grid;
 use std::sync::Arc;
 
@@ -49,17 +50,22 @@ pub trait Model: Send + Sync {
         None
     }
 
+    /// The same for one cell of a grid, if the last of these jumps lies in the pointwise terms.
+    fn sliding_rule(&self, _surfaces: &[Surface], _tolerance: Tolerance) -> Option<SlidingRule> {
+        None
+    }
+
     /// The two expressions that are equal on such a surface.
     fn sides_of(&self, _surface: Surface) -> Option<[Bounds; 2]> {
         None
     }
 
-    /// Two for each surface that these equations slide along. They hold for as long as it attracts the solution.
+    /// Three for each surface that these equations slide along. They hold for as long as it attracts the solution.
     fn sliding_conditions(&self) -> &[Switch] {
         &[]
     }
 
-    /// What could hold a short pulse that neither of those shows, in words.
+    /// What could hold a short pulse that [`Self::switches`] and [`Self::time_features`] do not show, in words.
     fn unsearched(&self) -> Option<&'static str> {
         None
     }

@@ -21,7 +21,7 @@ const LINEAR_RESIDUAL: [f64; 2] = [1e-13, 1e-3];
 pub struct Run<'a> {
     pub problem: &'a Problem,
     /// The problem's equations, or those of a solution that slides along a jump.
-    pub model: &'a Arc<dyn Model>,
+    pub model: Arc<dyn Model>,
     pub setting: RunSetting,
     original: Split,
     linearized: Option<Linearized>,
@@ -44,12 +44,12 @@ pub struct Run<'a> {
 
 impl<'a> Run<'a> {
     pub fn new(problem: &'a Problem, setting: RunSetting) -> Self {
-        Self::with_model(problem, &problem.model, setting)
+        Self::with_model(problem, problem.model.clone(), setting)
     }
 
     /// Goes on from `(t, u)` with these equations.
-    pub fn follow(&mut self, model: &'a Arc<dyn Model>, t: f64, u: &[f64]) -> Result<(), RunFailure> {
-        if Arc::ptr_eq(model, self.model) {
+    pub fn follow(&mut self, model: Arc<dyn Model>, t: f64, u: &[f64]) -> Result<(), RunFailure> {
+        if Arc::ptr_eq(&model, &self.model) {
             return Ok(());
         }
         let Self { tolerance, window, lag, clock, is_cancelled, .. } = *self;
@@ -59,7 +59,7 @@ impl<'a> Run<'a> {
         self.linearize_at(StageTime { time: t, step: 0, stage: 0 }, u)
     }
 
-    fn with_model(problem: &'a Problem, model: &'a Arc<dyn Model>, setting: RunSetting) -> Self {
+    fn with_model(problem: &'a Problem, model: Arc<dyn Model>, setting: RunSetting) -> Self {
         let (explicit, mut implicit): (Box<dyn Operator>, _) = match setting.is_unsplit {
             true => (Box::new(Zero), model.clone().operator(Part::Whole)),
             false => (model.clone().operator(Part::Explicit), model.clone().operator(Part::Implicit)),

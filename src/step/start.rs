@@ -25,6 +25,10 @@ const MARGIN: f64 = 1e-3;
 /// Attempts per interval at the full accuracy. Past them (at a shock, say) it is relaxed.
 const PATIENCE: i32 = 40;
 const MAX_ATTEMPTS: i32 = 2000;
+/// Each stage without a root shortens the step eightfold. So many show a jump that cannot be passed.
+const MAX_FAILURES: usize = 100;
+/// Step-size control can try again with a shorter start, so it gives up sooner.
+const MAX_CONTROLLED_FAILURES: usize = 10;
 
 /// What the starter has learnt about one species.
 #[derive(Clone, Copy, Default)]
@@ -65,7 +69,7 @@ impl<'a> Starter<'a> {
         is_cancelled: &dyn Fn() -> bool,
     ) -> Result<(), (FailureCause, f64)> {
         self.species.resize(u.len() / self.field_len, StartAccuracy::default());
-        let (mut step, mut cause) = (end - t, FailureCause::StepTooSmall);
+        let (mut step, mut cause, mut failures) = (end - t, FailureCause::StepTooSmall, 0);
         for attempt in 0..MAX_ATTEMPTS {
             if t >= end {
                 return Ok(());
@@ -88,7 +92,12 @@ impl<'a> Starter<'a> {
                     self.measure_noise(split, (t, t + step), u);
                 }
                 Err(failure) if failure.is_final() => return Err((failure, t)),
-                Err(failure) => (step, cause) = ((to - t) / 8.0, failure),
+                Err(failure)
+                    if failures == self.tolerance.map_or(MAX_FAILURES, |_| MAX_CONTROLLED_FAILURES) =>
+                {
+                    return Err((failure, t));
+                }
+                Err(failure) => (step, cause, failures) = ((to - t) / 8.0, failure, failures + 1),
             }
         }
         Err((cause, t))

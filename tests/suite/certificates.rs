@@ -73,7 +73,7 @@ fn a_narrow_pulse_is_not_stepped_over() {
 }
 
 #[test]
-fn every_norm_is_vouched_for() {
+fn every_norm_has_its_estimate() {
     let sandbox = with_case("total");
     sandbox.json("convergence p.toml");
     let results = sandbox.json("convergence p.toml --methods ark5 --steps 4000");
@@ -189,4 +189,72 @@ fn listed_stops_get_a_reference_of_their_own() {
             "computed"
         );
     }
+}
+
+/// What `reference` says of a problem that it refuses.
+fn refusal(problem: &str) -> String {
+    let sandbox = Sandbox::new();
+    sandbox.write("p.toml", format!("name = 'p'\n{problem}"));
+    sandbox.expect(1, "reference p.toml").stderr
+}
+
+#[test]
+fn what_doubles_cannot_resolve_is_refused_and_is_not_called_chaos() {
+    for (t_end, species, cause) in [
+        (2.5, "initial = 0.5, implicit = '1e6*u*(t - 1 - u)'", "falls below their range"),
+        (5.0, "initial = 1.00000000000001, implicit = '6*(u - 1) - (u - 1)^2'", "a few roundings"),
+        (2.0, "initial = 1, explicit = '1e13 + 0.3', implicit = '-1e13 - u'", "a few roundings"),
+    ] {
+        let said = refusal(&format!("t_end = {t_end}\nspecies.u = {{ {species} }}"));
+        assert!(
+            said.contains("doubles cannot resolve") && said.contains(cause) && !said.contains("chao"),
+            "{said}"
+        );
+    }
+}
+
+#[test]
+fn the_estimate_covers_rounding_that_all_methods_share() {
+    let late = "t_start = 2460000.5\nt_end = 2460000.50839
+                species.u = { initial = 2, implicit = '566*(cos(395*(t - 2460000.5)) - u)' }";
+    let cancelling = "t_end = 2\nspecies.u = { initial = 1, explicit = '1e9 + 0.3', implicit = '-1e9 - u' }";
+    let short = "t_end = 1\nspecies.u = { initial = 1, explicit = '(abs(t - 0.7) < 5e-11)/1e-10' }";
+    // The first is the linear closed form, over the span that the two doubles give.
+    for (problem, exact) in
+        [(late, -0.731538478752397), (cancelling, 0.3 + 0.7 * (-2f64).exp()), (short, 2.0)]
+    {
+        let sandbox = Sandbox::new();
+        sandbox.write("p.toml", format!("name = 'p'\n{problem}"));
+        let estimate = number(&sandbox.json("reference p.toml --output r.h5")["error_estimate"]);
+        let error = (stored(&sandbox, "r.h5", "u")[0] - exact).abs();
+        assert!(error <= estimate && estimate < 1e-4, "{problem}: {error} for {estimate}");
+    }
+}
+
+#[test]
+fn switches_in_the_state_get_their_closed_forms() {
+    let melting = "implicit = '-(u - 300)/(1 + 400/0.02*(abs(u - 933) < 0.01))', initial = 1100";
+    for (species, exact, allowed) in [
+        (melting, 300.0 + 800.0 * (2e4 * (633.01f64 / 632.99).ln() - 2.0).exp(), 1e-6),
+        ("initial = 1, implicit = '-u^2/(1e-18 + u^2)'", 1e-18, 1e-28),
+        ("initial = 0.4, implicit = '-0.3*(u > 0)'", 0.0, 0.0),
+    ] {
+        let sandbox = Sandbox::new();
+        sandbox.write("p.toml", format!("name = 'p'\nt_end = 2\nspecies.u = {{ {species} }}\nspecies.zero = {{ initial = 0, explicit = '50*zero*u' }}"));
+        assert_reference(&sandbox, &[("u", exact), ("zero", 0.0)], allowed);
+    }
+}
+
+#[test]
+fn a_switch_that_is_not_searched_is_named_beside_the_certificate() {
+    let sandbox = Sandbox::new();
+    let species = "species.u = { initial = 0, diffusion = 1, boundary = { left = { flux = '1 + (u > 9)' }, right = 'no-flux' } }";
+    sandbox
+        .write("p.toml", format!("name = 'p'\nt_end = 1\ndomain = {{ x = [0, 1], cells = 4 }}\n{species}"));
+    assert!(
+        sandbox
+            .expect(0, "reference p.toml")
+            .stdout
+            .contains("Outside the certificate: a pulse in a boundary condition")
+    );
 }

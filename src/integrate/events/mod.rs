@@ -3,8 +3,8 @@
 //! 1. No step passes two changes of the switches in one cell. So a narrow feature or a graze is never stepped over.
 //! 2. An event is located, and the method starts anew behind it. Events are the jumps on a small
 //!    grid, and the kinks of a system of ODEs. On a larger grid a front crosses a switch in some cell
-//!    at every step. There a jump is an event only if it matters to that step's error. The same
-//!    holds while the solution chatters: it crosses a jump again and again, and cannot slide along it.
+//!    at every step. There a jump is an event only if it matters to that step's error, or stops the
+//!    solution. The same holds while the solution chatters: it crosses a jump again and again, and cannot slide along it.
 //!
 //! A step that holds an event has used both sides' formulas, so its interpolant is poor. Steps
 //! therefore close in from the near side, and the last one's polynomial is continued over the
@@ -14,6 +14,7 @@ mod candidates;
 mod path;
 mod scan;
 mod sliding;
+mod sliding_cells;
 
 use super::monitor::{Decision, Monitor, StepView};
 use super::stops::Stops;
@@ -22,11 +23,13 @@ use crate::formula::{Interval, Switch, SwitchKind};
 use crate::linear::combine::add_scaled;
 use crate::operator::Tolerance;
 use crate::problem::Problem;
-use crate::step::{Run, Step};
+use crate::step::{Run, StageTime, Step};
 use candidates::Candidates;
 use path::{Path, Samples};
 use scan::{CellScan, Moment};
 use sliding::{Sliding, states_near};
+use sliding_cells::CellSliding;
+use std::sync::Arc;
 
 /// On up to so many cells every jump is located. That costs some ten steps for each.
 const SMALL_GRID: usize = 32;
@@ -54,9 +57,11 @@ pub struct Events<'a> {
     candidates: Candidates,
     samples: Samples,
     sliding: Sliding,
+    cell_sliding: Option<CellSliding<'a>>,
     /// The state at an event, and the events since then that lay within the tolerance of it.
     event_state: Option<Vec<f64>>,
     idle_events: usize,
+
     scratch: Vec<Interval>,
 }
 
@@ -79,8 +84,12 @@ impl<'a> Events<'a> {
             candidates: Candidates::new(&problem.grid.centres()),
             samples,
             sliding,
+            cell_sliding: (problem.grid.dimensions() > 0)
+                .then(|| CellSliding::new(problem, tolerance))
+                .flatten(),
             event_state: None,
             idle_events: 0,
+
             scratch,
         }
     }
@@ -121,6 +130,7 @@ impl<'a> Events<'a> {
         let cells = self.problem.grid.cells();
         let paths: Vec<Path> =
             (0..self.problem.species.len()).map(|k| self.samples.path(k * cells + cell)).collect();
+        let sliding = self.cell_sliding.as_ref().map_or(&[][..], |it| it.surfaces_of(cell));
         let moves = |switch: &&Switch| {
             let is_exact = self.locates_every_jump() && switch.kind != SwitchKind::Kink;
             let moves = |&species: &usize| {
@@ -129,7 +139,8 @@ impl<'a> Events<'a> {
                     if is_exact { ROUNDINGS * f64::EPSILON * size } else { self.allowed(species, size) };
                 range.high - range.low > noise
             };
-            switch.uses_time || switch.species.iter().any(moves)
+            let slides = matches!(switch.kind, SwitchKind::Jump(Some(surface)) if sliding.contains(&surface));
+            !slides && (switch.uses_time || switch.species.iter().any(moves))
         };
         let makes_events = |switch: &Switch| match switch.kind {
             SwitchKind::Jump(_) => true,
@@ -173,14 +184,23 @@ impl<'a> Events<'a> {
         (0..self.problem.size()).map(|unknown| self.samples.path(unknown).at(share)).collect()
     }
 
-    /// `dt` times the jump of the right-hand side, in units of the tolerance.
-    fn effect(&self, run: &mut Run, step: Step, moment: Moment) -> Result<f64, RunFailure> {
+    /// Whether a jump is too large for the step's error, or stops a species that a jump depends on.
+    fn matters(&self, run: &mut Run, step: Step, moment: Moment) -> Result<bool, RunFailure> {
         let [before, after] = [moment.before, moment.after].map(|share| self.state_at(share));
         let [mut slope, mut jump] = [before.clone(), after.clone()];
         run.slope(step.t + moment.before * step.dt, &before, &mut slope)?;
         run.slope(step.t + moment.after * step.dt, &after, &mut jump)?;
+        let cells = self.problem.grid.cells();
+        let stops = |&species: &usize| {
+            // Elsewhere a slope may change its sign by rounding.
+            let is_large =
+                |i: usize| (slope[i] - jump[i]).abs() * self.problem.span() > self.allowed(species, after[i]);
+            (species * cells..(species + 1) * cells).any(|i| slope[i] * jump[i] <= 0.0 && is_large(i))
+        };
+        let may_slide =
+            self.cell_sliding.is_some() && run.model.switches().iter().flat_map(|it| &it.species).any(stops);
         add_scaled(&mut jump, -1.0, &slope);
-        Ok(step.dt * self.tolerance.norm(&jump, &after))
+        Ok(may_slide || step.dt * self.tolerance.norm(&jump, &after) > UNSEEN_JUMP)
     }
 
     /// Lengthens the step to just beyond an event, if its polynomial can be continued that far.
@@ -227,6 +247,7 @@ impl<'a> Events<'a> {
 
         let reach = REACH.min((view.horizon - step.end) / step.dt);
         let cells = self.candidates.cells(switches, step, step.end + reach * step.dt, [start, view.end()]);
+
         if cells.is_empty() {
             self.idle_events = 0;
             return Ok(Decision::Accept);
@@ -236,7 +257,7 @@ impl<'a> Events<'a> {
         for event in [&mut found.inside, &mut found.ahead] {
             if let Some(moment) = *event
                 && !self.locates_every_jump()
-                && self.effect(run, step, moment)? <= UNSEEN_JUMP
+                && !self.matters(run, step, moment)?
             {
                 *event = None;
             }
@@ -257,15 +278,35 @@ impl<'a> Events<'a> {
 
 impl<'a> Monitor<'a> for Events<'a> {
     fn prepare(&mut self, run: &mut Run<'a>, t: f64, u: &mut [f64]) -> Result<(), RunFailure> {
-        if self.is_ode() && !self.problem.model.switches().is_empty() {
+        if let Some(sliding) = &mut self.cell_sliding {
+            let t = Stops::new(self.problem, &[]).clear_of_jumps(t);
+            let model = run.placed(sliding.model(t, u), StageTime { time: t, step: 0, stage: 0 })?;
+            run.follow(model, t, u)?;
+        } else if self.is_ode() {
             let t = Stops::new(self.problem, &[]).clear_of_jumps(t);
             let moment = 2.0 * ROUNDINGS * f64::EPSILON * t.abs();
             let room = |k: usize| self.allowed(k, u[k]) + moment * self.candidates.last_slope(k).abs();
             let room: Vec<f64> = (0..u.len()).map(room).chain([moment]).collect();
-            run.follow(self.sliding.model(self.problem, t, u, &room), t, u)?;
+            let model = self.sliding.model(self.problem, t, u, &room);
+            // A solution that has reached a surface is put exactly onto it.
+            if !Arc::ptr_eq(model, &run.model)
+                && let Some(mut rule) =
+                    self.problem.model.sliding_rule(&self.sliding.surfaces, self.tolerance)
+            {
+                let mut slope = u.to_vec();
+                run.slope(t, u, &mut slope)?;
+                let falls =
+                    Vec::from_iter(rule.contacts(t, u, &slope).last().map(|contact| (0, contact.gap)));
+                rule.lower(t, u, &slope, &falls);
+            }
+            run.follow(model.clone(), t, u)?;
         }
         self.candidates.forget();
         Ok(())
+    }
+
+    fn longest_start(&self) -> f64 {
+        self.cell_sliding.as_ref().map_or(f64::INFINITY, |sliding| sliding.next_arrival)
     }
 
     fn needs_start(&self, _step: Step) -> bool {
@@ -273,9 +314,17 @@ impl<'a> Monitor<'a> for Events<'a> {
     }
 
     fn check(&mut self, run: &mut Run<'a>, view: &mut StepView) -> Result<Decision, RunFailure> {
-        let switches = run.model.switches();
-        let decision = self.decide(run, view, switches)?;
-        let watched = if self.locates_every_jump() { switches } else { run.model.sliding_conditions() };
+        let model = run.model.clone();
+        let switches = model.switches();
+        let mut decision = self.decide(run, view, switches)?;
+        if let Some(sliding) = &mut self.cell_sliding
+            && !matches!(decision, Decision::Reject { .. })
+        {
+            let place = StageTime { time: view.step.end, step: view.step.number, stage: 0 };
+            decision = decision
+                .or_stricter(run.placed(sliding.check(view.step, run.time_of(place), view.end()), place)?);
+        }
+        let watched = if self.locates_every_jump() { switches } else { model.sliding_conditions() };
         // However a jump came to be crossed, the solution may slide from there on.
         let is_crossed =
             self.is_ode() && !matches!(decision, Decision::Reject { .. }) && self.note_crossed(watched, view);

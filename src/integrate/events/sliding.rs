@@ -42,7 +42,7 @@ fn lies_on(model: &dyn Model, surface: Surface, t: f64, u: &[f64], room: &[f64])
 #[derive(Default)]
 pub struct Sliding {
     /// In the order in which they were met.
-    surfaces: Vec<Surface>,
+    pub surfaces: Vec<Surface>,
     /// Those that were crossed on the way to the present state.
     pub crossed: Vec<Surface>,
 }
@@ -55,7 +55,7 @@ impl Sliding {
         };
         // Whether both sides push the solution onto the surface with this index.
         let attracts = |model: &dyn Model, index: usize| {
-            model.sliding_conditions()[2 * index..][..2]
+            model.sliding_conditions()[3 * index..][..3]
                 .iter()
                 .all(|it| states_near(it, t, u, 0.0).low == 1.0)
         };

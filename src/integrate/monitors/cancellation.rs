@@ -34,14 +34,14 @@ pub struct Cancellation<'a> {
     rtol: f64,
     atols: &'a [f64],
     last_test: Step,
-    /// By species, the largest hidden error so far, in tolerances.
-    errors: Vec<f64>,
+    /// By species.
+    hides_error: Vec<bool>,
 }
 
 impl<'a> Cancellation<'a> {
     pub fn new(problem: &'a Problem, rtol: f64, atols: &'a [f64]) -> Self {
         let last_test = Step { number: 0, t: problem.t_start, dt: 0.0, end: problem.t_start };
-        Self { problem, rtol, atols, last_test, errors: vec![0.0; atols.len()] }
+        Self { problem, rtol, atols, last_test, hides_error: vec![false; atols.len()] }
     }
 
     /// By species, the mean of `a b` in units of the tolerance at `u`.
@@ -110,16 +110,16 @@ impl Monitor<'_> for Cancellation<'_> {
         add_scaled(&mut slope, -1.0, &defect);
         for (field, response) in self.norms(&slope, end).into_iter().enumerate().filter(|it| cancels[it.0]) {
             let rate = response / lengths[field] + 1.0 / self.problem.span();
-            self.errors[field] = self.errors[field].max((along[field] / lengths[field]).abs() / dt / rate);
+            self.hides_error[field] |= (along[field] / lengths[field]).abs() / dt / rate > TOLERANCES;
         }
         Ok(())
     }
 
     fn finish(&mut self, solution: &mut Solution) {
-        let warnings = self.errors.iter().enumerate().filter(|it| *it.1 > TOLERANCES).map(|(field, error)| {
+        let warnings = (0..self.atols.len()).filter(|&field| self.hides_error[field]).map(|field| {
             format!(
-                "The explicit and the implicit part of `{}` cancel, which hides an error of roughly {error:.0e} tolerances \
-                 from the estimate. Split the equation in another way, or take a method that does not split, such as radau5",
+                "The explicit and the implicit part of `{}` cancel, which hides its error from the estimate, and the result may be far off. \
+                 Split the equation in another way, or take a method that does not split, such as radau5",
                 self.problem.field_name(field)
             )
         });

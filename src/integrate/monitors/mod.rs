@@ -47,7 +47,7 @@ pub fn for_plan<'a>(
     plan: &'a RunPlan,
     u: &[f64],
 ) -> Vec<Box<dyn Monitor<'a> + 'a>> {
-    let mut monitors: Vec<Box<dyn Monitor>> = Vec::new();
+    let mut monitors: Vec<Box<dyn Monitor>> = vec![Box::new(Divergence::new(problem, method, u))];
     match &plan.steps {
         StepPlan::Constant(time_grid) => {
             monitors.push(Box::new(SpeciesWatch::new(problem, u, &[])));
@@ -70,7 +70,7 @@ pub fn for_plan<'a>(
             }
         }
     }
-    monitors.push(Box::new(Divergence::new(problem, method, u)));
+
     if !plan.save_at.is_empty() {
         monitors.push(Box::new(Snapshots::new(&plan.save_at)));
     }

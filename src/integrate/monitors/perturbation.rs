@@ -39,36 +39,36 @@ impl Perturbation {
         Self { random, slopes, travels: unknowns.map(travel).collect() }
     }
 
-    /// Replaces `u` by `moved`, with each value changed by one to three roundings, unless the
-    /// equations are not defined there.
-    fn perturb(
-        &mut self,
-        run: &mut Run,
-        t: f64,
-        mut moved: Vec<f64>,
-        u: &mut [f64],
-    ) -> Result<(), RunFailure> {
-        for value in &mut moved {
-            let roundings: f64 = self.random.random_range(-2.0..2.0);
-            *value += *value * f64::EPSILON * (roundings + roundings.signum());
-        }
-        let mut slope = moved.clone();
-        run.slope(t, &moved, &mut slope)?;
-        if is_bounded(&slope, f64::MAX) {
-            u.copy_from_slice(&moved);
-        }
-        Ok(())
+    /// The value, changed by one to three roundings.
+    fn rounded(&mut self, value: f64) -> f64 {
+        let roundings: f64 = self.random.random_range(-2.0..2.0);
+        value + value * f64::EPSILON * (roundings + roundings.signum())
     }
+}
+
+/// Replaces `u` by `moved`, unless the equations are not defined there.
+fn move_to(run: &mut Run, t: f64, moved: &[f64], u: &mut [f64]) -> Result<(), RunFailure> {
+    let mut slope = moved.to_vec();
+    run.slope(t, moved, &mut slope)?;
+    if is_bounded(&slope, f64::MAX) {
+        u.copy_from_slice(moved);
+    }
+    Ok(())
 }
 
 impl Monitor<'_> for Perturbation {
     /// The jump behind which the method starts is placed only to a rounding of `t`. Here it comes that much later.
     fn prepare(&mut self, run: &mut Run, t: f64, u: &mut [f64]) -> Result<(), RunFailure> {
         run.lag = f64::EPSILON;
-        let delay = run.lag * t.abs();
-        let moved = u.iter().zip(&mut self.slopes).map(|(u, slope)| u + delay * std::mem::take(slope));
-        let moved = moved.collect();
-        self.perturb(run, t, moved, u)
+        let moved: Vec<f64> = match t == run.problem.t_start {
+            true => u.iter().map(|&value| self.rounded(value)).collect(),
+            false => u
+                .iter()
+                .zip(&mut self.slopes)
+                .map(|(u, slope)| u + f64::EPSILON * t.abs() * std::mem::take(slope))
+                .collect(),
+        };
+        move_to(run, t, &moved, u)
     }
 
     fn needs_start(&self, _step: Step) -> bool {
@@ -77,7 +77,7 @@ impl Monitor<'_> for Perturbation {
 
     /// A value that has been other than zero does not vanish, since its exact value may only be too small for a double.
     fn observe(&mut self, run: &mut Run, view: &mut StepView) -> Result<(), RunFailure> {
-        let (step, start) = (view.step, view.start);
+        let (step, start, ends_on_event) = (view.step, view.start, view.ends_on_event);
         let Some(end) = view.end_mut() else { return Ok(()) };
         for ((slope, start), end) in self.slopes.iter_mut().zip(start).zip(&*end) {
             *slope = (end - start) / (step.end - step.t);
@@ -90,7 +90,9 @@ impl Monitor<'_> for Perturbation {
         let kept = |(&start, &end): (&f64, &f64)| {
             if end.abs() < TINY && start != 0.0 { TINY.copysign(start) } else { end }
         };
-        self.perturb(run, step.end, start.iter().zip(&*end).map(kept).collect(), end)
+        let moved: Vec<f64> = start.iter().zip(&*end).map(kept).map(|value| self.rounded(value)).collect();
+        // A state just beyond a switch must stay on its side.
+        if ends_on_event { Ok(()) } else { move_to(run, step.end, &moved, end) }
     }
 
     fn finish(&mut self, solution: &mut Solution) {

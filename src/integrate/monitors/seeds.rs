@@ -78,6 +78,16 @@ impl<'a> Seeds<'a> {
         u[unknown].abs() / self.atols[unknown / self.problem.field_len()]
     }
 
+    fn warnings(&self) -> impl Iterator<Item = String> {
+        self.found.iter().zip(self.atols).enumerate().filter_map(|(field, (time, atol))| {
+            Some(format!(
+                "`{}` has grown from below its atol of {atol:e} by t = {:.6e}. It grew by itself, so its error grew with it; give it a smaller `atol`",
+                self.problem.field_name(field),
+                (*time)?
+            ))
+        })
+    }
+
     /// Tests the unknowns, each with the time for which it has been growing.
     fn test(
         &mut self,
@@ -149,14 +159,16 @@ impl Monitor<'_> for Seeds<'_> {
         Ok(())
     }
 
+    fn explain(&mut self, _run: &mut Run, failure: RunFailure, _u: &[f64]) -> RunFailure {
+        let Some(warning) = self.warnings().next().filter(|_| failure.cause != FailureCause::Interrupted)
+        else {
+            return failure;
+        };
+        let detail = failure.detail.iter().map(|detail| format!("{detail}. ")).collect::<String>() + &warning;
+        failure.because(detail)
+    }
+
     fn finish(&mut self, solution: &mut Solution) {
-        let warnings = self.found.iter().zip(self.atols).enumerate().filter_map(|(field, (time, atol))| {
-            Some(format!(
-                "`{}` has grown from below its atol of {atol:e} by t = {:.6e}. It grew by itself, so its error grew with it; give it a smaller `atol`",
-                self.problem.field_name(field),
-                (*time)?
-            ))
-        });
-        solution.warnings.extend(limited_to_a_few(warnings.collect()));
+        solution.warnings.extend(limited_to_a_few(self.warnings().collect()));
     }
 }

@@ -43,7 +43,7 @@ impl<'a> Monitor<'a> for Snapshots<'a> {
             let side_run = self.side_run.get_or_insert_with(|| Run::new(run.problem, setting));
             (side_run.tolerance, side_run.is_cancelled) = (run.tolerance, run.is_cancelled);
             side_run.window[0] = run.window[0];
-            side_run.follow(run.model, t, u)?;
+            side_run.follow(run.model.clone(), t, u)?;
             self.taken.extend(beyond.iter().copied().zip(side_run.accurate_states(t, u, beyond)?));
         }
         Ok(())

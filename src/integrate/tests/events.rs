@@ -126,3 +126,53 @@ fn a_comparison_that_only_rounding_decides_is_no_jump() {
     );
     assert_ends(&problem, 0, 1.0 - 5.0 * ((-0.7f64).exp() - (-0.9f64).exp()), 100.0);
 }
+
+#[test]
+fn a_species_runs_dry_and_stays_at_zero() {
+    let uptake = |rate: &str| {
+        format!(
+            "t_end = 1\nspecies.a = {{ initial = 1, implicit = '-{rate}', nonnegative = true }}\nspecies.b = {{ initial = 0, implicit = '{rate}' }}"
+        )
+    };
+    for rate in ["3*(a > 0)", "10*a^0.5", "4*sqrt(a)*(1 + b)"] {
+        assert_ends(&uptake(rate), 1, 1.0, 10.0);
+    }
+}
+
+#[test]
+fn cells_of_a_grid_slide_and_cease_to() {
+    // In each cell the heater is too weak from t = 3 - x on, and T' = 50 - 10 (t + x) - T.
+    let heater = "species.T = { initial = 5, implicit = '-T + (50 - 10*(t + x))*(T < 20)' }";
+    let since = 0.5 + 0.375;
+    let expected = 20.0 - 10.0 * (since + f64::exp_m1(-since));
+    assert_ends(&format!("t_end = 3.5\ndomain = {{ x = [0, 1], cells = 4 }}\n{heater}"), 1, expected, 100.0);
+    // It is too weak only around each trough of the sine, which a long step must not pass. From
+    // t = pi on, T' = 10 sin t + 20 - T.
+    let heater = "species.T = { initial = 20, implicit = '-T + (20 + 10*sin(t))*(T < 20)' }";
+    let expected = 20.0 + 5.0 * (5f64.sin() - 5f64.cos() - (std::f64::consts::PI - 5.0).exp());
+    assert_ends(&format!("t_end = 5\ndomain = {{ x = [0, 1], cells = 2 }}\n{heater}"), 1, expected, 100.0);
+}
+
+#[test]
+fn uptake_of_order_zero_leaves_a_dry_zone_behind_a_diffusing_supply() {
+    // At rest the flux of 2.5 feeds the cells one by one, each of which takes 8 h = 1. So the fluxes
+    // between them are 1.5 and 0.5, and the first lies 2 h above the third, which is dry.
+    for part in ["explicit", "implicit"] {
+        let species = format!(
+            "species.u = {{ initial = '0.5*x', diffusion = 1, {part} = '-8*(u > 0)', boundary = {{ left = {{ flux = 2.5 }}, right = 'no-flux' }} }}"
+        );
+        assert_ends(&format!("t_end = 3\ndomain = {{ x = [0, 1], cells = 8 }}\n{species}"), 0, 0.25, 100.0);
+    }
+}
+
+#[test]
+fn a_flash_that_sweeps_along_a_wall_delivers_its_heat() {
+    // Without diffusion along the wall, each row of cells gets the heat 1.
+    let species = "species.u = { initial = 0, implicit = '20*dxx(u)', boundary = { left = { flux = '(abs(t - 0.1 - y/50) < 5e-6)/1e-5' }, right = 'no-flux', y = 'no-flux' } }";
+    assert_ends(
+        &format!("t_end = 1\ndomain = {{ x = [0, 1], y = [0, 1], cells = 3 }}\n{species}"),
+        4,
+        1.0,
+        1000.0,
+    );
+}

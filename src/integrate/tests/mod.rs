@@ -12,6 +12,7 @@ mod roots;
 mod rosenbrock;
 mod solvers;
 mod stabilized;
+mod warnings;
 
 use crate::linear::combine::largest_difference;
 use crate::step::Run;

@@ -3,6 +3,7 @@
 use super::ReferenceSearch;
 use super::certificate::{Agreement, CERTIFIABLE, state_estimate};
 use super::refinement::{Refinement, TIGHT_RTOL};
+use super::sensitivity::Sensitivity;
 use crate::base::error::{Error, FailureCause, Result, RunFailure};
 use crate::study::reference::{Reference, budget_advice};
 
@@ -38,7 +39,9 @@ impl ReferenceSearch<'_> {
         {
             return Some(SearchEnd::Sensitive);
         }
-        let tight = self.controlled().filter(|it| it.rtol() < TIGHT_RTOL && self.certified.is_none());
+        let is_hard =
+            self.certified.is_none() && self.sensitivity.as_ref().is_some_and(Sensitivity::is_large);
+        let tight = self.controlled().filter(|it| is_hard && it.rtol() < TIGHT_RTOL);
         let mut errors = tight.filter_map(|it| Some(it.own_error(self.problem)?.relative()));
         if let Some(error) = errors.find(|&error| error > UNSETTLED) {
             return Some(SearchEnd::Unsettled(error));
@@ -85,7 +88,8 @@ impl ReferenceSearch<'_> {
         let certified = self.certified.take().filter(|_| holds);
         let is_certified = certified.is_some();
         let closest = || {
-            let found = self.closest().filter(|_| !matches!(end, SearchEnd::Failed(_)))?;
+            let found =
+                self.closest().filter(|_| !matches!(end, SearchEnd::Failed(_) | SearchEnd::Underflow(_)))?;
             found.reference(self.problem).zip(Some(found.estimate))
         };
         let is_out_of_time = matches!(end, SearchEnd::OutOfTime);

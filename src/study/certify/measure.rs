@@ -64,6 +64,15 @@ impl Distance {
         self.combined(other, |own, other| own + other)
     }
 
+    /// The largest ratio of an entry to that of a target.
+    pub fn over(&self, target: &Self) -> f64 {
+        max_abs(self.clone().combined(target, |own, target| own / target.max(f64::MIN_POSITIVE)).entries())
+    }
+
+    fn entries(self) -> impl Iterator<Item = f64> {
+        self.norms.into_iter().chain(self.species)
+    }
+
     fn combined(mut self, other: &Self, combine: fn(f64, f64) -> f64) -> Self {
         let entries = self.norms.iter_mut().chain(&mut self.species);
         entries

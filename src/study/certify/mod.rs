@@ -16,7 +16,7 @@ use super::Observer;
 use super::job::{self, Job};
 use super::reference::{Reference, computation};
 use crate::base::error::{FailureCause, Result, RunFailure};
-use crate::base::max_abs;
+
 use crate::integrate::RunOptions;
 use crate::linear::combine::field_sizes;
 use crate::problem::Problem;
@@ -41,6 +41,8 @@ const NEAR_ROUND_OFF: f64 = 1e-10;
 const NEAR_ENOUGH: f64 = 5.0;
 /// Digits that are not needed are sought until a round has taken this much work, about half a second.
 const CHEAP_WORK: f64 = 5e7;
+/// They are not sought at so many times the steps of the run before, as no smooth solution needs them.
+const CHEAP_GROWTH: f64 = 30.0;
 /// The overhead of a solve or an evaluation, in unknowns.
 const OVERHEAD: usize = 20;
 /// A finer run contradicts a certificate if it lies this many times further from it than the run before, and than its estimate.
@@ -70,24 +72,6 @@ pub struct Goal<'a> {
     pub is_second_opinion: bool,
     /// In seconds.
     pub budget: f64,
-}
-
-/// The errors to reach.
-struct AccuracyTarget {
-    norms: ByNorm,
-    species: f64,
-}
-
-impl AccuracyTarget {
-    /// By what factor a distance misses the target, where it does most.
-    fn shortfall(&self, distance: &Distance) -> f64 {
-        let norms = distance
-            .norms
-            .iter()
-            .zip(self.norms)
-            .map(|(error, target)| error / target.max(f64::MIN_POSITIVE));
-        max_abs(norms.chain([distance.relative() / self.species]))
-    }
 }
 
 /// How far a search goes: to what its goal needs, or beyond for as long as that is cheap.
@@ -165,7 +149,7 @@ impl ReferenceSearch<'_> {
                 .certified
                 .as_ref()
                 .filter(|_| self.sensitivity.is_some() && self.finer_failure().is_none())
-                .map_or([f64::INFINITY; 2], |best| [target.shortfall(&best.1), best.1.relative()]);
+                .map_or([f64::INFINITY; 2], |best| [best.1.over(&target), best.1.relative()]);
             let is_optional =
                 shortfall <= NEAR_ENOUGH || (digits == Digits::ToRoundOff && shortfall.is_finite());
             if shortfall <= 1.0 || (is_optional && self.work > CHEAP_WORK) {
@@ -196,21 +180,23 @@ impl ReferenceSearch<'_> {
         trials.min_by(|a, b| a.level.rtol.unwrap_or(1.0).total_cmp(&b.level.rtol.unwrap_or(1.0)))
     }
 
-    fn target(&self, digits: Digits) -> AccuracyTarget {
+    /// The errors to reach.
+    fn target(&self, digits: Digits) -> Distance {
         let species = if digits == Digits::Needed { SPECIES_TARGET } else { CHEAP_SPECIES_TARGET };
-        let Some(finest) = self.finest() else {
-            return AccuracyTarget { norms: [f64::INFINITY; 4], species };
-        };
+        let species = vec![species; self.problem.size() / self.problem.field_len()];
+        let Some(finest) = self.finest() else { return Distance { norms: [f64::INFINITY; 4], species } };
         let state = self.certified.as_ref().map_or(&finest.solution.state, |best| &best.0.state);
         let scales =
             finest.scales.iter().flat_map(|&scale| std::iter::repeat_n(scale, self.problem.field_len()));
         let (wanted, sizes) =
             ((self.goal.target)(state), measure::sizes(self.problem, &Vec::from_iter(scales)));
+        let target =
+            Distance { norms: std::array::from_fn(|k| wanted[k].max(LEAST_TARGET * sizes[k])), species };
         // Nothing is gained below the error that rounding causes.
-        let floor = self.sensitivity.as_ref().filter(|it| it.is_confirmed).map(|it| &it.distance);
-        let least = |k: usize| floor.map_or(0.0, |floor| floor.norms[k]).max(LEAST_TARGET * sizes[k]);
-        let species = floor.map_or(species, |floor| species.max(floor.relative()));
-        AccuracyTarget { norms: std::array::from_fn(|k| wanted[k].max(least(k))), species }
+        self.sensitivity
+            .iter()
+            .filter(|it| it.is_confirmed)
+            .fold(target, |target, it| target.at_least(&it.distance))
     }
 
     /// Every two refinements that could certify a reference together, in the order of escalation.
@@ -224,15 +210,12 @@ impl ReferenceSearch<'_> {
         Agreement::of(self.problem, pair.map(|index| &self.refinements[index]), &self.refinements)
     }
 
-    fn keep_best(&mut self, target: &AccuracyTarget) {
+    fn keep_best(&mut self, target: &Distance) {
         let certified =
             self.pairs().filter_map(|pair| self.agreement(pair)).filter(|found| found.is_certified);
-        let best =
-            certified.min_by(|a, b| target.shortfall(&a.estimate).total_cmp(&target.shortfall(&b.estimate)));
+        let best = certified.min_by(|a, b| a.estimate.over(target).total_cmp(&b.estimate.over(target)));
         let is_better = |found: &Agreement| {
-            self.certified
-                .as_ref()
-                .is_none_or(|kept| target.shortfall(&found.estimate) < target.shortfall(&kept.1))
+            self.certified.as_ref().is_none_or(|kept| found.estimate.over(target) < kept.1.over(target))
         };
         if let Some(found) = best.filter(is_better) {
             self.certified = found.reference(self.problem).zip(Some(found.estimate));
@@ -251,12 +234,12 @@ impl ReferenceSearch<'_> {
     }
 
     /// Repeats the leader's run with perturbations, unless the last measurement will do.
-    fn measure_sensitivity(&mut self, target: &AccuracyTarget) -> Result<()> {
+    fn measure_sensitivity(&mut self, target: &Distance) -> Result<()> {
         while let Some(refinement) = self.leader().map(|index| &self.refinements[index])
             && let Some(run) = refinement.latest.as_ref().filter(|_| refinement.rtol() < self.perturbed_rtol)
             && self.underflow.is_none()
             && !self.sensitivity.as_ref().is_some_and(|it| {
-                it.holds_for(self.problem, run) && (it.is_confirmed || target.shortfall(&it.distance) <= 1.0)
+                it.holds_for(self.problem, run) && (it.is_confirmed || it.distance.over(target) <= 1.0)
             })
         {
             let mut problem = self.with_atol(run.atol.clone());
@@ -315,14 +298,13 @@ impl ReferenceSearch<'_> {
 
     /// The runs that a pair needs next; none if it can do no better. A method is refined if its own
     /// error is unknown or too large. If that holds for neither, they disagree, and both are refined.
-    fn next_runs(&self, pair: [usize; 2], target: &AccuracyTarget) -> Vec<(usize, Level)> {
+    fn next_runs(&self, pair: [usize; 2], target: &Distance) -> Vec<(usize, Level)> {
         if pair.iter().any(|&index| self.refinements[index].status == RefinementStatus::GivenUp) {
             return Vec::new();
         }
-        let gap = self.agreement(pair).map_or(1.0, |found| target.shortfall(&found.estimate));
-        let own = |index: usize| {
-            self.refinements[index].own_error(self.problem).map(|error| target.shortfall(&error))
-        };
+        let gap = self.agreement(pair).map_or(1.0, |found| found.estimate.over(target));
+        let own =
+            |index: usize| self.refinements[index].own_error(self.problem).map(|error| error.over(target));
         let able =
             pair.into_iter().filter(|&index| self.refinements[index].status == RefinementStatus::CanImprove);
         let wanting: Vec<usize> =
@@ -363,7 +345,10 @@ impl ReferenceSearch<'_> {
             let refinement = &self.refinements[index];
             let mut options = self.options(refinement, level);
             if is_optional {
-                options.budget.attempts = options.budget.attempts.min((CHEAP_WORK / pass / 2.0) as u64);
+                let steps = refinement.latest.as_ref().map_or(level.steps, |run| run.solution.steps as f64);
+                let cheap =
+                    (CHEAP_WORK / pass / 2.0).min(CHEAP_GROWTH * steps.max(refinement::LEAST_SAMPLES));
+                options.budget.attempts = options.budget.attempts.min(cheap as u64);
             }
             jobs.push(Job::new(problem, &refinement.method, &options)?);
         }

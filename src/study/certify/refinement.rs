@@ -3,6 +3,7 @@
 use super::measure::{self, Distance};
 use crate::base::error::{FailureCause, RunFailure};
 use crate::base::limits;
+use crate::formula::SwitchKind;
 use crate::integrate::{RunOptions, RunPlan, Solution, unsplit_factor_len};
 use crate::method::{Method, catalogue};
 use crate::operator::Part;
@@ -19,7 +20,7 @@ pub const TIGHT_RTOL: f64 = 1e-12;
 /// The least number of steps of a method that is not meant to sample time finely.
 const COARSE_STEPS: f64 = 23.0;
 /// A fine sampling looks at the equations at so many times, by the size of the problem.
-const LEAST_SAMPLES: f64 = 2000.0;
+pub const LEAST_SAMPLES: f64 = 2000.0;
 pub const MOST_SAMPLES: f64 = 10_000.0;
 /// Each refinement also shortens the longest step by this, so that no two runs are alike.
 const SHORTENING: f64 = 1.37;
@@ -123,6 +124,7 @@ impl Refinement {
         let margin = 1e-9 * problem.span();
         let jumps = problem.model.time_features().map(|features| &features.jumps);
         let has_jumps = !problem.stepping.stops.is_empty()
+            || problem.model.switches().iter().any(|switch| matches!(switch.kind, SwitchKind::Jump(_)))
             || jumps.is_some_and(|it| {
                 it.first(problem.t_start + margin, problem.t_end - margin, problem.span()).is_some()
             });
