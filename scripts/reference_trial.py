@@ -1,7 +1,7 @@
 """Holds the references of random problems against exact solutions and SciPy's Radau.
 
 Exits with 1 if a certified reference is further off than ten times its estimate plus the outside
-value's own error, in any norm or species, or if under 95% of the well-conditioned problems are
+value's own error, in any norm or species, or if under 97% of the well-posed problems are
 certified. Needs `imexbench` on the PATH.
 """
 
@@ -11,20 +11,27 @@ import os
 import subprocess
 import sys
 import tempfile
+from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 import h5py
 import numpy as np
 from scipy.integrate import solve_ivp
 
-from trial_problems import KINDS, Trial, Vector
+from trial_closed_forms import WEAK_SPOTS
+from trial_problems import AGAINST_SCIPY, WITH_CLOSED_FORM, Trial, Vector
 
+KINDS = AGAINST_SCIPY + WITH_CLOSED_FORM + WEAK_SPOTS
+# SciPy takes seconds for each value, so a kind with a closed form is drawn eight times as often.
+TURNS = KINDS + 7 * (WITH_CLOSED_FORM + WEAK_SPOTS)
+LEAST_CERTIFIED = 0.97
 # An exact solution has the rounding of its formula, whose arguments reach thousands.
 EXACT_ERROR = 1e-12
 SCIPY_TOLERANCES = (1e-10, 1e-12)
-# A problem is well conditioned if the outside value is known to this share of each species.
-WELL_CONDITIONED = 1e-6
+# A problem is well posed only if the outside value is known to this share of each species.
+WELL_POSED = 1e-6
 # A species that has all but vanished is measured against this share of its peak.
 VANISHED = 1e-8
 
@@ -41,7 +48,7 @@ class Outside:
 @dataclass
 class Outcome:
     kind: str
-    is_well_conditioned: bool
+    is_well_posed: bool
     is_certified: bool
     # The distance over what is allowed, where that is largest.
     excess: float
@@ -71,14 +78,15 @@ def norms(values: Vector) -> dict[str, float]:
 
 def judge(kind: str, trial: Trial, folder: Path) -> Outcome:
     outside = outside_value(trial)
-    is_well_conditioned = bool(np.all(outside.error <= WELL_CONDITIONED * outside.scale + 1e-17))
+    is_well_posed = trial.is_well_posed and bool(np.all(outside.error <= WELL_POSED * outside.scale + 1e-17))
     (folder / "trial.toml").write_text(trial.toml())
-    command = ["imexbench", "reference", "trial.toml", "--output", "trial.h5", "--json"]
+    command = ["imexbench", "reference", "trial.toml", "--output", "trial.h5", "--json", "--threads", "1"]
     environment = {**os.environ, "IMEXBENCH_CACHE_DIR": str(folder)}
     run = subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True, check=False)
     if run.returncode == 1:
-        print(f"{kind} refused: {run.stderr.splitlines()[-1]}\n{trial.toml()}", file=sys.stderr)
-        return Outcome(kind, is_well_conditioned, False, 0.0)
+        if is_well_posed:
+            print(f"{kind} refused: {run.stderr.splitlines()[-1]}\n{trial.toml()}", file=sys.stderr)
+        return Outcome(kind, is_well_posed, False, 0.0)
     if run.returncode != 0:
         raise RuntimeError(run.stderr)
     info = json.loads(run.stdout)["reference"]
@@ -93,32 +101,34 @@ def judge(kind: str, trial: Trial, folder: Path) -> Outcome:
     excess = float(np.nanmax([0.0, *ratios]))
     if excess > 1:
         print(f"{kind} is {excess:.3g} times as far off as allowed:\n{trial.toml()}", file=sys.stderr)
-    return Outcome(kind, is_well_conditioned, info["certified"], excess)
+    return Outcome(kind, is_well_posed, info["certified"], excess)
+
+
+def draw(seed: int, index: int) -> Outcome:
+    kind = TURNS[index % len(TURNS)]
+    with tempfile.TemporaryDirectory() as folder:
+        return judge(kind.__name__, kind(np.random.default_rng([seed, index])), Path(folder))
 
 
 def table_row(title: str, outcomes: list[Outcome]) -> str:
-    well = [it for it in outcomes if it.is_well_conditioned]
+    well = [it for it in outcomes if it.is_well_posed]
     counts = [len(outcomes), len(well), sum(it.is_certified for it in well), sum(it.excess > 1 for it in outcomes)]
     return f"| {title.replace('_', ' ')} | " + " | ".join(map(str, counts)) + " |"
 
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--count", type=int, default=300)
+    parser.add_argument("--count", type=int, default=3000)
     parser.add_argument("--seed", type=int, default=1)
     arguments = parser.parse_args()
-    outcomes = []
-    for index in range(arguments.count):
-        kind = KINDS[index % len(KINDS)]
-        with tempfile.TemporaryDirectory() as folder:
-            trial = kind(np.random.default_rng([arguments.seed, index]))
-            outcomes.append(judge(kind.__name__, trial, Path(folder)))
-    print("| Kind | Drawn | Well conditioned | Of those, certified | Too far off |\n" + "| --- " * 5 + "|")
+    with ProcessPoolExecutor() as pool:
+        outcomes = list(pool.map(partial(draw, arguments.seed), range(arguments.count)))
+    print("| Kind | Drawn | Well posed | Of those, certified | Too far off |\n" + "| --- " * 5 + "|")
     for kind in KINDS:
         print(table_row(kind.__name__, [it for it in outcomes if it.kind == kind.__name__]))
     print(table_row("all", outcomes))
-    well = [it.is_certified for it in outcomes if it.is_well_conditioned]
-    return int(any(it.excess > 1 for it in outcomes) or sum(well) < 0.95 * len(well))
+    well = [it.is_certified for it in outcomes if it.is_well_posed]
+    return int(any(it.excess > 1 for it in outcomes) or sum(well) < LEAST_CERTIFIED * len(well))
 
 
 if __name__ == "__main__":

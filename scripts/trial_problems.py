@@ -18,6 +18,7 @@ class Species:
     explicit: str = "0"
     implicit: str = "0"
     diffusion: float = 0.0
+    nonnegative: bool = False
 
 
 @dataclass
@@ -28,15 +29,20 @@ class Trial:
     species: dict[str, Species]
     cells: int = 1
     exact: list[float] = field(default_factory=list)
+    t_start: float = 0.0
+    # False if rounding alone moves the solution by more than about 1e-6, so that a refusal is right.
+    is_well_posed: bool = True
 
     def toml(self) -> str:
-        lines = ['name = "trial"', f"t_end = {self.t_end!r}"]
+        lines = ['name = "trial"', f"t_start = {self.t_start!r}", f"t_end = {self.t_end!r}"]
         if self.cells > 1:
             lines.append(f"domain = {{ x = [0, 1], cells = {self.cells} }}")
         for name, it in self.species.items():
             lines += [f"[species.{name}]", f'initial = "{it.initial}"']
             lines += [f'explicit = "{it.explicit}"', f'implicit = "{it.implicit}"']
-            if self.cells > 1:
+            if it.nonnegative:
+                lines.append("nonnegative = true")
+            if it.diffusion and self.cells > 1:
                 lines += [f"diffusion = {it.diffusion!r}", 'boundary = "no-flux"']
         return "\n".join(lines) + "\n"
 
@@ -158,13 +164,5 @@ def forced_pendulum(rng: np.random.Generator) -> Trial:
     return Trial(t_end, species)
 
 
-KINDS = [
-    kinetics,
-    fast_waves,
-    relaxation_oscillator,
-    pulses,
-    saturating_uptake,
-    fronts,
-    mixed_scales,
-    forced_pendulum,
-]
+WITH_CLOSED_FORM = [fast_waves, pulses, mixed_scales]
+AGAINST_SCIPY = [kinetics, relaxation_oscillator, saturating_uptake, fronts, forced_pendulum]
