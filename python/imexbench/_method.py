@@ -26,7 +26,7 @@ class Method:
     a NodePy or qmat method, or a pair `(explicit, implicit)` of those. A dict may hold NumPy arrays, `Fraction`s,
     SymPy numbers, and NodePy methods as its tables.
 
-    Coefficients that fail their conditions by more than `tolerance` raise `ConditionError`.
+    Coefficients whose conditions show them to be wrong by more than `tolerance` raise `ConditionError`.
     """
 
     def __init__(self, source: MethodLike, *, name: str | None = None, tolerance: float = STRICT) -> None:
@@ -55,7 +55,7 @@ class Method:
 
     @property
     def order(self) -> int:
-        """The order at constant steps, computed from the coefficients."""
+        """The order at constant steps, computed from the coefficients; a lower bound if `check` says so."""
         return self._core.order
 
     @property
@@ -98,7 +98,10 @@ class Method:
 
 @dataclasses.dataclass(frozen=True, repr=False)
 class Check:
-    """What a set of coefficients gives. An order is None where the family has no such part."""
+    """What a set of coefficients gives. An order is None where the family has no such part.
+
+    `findings["lower_bounds"]` names the orders that may be higher than the check can tell.
+    """
 
     name: str
     family: str

@@ -105,7 +105,7 @@ fn tolerance(text: &str) -> Result<f64, String> {
 
 #[derive(Args, Clone, Copy)]
 pub struct CoefficientTolerance {
-    /// Accept order conditions that hold only to this residual, as with coefficients copied from print
+    /// Accept coefficients that are accurate only to this, as when copied from print
     #[arg(long = "coefficient-tolerance", id = "coefficient-tolerance", value_name = "X", value_parser = tolerance, default_value = "1e-12")]
     pub value: f64,
 }

@@ -1,7 +1,8 @@
 //! The orders of a method's parts, and the size of its leading error.
 
 use super::family::{Aspect, Family, Growth};
-use super::verify::{Verification, order_of};
+use super::order::{Order, OrderErrors};
+use super::verify::Verification;
 use num_complex::Complex64;
 use serde::Serialize;
 use std::f64::consts::TAU;
@@ -9,10 +10,10 @@ use std::f64::consts::TAU;
 /// Each is `None` where the family has no such part.
 #[derive(Debug, Clone, Serialize)]
 pub struct Accuracy {
-    pub order_explicit: Option<usize>,
-    pub order_implicit: Option<usize>,
-    pub order_coupling: Option<usize>,
-    pub order_embedded: Option<usize>,
+    pub order_explicit: Option<Order>,
+    pub order_implicit: Option<Order>,
+    pub order_coupling: Option<Order>,
+    pub order_embedded: Option<Order>,
     /// Of the whole method, at its order.
     pub principal_error: Option<f64>,
     /// Of each part by itself, at its own order.
@@ -22,11 +23,15 @@ pub struct Accuracy {
 
 impl Accuracy {
     pub fn of(family: &dyn Family, verification: &Verification) -> Self {
-        let order = |aspect: Aspect| order_of(family, aspect, family.max_order(), verification.precision);
+        let order = |aspect: Aspect| {
+            let expected = verification.order.value.saturating_sub(usize::from(aspect == Aspect::Embedded));
+            Some(OrderErrors::of(family, aspect)?.order(expected, verification.precision))
+        };
         let (order_explicit, order_implicit) = (order(Aspect::Explicit), order(Aspect::Implicit));
-        // If the conditions fail, the error terms would only measure the rounding or the typo.
-        let error = |aspect: Aspect, order: Option<usize>| {
-            principal_error(family, aspect, order.filter(|_| verification.failure.is_none())?)
+        // If the conditions fail, or may hold further, the error terms would only measure rounding or a typo.
+        let error = |aspect: Aspect, order: Option<Order>| {
+            let order = order.filter(|order| verification.failure.is_none() && !order.is_lower_bound)?;
+            principal_error(family, aspect, order.value)
         };
         let whole = if family.needs().splits() { Aspect::Whole } else { Aspect::Implicit };
         Self {

@@ -3,6 +3,7 @@
 use super::accuracy::Accuracy;
 use super::catalogue;
 use super::file::{self, Definition};
+use super::order::Order;
 use super::verify::{self, Verification};
 use crate::base::error::Result;
 use serde_json::{Value, json};
@@ -18,7 +19,7 @@ pub struct MethodCheck {
 }
 
 impl MethodCheck {
-    /// Checks a bundled method or a method file. Residuals up to `tolerance`, or to round-off, pass.
+    /// Checks a bundled method or a method file. Its coefficients may be wrong by `tolerance`, or by round-off.
     pub fn load(name_or_path: &str, tolerance: f64) -> Result<Self> {
         Ok(Self::new(catalogue::find(name_or_path)?, tolerance))
     }
@@ -33,9 +34,22 @@ impl MethodCheck {
         Self { accuracy: Accuracy::of(&*definition.coefficients, &found), definition, found }
     }
 
-    /// The order that the coefficients have.
+    /// The order that the coefficients have. If the check cannot refute a higher one, the list
+    /// `lower_bounds` in [`MethodCheck::to_json`] holds `"order"`.
     pub fn order(&self) -> usize {
-        self.found.order
+        self.found.order.value
+    }
+
+    /// Each order that the family has, with its JSON field and its words.
+    fn orders(&self) -> impl Iterator<Item = (&'static str, &'static str, Order)> {
+        let all = [
+            ("order", "order", Some(self.found.order)),
+            ("order_explicit", "order of the explicit part", self.accuracy.order_explicit),
+            ("order_implicit", "order of the implicit part", self.accuracy.order_implicit),
+            ("order_coupling", "order of the coupling", self.accuracy.order_coupling),
+            ("order_embedded", "order of the embedded weights", self.accuracy.order_embedded),
+        ];
+        all.into_iter().filter_map(|(field, words, order)| Some((field, words, order?)))
     }
 
     /// The first condition that fails, if one does.
@@ -53,6 +67,8 @@ impl MethodCheck {
         for (key, value) in json!(self.accuracy).as_object().into_iter().flatten() {
             document[key] = value.clone();
         }
+        let bounds = self.orders().filter(|entry| entry.2.is_lower_bound);
+        document["lower_bounds"] = bounds.map(|entry| entry.0).collect();
         (document["name"], document["family"], document["passed"]) =
             (json!(self.definition.name), json!(self.definition.family), json!(self.outcome().is_ok()));
         document
@@ -61,27 +77,16 @@ impl MethodCheck {
     /// The findings in words.
     pub(crate) fn lines(&self) -> Vec<String> {
         let Self { definition, found, accuracy } = self;
-        let mut lines = vec![
-            format!("{} ({})", definition.name, definition.family),
-            format!(
-                "order: {}{}",
-                found.order,
-                found.declared_order.map_or(String::new(), |order| format!(" (declared {order})"))
-            ),
-        ];
-        let orders = [
-            ("of the explicit part", accuracy.order_explicit),
-            ("of the implicit part", accuracy.order_implicit),
-            ("of the coupling", accuracy.order_coupling),
-            ("of the embedded weights", accuracy.order_embedded),
-            ("with an inexact Jacobian", found.order_inexact_jacobian),
-        ];
-        lines.extend(orders.iter().filter_map(|(what, order)| Some(format!("order {what}: {}", (*order)?))));
+        let mut lines = vec![format!("{} ({})", definition.name, definition.family)];
+        lines.extend(self.orders().map(|(_, words, order)| format!("{words}: {order}")));
+        lines[1].extend(found.declared_order.map(|order| format!(" (declared {order})")));
+        lines.extend(
+            found.order_inexact_jacobian.map(|order| format!("order with an inexact Jacobian: {order}")),
+        );
         lines.extend(accuracy.principal_error.map(|norm| format!("principal error norm: {norm:.3e}")));
-        if found.declared_order.is_none() && accuracy.principal_error.is_some_and(|norm| norm < 1e-3) {
-            lines.push(
-                "so small an error can be the rounding of a higher order; if so, declare `order`".into(),
-            );
+        let is_open = found.declared_order.is_none() && found.failure.is_none();
+        if is_open && verify::may_exceed(definition, self.order()) {
+            lines.push("rounding or a typo may hide a higher order; if one is meant, declare `order`".into());
         }
         let no_control =
             found.estimator_fault.as_ref().map_or("no".into(), |fault| format!("no, since {fault}"));

@@ -152,19 +152,24 @@ pub trait Family: Any + Debug + Send + Sync {
     fn needs(&self) -> Needs;
 
     /// The highest order whose conditions can be checked.
-    fn max_order(&self) -> usize {
-        trees::MAX_ORDER
+    fn max_order(&self, _aspect: Aspect) -> usize {
+        trees::max_order(2)
     }
 
     /// All conditions for this order; `None` if the family has no such aspect.
     fn conditions(&self, aspect: Aspect, order: usize) -> Option<Vec<Condition>>;
+
+    /// The backward error that cancellation may have left in coefficients that follow from those of the file.
+    fn derivation_error(&self) -> f64 {
+        0.0
+    }
 
     /// Whether a step uses nothing of earlier steps. Its conditions are then those of trees.
     fn is_one_step(&self) -> bool {
         true
     }
 
-    /// How far the stages are from exact on `t^degree`: in the implicit part, and in the explicit one.
+    /// The backward errors of the stages being exact on `t^degree`: in the implicit part, and in the explicit one.
     fn stage_defects(&self, degree: usize) -> [f64; 2] {
         [f64::from(degree > 1); 2]
     }

@@ -5,13 +5,15 @@ use super::json::{self, Fields, Numbers};
 use super::recurrence::{self, BlockMethod, Coefficients};
 use super::{exponential, radau, rkc, rosenbrock};
 use crate::base::error::Result;
-use crate::base::names;
+use crate::base::{limits, names};
 use crate::linear::dense::Matrix;
 use serde_json::{Value, json};
 use std::cell::RefCell;
 use std::{any::Any, sync::Arc};
 
 const FORMAT: usize = 1;
+/// That of Gauss's method with the most stages. A file may declare more than can be checked.
+const MAX_DECLARED_ORDER: usize = 2 * limits::STAGES as usize;
 const COMMON_KEYS: [&str; 6] = ["format", "name", "family", "order", "source", "provenance"];
 
 /// A well-formed method file, not yet verified.
@@ -68,8 +70,8 @@ fn from_document(origin: &str, document: Value) -> Result<Definition> {
     let coefficients = (reader.read)(&fields)?;
     Ok(Definition {
         name: name.into(),
-        order: fields.count("order", coefficients.max_order())?,
-        embedded_order: fields.count("embedded_order", coefficients.max_order())?,
+        order: fields.count("order", MAX_DECLARED_ORDER)?,
+        embedded_order: fields.count("embedded_order", MAX_DECLARED_ORDER)?,
         source: note("source")?,
         provenance: note("provenance")?,
         family: reader.family,

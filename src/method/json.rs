@@ -71,8 +71,26 @@ pub struct Numbers {
     pub all: Vec<f64>,
     /// The sum of the negligible entries that were taken as zero.
     pub dropped: f64,
-    /// The most decimals in a coefficient that is typed as a number.
-    pub decimals: usize,
+    /// The most decimals in a coefficient that is typed as a number, and the most significant digits.
+    decimals: usize,
+    significant: usize,
+}
+
+impl Numbers {
+    /// The digits to which the coefficients were rounded, whether to fixed decimals or to significant digits.
+    pub fn digits(&self) -> usize {
+        self.decimals.min(self.significant)
+    }
+
+    /// Takes note of a plain number's digits, in quotes or not. A formula has none.
+    fn count_digits(&mut self, value: &Value) {
+        let plain = value.as_f64().or_else(|| value.as_str()?.trim().parse().ok());
+        let text = plain.unwrap_or(0.0).abs().to_string();
+        if let Some((whole, decimals)) = text.split_once('.') {
+            self.decimals = self.decimals.max(decimals.len());
+            self.significant = self.significant.max([whole, decimals].concat().trim_start_matches('0').len());
+        }
+    }
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -150,7 +168,7 @@ impl<'a> Fields<'a> {
         let values: Vec<f64> = items.iter().enumerate().map(entry).collect::<Result<_>>()?;
         let mut numbers = self.numbers.borrow_mut();
         numbers.all.extend(&values);
-        numbers.decimals = items.iter().map(decimals).fold(numbers.decimals, usize::max);
+        items.iter().for_each(|item| numbers.count_digits(item));
         Ok(values)
     }
 
@@ -266,12 +284,6 @@ fn number(value: &Value) -> Result<f64, String> {
         _ => value.as_f64().ok_or("expected a number, or a formula such as \"23/12\"")?,
     };
     if number.abs() > 1e12 { Err(format!("{number:e} is too large for a coefficient")) } else { Ok(number) }
-}
-
-/// Those of a plain number, in quotes or not; none for a formula.
-fn decimals(value: &Value) -> usize {
-    let plain = value.as_f64().or_else(|| value.as_str()?.trim().parse().ok());
-    plain.and_then(|number| Some(number.to_string().split_once('.')?.1.len())).unwrap_or(0)
 }
 
 /// JSON with one matrix row per line.

@@ -4,11 +4,14 @@ pub mod accuracy;
 pub mod catalogue;
 pub mod check;
 mod condition;
+#[cfg(test)]
+mod exact_tests;
 mod exponential;
 pub mod family;
 pub mod file;
 mod json;
 mod monotonicity;
+mod order;
 mod radau;
 pub mod recurrence;
 mod rkc;
@@ -84,9 +87,10 @@ impl Method {
         self.definition.family
     }
 
-    /// The order of convergence at constant steps, computed from the coefficients.
+    /// The order of convergence at constant steps, computed from the coefficients. It is a lower bound
+    /// where [`MethodCheck`](crate::MethodCheck) says so, as for a pair of order above 8.
     pub fn order(&self) -> usize {
-        self.verification.order
+        self.verification.order.value
     }
 
     /// The implicit solves in one step.

@@ -1,5 +1,6 @@
 //! A Butcher tableau.
 
+use super::condition::{Condition, error_scale};
 use super::json::{Fields, Shape};
 use crate::base::error::Result;
 use crate::base::limits;
@@ -33,9 +34,10 @@ impl Tableau {
         self.b_embedded.as_ref().unwrap_or(&self.b)
     }
 
-    /// `A e - c`.
-    pub fn node_defects(&self) -> Vector {
-        self.a.sum_axis(Axis(1)) - &self.c
+    /// `c = A e`.
+    pub fn node_condition(&self, name: &str) -> Condition {
+        let sensitivities = self.a.mapv(error_scale).sum_axis(Axis(1)) + self.c.mapv(error_scale);
+        Condition::by_stage(name, &(self.a.sum_axis(Axis(1)) - &self.c), &sensitivities)
     }
 
     /// Whether the last stage is the result.

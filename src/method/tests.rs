@@ -24,7 +24,7 @@ fn every_bundled_method_has_exactly_its_declared_order() {
         let found = &method.verification;
         assert!(found.require_all(method.name()).is_ok(), "{}: {found:?}", method.name());
         assert!(found.residual <= 1e-12 && found.zero_stable, "{}: {found:?}", method.name());
-        assert_eq!(Some(found.order), found.declared_order, "{}", method.name());
+        assert_eq!(Some(found.order.value), found.declared_order, "{}", method.name());
         let undeclared = Method::from_json(&edited(method.name(), |it| it["order"] = Value::Null)).unwrap();
         assert_eq!(undeclared.order(), method.order());
     }
@@ -188,7 +188,11 @@ fn the_orders_of_the_parts_are_those_in_the_names_of_the_ssp_pairs() {
     {
         let method = bundled(name);
         let it = accuracy::Accuracy::of(method.coefficients(), &method.verification);
-        assert_eq!([it.order_explicit, it.order_implicit, it.order_coupling], expected.map(Some), "{name}");
+        assert_eq!(
+            [it.order_explicit, it.order_implicit, it.order_coupling].map(|order| order.unwrap().value),
+            expected,
+            "{name}"
+        );
     }
 }
 
@@ -228,7 +232,7 @@ proptest! {
             .prop_flat_map(|name| damaged(find(name).unwrap().to_json().into_bytes()))
     ) {
         match Method::from_json(&String::from_utf8_lossy(&bytes)) {
-            Ok(method) => prop_assert!(method.order() >= 1 && method.verification.residual < 1e-9),
+            Ok(method) => prop_assert!(method.order() >= 1 && method.verification.backward_error < 1e-9),
             Err(error) => prop_assert!(error.to_string().contains("method")),
         }
     }

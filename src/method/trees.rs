@@ -3,11 +3,13 @@
 //! A method has order `p` if its elementary weight is `1 / density` for every tree of up to `p`
 //! nodes (Hairer, Norsett and Wanner, Solving ODEs I, II.2; with colours, II.15).
 
-use super::condition::Condition;
+use super::condition::{Condition, LARGEST_SENSITIVITY, error_scale};
 use crate::linear::dense::{Matrix, Vector};
 
-/// Trees are too many beyond this order.
-pub const MAX_ORDER: usize = 8;
+/// The highest order for which the trees of so many colours are few enough to check: under 25,000.
+pub fn max_order(colours: usize) -> usize {
+    if colours == 1 { 13 } else { 8 }
+}
 
 pub struct Tree {
     /// That of the root.
@@ -23,10 +25,19 @@ pub struct Tree {
 
 impl Tree {
     /// The condition that its elementary weight is as in the exact solution.
-    pub fn condition(&self, weight_text: &str, weight: f64) -> Condition {
-        let name = format!("{weight_text} = 1/{} (order {})", self.density, self.nodes);
-        Condition { symmetry: self.symmetry, ..Condition::new(name, weight - 1.0 / self.density) }
+    pub fn condition(&self, weight: &ElementaryWeight) -> Condition {
+        let name = format!("{} = 1/{} (order {})", weight.text, self.density, self.nodes);
+        let sensitivity = weight.sensitivity.min(LARGEST_SENSITIVITY / self.density);
+        let condition = Condition::new(name, weight.value - 1.0 / self.density, sensitivity);
+        Condition { symmetry: self.symmetry, ..condition }
     }
+}
+
+/// What a method has in place of a tree's `1 / density`.
+pub struct ElementaryWeight {
+    pub text: String,
+    pub value: f64,
+    pub sensitivity: f64,
 }
 
 /// All trees of up to `order` nodes, each after its subtrees.
@@ -78,35 +89,84 @@ pub struct TreeEdge<'a> {
     pub names: [&'a str; 2],
 }
 
-/// What a tree's weights `b` are multiplied with: a value for each stage, and its formula.
-pub struct StageWeights {
-    pub values: Vector,
-    pub text: String,
+/// A subtree's stage weights times the matrix of an edge.
+struct Branch {
+    values: Vector,
+    /// Their sensitivities to that matrix.
+    sensitivities: Vector,
+    text: String,
 }
 
-/// For each tree, the product over its children of the edge's matrix times their own weights.
-pub fn stage_weights<'a>(
-    trees: &[Tree],
-    stages: usize,
-    edge: impl Fn(&Tree, &Tree) -> TreeEdge<'a>,
-) -> Vec<StageWeights> {
-    let mut found: Vec<StageWeights> = Vec::with_capacity(trees.len());
-    for tree in trees {
-        let (mut values, mut factors) = (Vector::ones(stages), Vec::new());
-        for &child in &tree.children {
-            let TreeEdge { matrix, names: [name, row_sums] } = edge(tree, &trees[child]);
-            values *= &matrix.dot(&found[child].values);
-            let is_leaf = trees[child].nodes == 1;
-            factors.push(if is_leaf { row_sums.into() } else { [name, " ", &found[child].text].concat() });
+/// The stage weights of a forest. Those of a tree are the product of the branches on its root.
+pub struct StageWeights<'a> {
+    trees: &'a [Tree],
+    /// The transposed matrix of each edge.
+    transposed: Vec<Matrix>,
+    /// Which edge leads from a parent to a child.
+    edge: fn(&Tree, &Tree) -> usize,
+    /// By subtree and edge.
+    branches: Vec<Vec<Branch>>,
+}
+
+impl<'a> StageWeights<'a> {
+    pub fn new(trees: &'a [Tree], edges: &[TreeEdge], edge: fn(&Tree, &Tree) -> usize) -> Self {
+        let transposed = edges.iter().map(|edge| edge.matrix.t().as_standard_layout().into_owned()).collect();
+        let scales = Vec::from_iter(edges.iter().map(|edge| edge.matrix.mapv(error_scale)));
+        let mut weights = Self { trees, transposed, edge, branches: Vec::new() };
+        let order = trees.last().map_or(0, |tree| tree.nodes);
+        for tree in trees.iter().take_while(|tree| tree.nodes < order) {
+            let (values, text) = (weights.values(tree), weights.text(tree));
+            let branch = |(&TreeEdge { matrix, names: [name, row_sums] }, scale): (_, &Matrix)| Branch {
+                values: matrix.dot(&values),
+                sensitivities: scale.dot(&values.abs()),
+                text: if tree.nodes == 1 { row_sums.into() } else { [name, " ", &text].concat() },
+            };
+            weights.branches.push(edges.iter().zip(&scales).map(branch).collect());
         }
-        let text = match &factors[..] {
-            [] => "e".into(),
-            [only] => only.clone(),
-            several => format!("({})", several.join(" * ")),
-        };
-        found.push(StageWeights { values, text });
+        weights
     }
-    found
+
+    fn branches_of(&self, tree: &Tree) -> impl Iterator<Item = &Branch> {
+        tree.children.iter().map(move |&child| &self.branches[child][(self.edge)(tree, &self.trees[child])])
+    }
+
+    fn values(&self, tree: &Tree) -> Vector {
+        let ones = Vector::ones(self.transposed[0].nrows());
+        self.branches_of(tree).fold(ones, |product, branch| product * &branch.values)
+    }
+
+    fn text(&self, tree: &Tree) -> String {
+        match Vec::from_iter(self.branches_of(tree).map(|branch| branch.text.as_str()))[..] {
+            [] => "e".into(),
+            [only] => only.into(),
+            ref several => format!("({})", several.join(" * ")),
+        }
+    }
+
+    /// That of `left . values(tree)` to the matrices, by the chain rule from the root down. A product
+    /// of magnitudes would be simpler, but is so large for some methods that it hides their error terms.
+    fn sensitivity(&self, tree: &Tree, left: &Vector) -> f64 {
+        let through_child = |(place, (&child, branch)): (usize, (&usize, &Branch))| {
+            let others = self.branches_of(tree).enumerate().filter(|other| other.0 != place);
+            let left = others.fold(left.clone(), |product, other| product * &other.1.values);
+            let own: f64 = left.iter().zip(&branch.sensitivities).map(|(a, b)| a.abs() * b).sum();
+            match &self.trees[child] {
+                leaf if leaf.nodes == 1 => own,
+                child => own + self.sensitivity(child, &self.transposed[(self.edge)(tree, child)].dot(&left)),
+            }
+        };
+        tree.children.iter().zip(self.branches_of(tree)).enumerate().map(through_child).sum()
+    }
+
+    pub fn elementary_weight(&self, tree: &Tree, b_name: &str, b: &Vector) -> ElementaryWeight {
+        let values = self.values(tree);
+        let to_b: f64 = b.iter().zip(&values).map(|(&b, value)| error_scale(b) * value.abs()).sum();
+        ElementaryWeight {
+            text: [b_name, " . ", &self.text(tree)].concat(),
+            value: b.dot(&values),
+            sensitivity: to_b + self.sensitivity(tree, b),
+        }
+    }
 }
 
 /// One of the tables of an additive method.
@@ -120,12 +180,13 @@ pub struct TreeTable<'a> {
 /// The conditions up to an order, with one colour for each table, for the trees that are `wanted`.
 pub fn conditions(tables: &[TreeTable], order: usize, wanted: impl Fn(&Tree) -> bool) -> Vec<Condition> {
     let trees = forest(tables.len(), order);
-    let weights = stage_weights(&trees, tables[0].b.len(), |_, child| tables[child.colour].a);
-    let condition = |(tree, weights): (&Tree, &StageWeights)| {
+    let edges = Vec::from_iter(tables.iter().map(|table| table.a));
+    let weights = StageWeights::new(&trees, &edges, |_, child| child.colour);
+    let condition = |tree: &Tree| {
         let TreeTable { b, b_name, .. } = tables[tree.colour];
-        tree.condition(&[b_name, " . ", &weights.text].concat(), b.dot(&weights.values))
+        tree.condition(&weights.elementary_weight(tree, b_name, b))
     };
-    trees.iter().zip(&weights).filter(|entry| wanted(entry.0)).map(condition).collect()
+    trees.iter().filter(|tree| wanted(tree)).map(condition).collect()
 }
 
 /// The same for a single table.
@@ -137,7 +198,10 @@ pub fn plain_conditions(a: &Matrix, b: &Vector, order: usize) -> Vec<Condition> 
 /// on every linear problem with constant coefficients.
 pub fn is_blind_to_linear_problems(matrix: &Matrix, difference: &Vector, allowed: f64) -> bool {
     let powers = std::iter::successors(Some(Vector::ones(difference.len())), |power| Some(matrix.dot(power)));
-    powers.take(difference.len()).all(|power| difference.dot(&power).abs() <= allowed)
+    let scales = difference.mapv(error_scale);
+    powers
+        .take(difference.len())
+        .all(|power| difference.dot(&power).abs() <= allowed * scales.dot(&power.abs()))
 }
 
 #[cfg(test)]

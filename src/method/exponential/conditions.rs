@@ -4,7 +4,7 @@
 use super::coefficients::{Exponential, PhiTerm, is_slope};
 use crate::linear::dense::factorial;
 use crate::method::condition::Condition;
-use crate::method::trees::{self, Tree};
+use crate::method::trees::{self, ElementaryWeight, Tree};
 
 /// The colour of a node that stands for `L`. It has one child, or none if it acts on `u` itself.
 const LINEAR: usize = 1;
@@ -63,17 +63,24 @@ impl Exponential {
         self.series(&trees::forest(1, 1)).of_trees.swap_remove(0)
     }
 
+    /// The method with every weight's magnitude. Its series gives the size of the terms.
+    fn magnitudes(&self) -> Self {
+        let mut rows = self.rows.clone();
+        rows.iter_mut().flatten().for_each(|term| term.weights = term.weights.map(f64::abs));
+        Self { rows, fractions: self.fractions.clone() }
+    }
+
     pub(super) fn tree_conditions(&self, order: usize, wanted: impl Fn(&Tree) -> bool) -> Vec<Condition> {
         let forest = trees::forest(2, order);
-        let series = self.series(&forest);
+        let (series, sizes) = (self.series(&forest), self.magnitudes().series(&forest));
         let constant = |(row, weight): (usize, &f64)| {
-            Condition::new(format!("u has the weight 1 in row {row}"), weight - 1.0)
+            Condition::new(format!("u has the weight 1 in row {row}"), weight - 1.0, sizes.of_state[row])
         };
         let mut conditions: Vec<Condition> =
             series.of_state.iter().enumerate().skip(1).map(constant).collect();
         // `None` for a tree that does not occur.
         let mut texts: Vec<Option<String>> = Vec::new();
-        for (tree, stages) in forest.iter().zip(&series.of_trees) {
+        for (index, tree) in forest.iter().enumerate() {
             let children: Option<Vec<&str>> =
                 tree.children.iter().map(|&child| texts[child].as_deref()).collect();
             let text = children.and_then(|children| match (tree.colour, &children[..]) {
@@ -84,7 +91,10 @@ impl Exponential {
                 (_, all) => Some(format!("N{}({})", "'".repeat(all.len()), all.join(", "))),
             });
             if let Some(text) = text.as_ref().filter(|_| wanted(tree)) {
-                conditions.push(tree.condition(&format!("the weight of {text}"), stages[self.rows.len()]));
+                let [value, size] = [&series, &sizes].map(|series| series.of_trees[index][self.rows.len()]);
+                // Each term is a product of about one coefficient for each node.
+                let (text, sensitivity) = (format!("the weight of {text}"), tree.nodes as f64 * size);
+                conditions.push(tree.condition(&ElementaryWeight { text, value, sensitivity }));
             }
             texts.push(text);
         }

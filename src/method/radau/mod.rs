@@ -9,11 +9,10 @@ mod mixing;
 mod stepper;
 mod tableau;
 
-use super::condition::Condition;
+use super::condition::{Condition, error_scale};
 use super::family::{Aspect, Characteristic, Family, FamilyReader, Growth, Means, Needs, Structure};
 use super::{monotonicity, trees};
 use crate::base::error::RunFailure;
-use crate::base::max_abs;
 use crate::linear::dense::{Vector, determinant};
 use crate::step::{Run, StartMode, Started};
 use num_complex::Complex64;
@@ -36,22 +35,33 @@ impl RadauTableau {
         self.c.mapv(|node| node.powi(exponent as i32))
     }
 
-    /// Butcher's `C(k)`: `A c^(k-1) - c^k / k`. Its last entry is his `B(k)`.
-    fn stage_defect(&self, k: usize) -> Vector {
-        self.a.dot(&self.power(k - 1)) - self.power(k) / k as f64
+    /// Butcher's `C(k)`, `A c^(k-1) = c^k / k`: its residuals and their sensitivities. The last is his `B(k)`.
+    fn stage_defect(&self, k: usize) -> [Vector; 2] {
+        let power = self.power(k - 1);
+        [self.a.dot(&power) - self.power(k) / k as f64, self.a.mapv(error_scale).dot(&power)]
+    }
+
+    fn stage_condition(&self, k: usize) -> Condition {
+        let [residuals, sensitivities] = self.stage_defect(k);
+        Condition::by_stage(&format!("C({k})"), &residuals, &sensitivities)
     }
 
     /// `B(p)`, `C(s)` and `D(s - 1)` give order `p` (ibid., Theorem IV.5.1).
     fn simplifying_conditions(&self, order: usize) -> Vec<Condition> {
         let stages = self.c.len();
         let b = self.a.row(stages - 1);
-        let quadrature =
-            (1..=order).map(|k| Condition::new(format!("B({k})"), self.stage_defect(k)[stages - 1]));
-        let rows =
-            (1..=stages.min(order)).map(|k| Condition::by_stage(&format!("C({k})"), &self.stage_defect(k)));
+        let quadrature = (1..=order).map(|k| {
+            let [residual, sensitivity] = self.stage_defect(k).map(|by_stage| by_stage[stages - 1]);
+            Condition::new(format!("B({k})"), residual, sensitivity)
+        });
+        let rows = (1..=stages.min(order)).map(|k| self.stage_condition(k));
         let columns = (1..stages.min(order)).map(|k| {
             let defect = (&b * &self.power(k - 1)).dot(&self.a) - &b * &(1.0 - self.power(k)) / k as f64;
-            Condition::by_stage(&format!("D({k})"), &defect)
+            Condition::by_stage(
+                &format!("D({k})"),
+                &defect,
+                &self.power(k - 1).dot(&self.a.mapv(error_scale)),
+            )
         });
         quadrature.chain(rows).chain(columns).collect()
     }
@@ -64,7 +74,7 @@ impl Family for RadauTableau {
         Needs { is_unsplit: true, couples_stages: true, ..needs.with_solves(vec![self.real_shift(); stages]) }
     }
 
-    fn max_order(&self) -> usize {
+    fn max_order(&self, _aspect: Aspect) -> usize {
         2 * self.c.len()
     }
 
@@ -79,7 +89,7 @@ impl Family for RadauTableau {
     }
 
     fn stage_defects(&self, degree: usize) -> [f64; 2] {
-        [max_abs(self.stage_defect(degree)); 2]
+        [self.stage_condition(degree).backward_error; 2]
     }
 
     fn own_estimator_order(&self, _order: usize, _allowed: f64) -> Option<usize> {

@@ -68,7 +68,7 @@ impl Ark {
         Some(match aspect {
             Aspect::Whole => {
                 let nodes = [("c_E = A_E e", &self.explicit), ("c_I = A_I e", &self.implicit)]
-                    .map(|(name, part)| Condition::by_stage(name, &part.node_defects()));
+                    .map(|(name, part)| part.node_condition(name));
                 [nodes.into(), trees::conditions(&both, order, |_| true)].concat()
             }
             Aspect::Explicit => trees::conditions(&both[..1], order, |_| true),
@@ -84,9 +84,7 @@ impl Ark {
         let table = table(&self.implicit, ["A", "c", "b", "b_embedded"], aspect);
         let trees = || trees::conditions(&[table], order, |_| true);
         match aspect {
-            Aspect::Whole => {
-                Some([vec![Condition::by_stage("c = A e", &self.implicit.node_defects())], trees()].concat())
-            }
+            Aspect::Whole => Some([vec![self.implicit.node_condition("c = A e")], trees()].concat()),
             Aspect::Implicit => Some(trees()),
             Aspect::Embedded => self.has_embedded().then(trees),
             _ => None,

@@ -4,25 +4,40 @@ pub use super::form::DefectPart;
 use super::form::Recurrence;
 use crate::base::max_abs;
 use crate::linear::dense::{Matrix, Vector, eigenvalues, factorial, left_null_space};
-use crate::method::condition::Condition;
+use crate::method::condition::{Condition, error_scale};
 use ndarray::s;
 
 /// The paper's `d_j`: the error that one part makes in each stage on `t^j / j!`.
 /// Earlier steps are `1 / ratio` times as long.
 pub fn defect(recurrence: &Recurrence, part: DefectPart, degree: usize, ratio: f64) -> Vector {
+    defect_and_sensitivity(recurrence, part, degree, ratio).0
+}
+
+fn defect_and_sensitivity(
+    recurrence: &Recurrence,
+    part: DefectPart,
+    degree: usize,
+    ratio: f64,
+) -> (Vector, Vector) {
     let nodes =
         if part == DefectPart::Explicit { &recurrence.explicit_nodes } else { &recurrence.implicit_nodes };
     let power = |nodes: &Vector, n: usize| nodes.mapv(|node| node.powi(n as i32) / factorial(n));
     let mut defect = power(nodes, degree);
+    // So far, that to the stage's own node.
+    let mut sensitivity = power(nodes, degree.saturating_sub(1)).abs();
+    let mut subtract = |weights: &Matrix, values: Vector| {
+        defect -= &weights.dot(&values);
+        sensitivity += &weights.mapv(error_scale).dot(&values.abs());
+    };
     for (back, lag) in recurrence.lags.iter().enumerate() {
         let times = if back == 0 { nodes.clone() } else { (nodes - back as f64) / ratio };
-        defect -= &lag.values.dot(&power(&times, degree));
+        subtract(&lag.values, power(&times, degree));
         if degree > 0 {
             let slopes = if part == DefectPart::Explicit { &lag.explicit } else { &lag.implicit };
-            defect -= &slopes.dot(&power(&times, degree - 1));
+            subtract(slopes, power(&times, degree - 1));
         }
     }
-    defect
+    (defect, sensitivity)
 }
 
 pub fn stage_condition(recurrence: &Recurrence, part: DefectPart, degree: usize, ratio: f64) -> Condition {
@@ -30,7 +45,8 @@ pub fn stage_condition(recurrence: &Recurrence, part: DefectPart, degree: usize,
         0 => "pre-consistency (the weights of the old values sum to 1)".into(),
         _ => format!("d_{degree} = 0 ({} part)", part.name()),
     };
-    Condition::by_stage(&name, &defect(recurrence, part, degree, ratio))
+    let (defect, sensitivity) = defect_and_sensitivity(recurrence, part, degree, ratio);
+    Condition::by_stage(&name, &defect, &sensitivity)
 }
 
 /// The conditions for convergence of a given order: stage order one less, and a leading
@@ -45,9 +61,11 @@ pub fn for_order(recurrence: &Recurrence, parts: &[DefectPart], order: usize, ra
         let drift = Matrix::eye(stages) - recurrence.clone().normalized().total_values();
         let persistent = left_null_space(&drift, 1e-7);
         for &part in parts {
-            let defect = defect(recurrence, part, order, ratio);
+            let (defect, sensitivity) = defect_and_sensitivity(recurrence, part, order, ratio);
             let name = format!("superconvergence, p^T d_{order} = 0 ({} part)", part.name());
-            conditions.push(Condition::new(name, max_abs(persistent.iter().map(|p| p.dot(&defect)))));
+            let residual = max_abs(persistent.iter().map(|p| p.dot(&defect)));
+            let sensitivity = max_abs(persistent.iter().map(|p| p.abs().dot(&sensitivity)));
+            conditions.push(Condition::new(name, residual, sensitivity));
         }
     }
     conditions
@@ -70,7 +88,7 @@ pub fn zero_instability(recurrence: &Recurrence, tolerance: f64) -> Option<Condi
     const CLUSTER: f64 = 1e-5;
     let companion = companion(recurrence);
     let Some(roots) = eigenvalues(&companion) else {
-        return Some(Condition::new("zero-stability (the roots cannot be computed)", f64::MAX));
+        return Some(Condition::new("zero-stability (the roots cannot be computed)", f64::MAX, 1.0));
     };
     for root in roots.iter().filter(|root| (root.norm() - 1.0).abs() < CLUSTER) {
         let multiplicity = roots.iter().filter(|other| (*other - root).norm() < CLUSTER).count();
@@ -81,10 +99,10 @@ pub fn zero_instability(recurrence: &Recurrence, tolerance: f64) -> Option<Condi
             false => (shifted.dot(&shifted) + Matrix::eye(roots.len()) * root.im.powi(2), 2 * multiplicity),
         };
         if multiplicity > 1 && left_null_space(&factor, 10.0 * CLUSTER).len() < wanted {
-            return Some(Condition::new("zero-stability (a root of modulus 1 is defective)", 1.0));
+            return Some(Condition::new("zero-stability (a root of modulus 1 is defective)", 1.0, 1.0));
         }
     }
     let radius = max_abs(roots.iter().map(|root| root.norm()));
     let name = format!("zero-stability (a root has modulus {radius:.6})");
-    (radius > 1.0 + tolerance.clamp(1e-9, CLUSTER)).then(|| Condition::new(name, radius - 1.0))
+    (radius > 1.0 + tolerance.clamp(1e-9, CLUSTER)).then(|| Condition::new(name, radius - 1.0, 1.0))
 }

@@ -6,7 +6,7 @@
 use super::form::{Lag, Recurrence};
 use super::peer::{derive_q, derive_s1};
 use crate::base::error::Result;
-use crate::linear::dense::{Matrix, Vector};
+use crate::linear::dense::{Matrix, Vector, largest_entry};
 use crate::method::json::{Fields, Shape};
 
 /// One implicit DIMSIM, applied to `F1` plus an extrapolation of `F0`.
@@ -29,6 +29,15 @@ impl Extrapolated {
         let (a, beta) =
             (fields.matrix("A", s, Shape::Lower)?, fields.matrix("beta", s, Shape::StrictlyLower)?);
         Ok(Self { c, a, beta, v: fields.vector("v", s)? })
+    }
+
+    /// A bound on the relative rounding error in the weights of the oldest `F0`. They are a product
+    /// of two extrapolations, whose terms cancel more with each stage.
+    pub fn product_rounding(&self) -> f64 {
+        let carried = derive_q(&self.c, &rows_of(&self.v), &self.a, 1.0);
+        let alpha = derive_s1(&self.c, &self.beta, 1.0);
+        let terms = largest_entry(&carried.abs().dot(&alpha.abs()));
+        self.c.len() as f64 * f64::EPSILON * terms / largest_entry(&carried.dot(&alpha)).max(1.0)
     }
 
     pub fn recurrence(&self) -> Recurrence {

@@ -28,6 +28,7 @@ use super::condition::Condition;
 use super::family::{Aspect, Family, FamilyReader, Growth, Means, Needs, Structure};
 use super::{monotonicity, trees};
 use crate::base::error::{Result, RunFailure};
+use crate::base::limits;
 use crate::linear::dense::{Matrix, Vector};
 use crate::step::{Run, StartMode, Started, Stepper};
 use defects::DefectPart;
@@ -38,8 +39,9 @@ use starting_values::StartingValues;
 use std::sync::Arc;
 use variable_bdf::VariableBdf;
 
-/// The highest order that the conditions of a recurrence are tried for.
-const MAX_ORDER: usize = 17;
+/// The highest order that the conditions of a recurrence are tried for. A zero-stable formula of `k` steps
+/// has at most `k + 2`.
+const MAX_ORDER: usize = limits::NODES as usize + 3;
 
 /// With more stages than this, a pair's growth factor is not taken from a polynomial.
 const POLYNOMIAL_STAGES: usize = 8;
@@ -213,8 +215,9 @@ impl Family for BlockMethod {
         Needs { start_span: VariableBdf::start_span(order) as f64, controlled_solves: 1, ..needs }
     }
 
-    fn max_order(&self) -> usize {
-        if self.is_one_step() { trees::MAX_ORDER } else { MAX_ORDER }
+    fn max_order(&self, aspect: Aspect) -> usize {
+        let is_one_table = self.is_dirk() || matches!(aspect, Aspect::Explicit | Aspect::Implicit);
+        if self.is_one_step() { trees::max_order(if is_one_table { 1 } else { 2 }) } else { MAX_ORDER }
     }
 
     fn conditions(&self, aspect: Aspect, order: usize) -> Option<Vec<Condition>> {
@@ -229,13 +232,20 @@ impl Family for BlockMethod {
         }
     }
 
+    fn derivation_error(&self) -> f64 {
+        match &self.coefficients {
+            Coefficients::ExtrapolatedDimsim(dimsim) => dimsim.product_rounding(),
+            _ => 0.0,
+        }
+    }
+
     fn is_one_step(&self) -> bool {
         self.coefficients.as_pair().is_some()
     }
 
     fn stage_defects(&self, degree: usize) -> [f64; 2] {
         let parts = if self.is_dirk() { [DefectPart::Implicit; 2] } else { DefectPart::BOTH };
-        parts.map(|part| defects::stage_condition(&self.given, part, degree, 1.0).residual)
+        parts.map(|part| defects::stage_condition(&self.given, part, degree, 1.0).backward_error)
     }
 
     fn zero_instability(&self, tolerance: f64) -> Option<Condition> {

@@ -14,7 +14,7 @@ mod transformed;
 use super::condition::Condition;
 use super::family::{Amplification, Aspect, Family, FamilyReader, Growth, Means, Needs, Structure};
 use super::json::{Fields, Shape};
-use super::trees::{self, StageWeights, Tree, TreeEdge};
+use super::trees::{self, StageWeights, TreeEdge};
 use crate::base::error::{Result, RunFailure};
 use crate::base::limits;
 use crate::linear::dense::{Matrix, Vector};
@@ -66,12 +66,9 @@ impl Rosenbrock {
     fn exact_conditions(&self, name: &str, b: &Vector, order: usize) -> Vec<Condition> {
         let forest = trees::forest(1, order);
         let beta = TreeEdge { matrix: &self.beta, names: ["(alpha + gamma)", "(a + g)"] };
-        let edge =
-            |parent: &Tree, _: &Tree| if parent.children.len() == 1 { beta } else { self.alpha_edge() };
-        let condition = |(tree, weights): (&Tree, StageWeights)| {
-            tree.condition(&format!("{name} . {}", weights.text), b.dot(&weights.values))
-        };
-        forest.iter().zip(trees::stage_weights(&forest, b.len(), edge)).map(condition).collect()
+        let edges = [self.alpha_edge(), beta];
+        let weights = StageWeights::new(&forest, &edges, |parent, _| usize::from(parent.children.len() == 1));
+        forest.iter().map(|tree| tree.condition(&weights.elementary_weight(tree, name, b))).collect()
     }
 
     /// `alpha` alone meets the Runge-Kutta conditions, and every term with the matrix vanishes
@@ -79,16 +76,17 @@ impl Rosenbrock {
     fn inexact_conditions(&self, order: usize) -> Vec<Condition> {
         let forest = trees::forest(2, order);
         let gamma = TreeEdge { matrix: &self.gamma, names: ["gamma", "g"] };
-        let edge =
-            |parent: &Tree, _: &Tree| if parent.colour == MATRIX_NODE { gamma } else { self.alpha_edge() };
+        let weights = StageWeights::new(&forest, &[self.alpha_edge(), gamma], |parent, _| parent.colour);
         let (mut occurs, mut conditions) = (Vec::new(), Vec::new());
-        for (tree, weights) in forest.iter().zip(trees::stage_weights(&forest, self.b.len(), edge)) {
+        for tree in &forest {
             let has_proper_root = tree.colour != MATRIX_NODE || tree.children.len() == 1;
             occurs.push(has_proper_root && tree.children.iter().all(|&child| occurs[child]));
-            let (text, weight) = (format!("b . {}", weights.text), self.b.dot(&weights.values));
+            let weight = weights.elementary_weight(tree, "b", &self.b);
             match (occurs[occurs.len() - 1], tree.is_mixed) {
-                (true, true) => conditions.push(Condition::new(text + " = 0", weight)),
-                (true, false) => conditions.push(tree.condition(&text, weight)),
+                (true, true) => {
+                    conditions.push(Condition::new(weight.text + " = 0", weight.value, weight.sensitivity))
+                }
+                (true, false) => conditions.push(tree.condition(&weight)),
                 (false, _) => {}
             }
         }
@@ -101,6 +99,10 @@ impl Family for Rosenbrock {
         let stages = self.b.len();
         let needs = Needs::one_step(Means::Jacobian, stages, stages + 20);
         Needs { is_unsplit: true, ..needs.with_solves(self.gamma.diag().to_vec()) }
+    }
+
+    fn max_order(&self, aspect: Aspect) -> usize {
+        trees::max_order(if aspect == Aspect::InexactJacobian { 2 } else { 1 })
     }
 
     fn conditions(&self, aspect: Aspect, order: usize) -> Option<Vec<Condition>> {
