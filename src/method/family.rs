@@ -123,6 +123,8 @@ pub struct Structure {
 pub enum Growth<'a> {
     Roots(Characteristic<'a>),
     Factor(Amplification<'a>),
+    /// The polynomial, which has exact limits, unless it has lost digits that the factor keeps.
+    RootsOrFactor(Characteristic<'a>, Amplification<'a>),
     /// The method adapts its stages to `z1`; this is the factor with so many.
     Example(Amplification<'a>, usize),
 }

@@ -87,18 +87,21 @@ pub fn area_only(response: &Response, beta_deg: f64, resolution: Resolution) -> 
 
 /// `(x_leftmost, x_max)` within `width` of the origin.
 pub fn real_axis(response: &Response, beta_deg: Option<f64>, width: f64) -> (f64, f64) {
-    const SAMPLES: usize = 500;
+    // A growth factor that is close to `exp(z)` near zero takes more than a unit from one extremum to the next.
+    let count = width.ceil().clamp(500.0, 2e4) as usize;
     let margin = margin(response, beta_deg, Resolution::FINE);
     let margin = |x: f64| margin(x.into());
     let edge = |bracket: (f64, f64)| bisect(bracket, 32, |x| margin(x) > 0.0).0;
-    let step = width / SAMPLES as f64;
-    let samples: Vec<f64> = (1..=SAMPLES).map(|k| -step * k as f64).collect();
+    let step = width / count as f64;
+    let samples: Vec<f64> = (1..=count).map(|k| -step * k as f64).collect();
     let leftmost = samples.iter().copied().rfind(|&x| margin(x) > 0.0).unwrap_or(0.0);
     let leftmost = edge((leftmost, leftmost - step));
     let first_gap =
         first_unstable(&samples, margin).map(|(before, gap)| (if before == gap { 0.0 } else { before }, gap));
     let tidy = |x: f64| if x > -1e-6 * width { 0.0 } else { x };
-    (tidy(leftmost), tidy(first_gap.map_or(leftmost, edge)))
+    // A joint region's samples can miss a narrow gap. Those of the explicit region, which holds it, do not.
+    let explicit_end = beta_deg.map_or(f64::NEG_INFINITY, |_| real_axis(response, None, width).1);
+    (tidy(leftmost), tidy(first_gap.map_or(leftmost, edge)).max(explicit_end))
 }
 
 impl Region {

@@ -46,6 +46,12 @@ impl<'a> Response<'a> {
     pub fn new(growth: Growth<'a>, residual: f64) -> Self {
         let (factor, example_stages) = match growth {
             Growth::Roots(characteristic) => return Self::of_roots(characteristic, residual),
+            Growth::RootsOrFactor(characteristic, factor) => {
+                let stages = characteristic.degrees[2];
+                let roots = Self::of_roots(characteristic, residual);
+                let factor = Self::new(Growth::Factor(factor), residual);
+                return if roots.agrees_with(&factor, stages) { roots } else { factor };
+            }
             Growth::Factor(factor) => (factor, None),
             Growth::Example(factor, stages) => (factor, Some(stages)),
         };
@@ -69,6 +75,17 @@ impl<'a> Response<'a> {
             example_stages: None,
             form: Form::Polynomial(StabilityPolynomial::new(characteristic, implicit_scale, residual)),
         }
+    }
+
+    /// Whether both have the same margins on the negative axes of `z0` and `z1`. A polynomial is interpolated
+    /// near the origin, but `s` explicit stages can be stable out to `2 s^2`.
+    fn agrees_with(&self, other: &Self, stages: usize) -> bool {
+        let allowed = (0.1 * TOLERANCE).max(1e3 * self.residual);
+        let axis = (1..=2 * stages * stages).map(|x| Complex64::from(-(x as f64)));
+        axis.flat_map(|z| [(z, Complex64::ZERO), (Complex64::ZERO, z)]).all(|(z0, z1)| {
+            let [ours, theirs] = [self, other].map(|response| response.section(z0).margin(z1).max(0.0));
+            (ours - theirs).abs() <= allowed
+        })
     }
 
     pub fn section(&self, z0: Complex64) -> ResponseAtZ0<'_> {

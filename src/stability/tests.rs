@@ -120,6 +120,20 @@ fn the_search_keeps_superconvergence() {
 }
 
 #[test]
+fn chebyshev_methods_are_stable_past_the_points_where_they_touch_one() {
+    for stages in [3, 6, 8, 12, 40] {
+        // `T_s(1 + z / s^2)`, by the three-term recurrence.
+        let square = (stages * stages) as f64;
+        let weight = |i: usize, j: usize| if j == 0 { i } else { 2 * i.saturating_sub(j) } as f64 / square;
+        let row = |i: usize| Vec::from_iter((0..stages).map(|j| weight(i, j)));
+        let table = serde_json::json!({ "A": Vec::from_iter((0..stages).map(row)), "b": row(stages) });
+        let pair = serde_json::json!({ "name": "T", "family": "ark", "explicit": table, "implicit": table });
+        let method = Method::from_json(&pair.to_string()).unwrap();
+        assert_close(region::real_axis(&response_of(&method), None, 2.3 * square).1, -2.0 * square, 1e-6);
+    }
+}
+
+#[test]
 fn radau_is_l_stable_and_has_no_joint_region() {
     for name in ["radau5", "radau9"] {
         let found = Stability::of(&bundled(name));

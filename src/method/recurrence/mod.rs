@@ -300,7 +300,8 @@ impl Family for BlockMethod {
     fn growth(&self) -> Growth<'_> {
         match self.coefficients.as_pair() {
             Some(ark) if ark.explicit.b.len() > POLYNOMIAL_STAGES => Growth::Factor(ark.amplification()),
-            _ => Growth::Roots(self.recurrence.characteristic()),
+            Some(ark) => Growth::RootsOrFactor(self.recurrence.characteristic(), ark.amplification()),
+            None => Growth::Roots(self.recurrence.characteristic()),
         }
     }
 
