@@ -1,9 +1,11 @@
 """Write docs/catalogue.md and the figures of methods. Needs `imexbench` on the PATH."""
 
 import json
+import math
 import shutil
 import subprocess
 import tempfile
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +20,7 @@ The orders are computed from the coefficients. "Solves" counts the implicit solv
 can choose its steps from a tolerance. α is the stability angle of the implicit part, and the damping is its spectral
 radius at infinity. S_E is the stability region of the explicit part alone. S_α is the part of it that stays stable
 for every implicit eigenvalue within the angle α. A dash means that the method has no such quantity.
+Angles and areas are rounded down, and the damping up.
 
 [Stability](stability.md) defines these quantities in full. [Methods](methods.md) and [rivals](rivals.md) describe the
 families.
@@ -32,8 +35,13 @@ def imexbench(*arguments: str) -> Any:
     return json.loads(output)["methods"]
 
 
-def shown(value: float | None, decimals: int, unit: str = "") -> str:
-    return "–" if value is None else f"{value:.{decimals}f}{unit}"
+def shown(value: float | None, decimals: int, rounded: Callable[[float], int], unit: str = "") -> str:
+    return "–" if value is None else f"{rounded(value * 10**decimals) / 10**decimals:.{decimals}f}{unit}"
+
+
+def up(units: float) -> int:
+    """As in `imexbench stability`, the error of the computation does not count."""
+    return math.ceil(units - 1e-4)
 
 
 def main() -> None:
@@ -48,10 +56,10 @@ def main() -> None:
         cells = [
             f"[{name}](#{name})",
             *(method[key] for key in ("family", "order", "stage_order", "solves_per_step")),
-            shown(stability["alpha_deg"], 1, "°"),
-            shown(stability["damping_at_infinity"], 2),
-            shown(stability["area_alpha"], 3),
-            shown(stability["area_explicit"], 3),
+            shown(stability["alpha_deg"], 2, math.floor, "°"),
+            shown(stability["damping_at_infinity"], 3, up),
+            shown(stability["area_alpha"], 3, math.floor),
+            shown(stability["area_explicit"], 3, math.floor),
             "yes" if method["adaptive"] else "no",
         ]
         rows.append(f"| {' | '.join(map(str, cells))} |\n")

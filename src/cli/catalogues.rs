@@ -75,7 +75,7 @@ impl Methods {
             ("stage order", |(method, _)| Cell::count(method.verification.stage_order)),
             ("stages", |(method, _)| Cell::count(method.needs.stages)),
             ("solves", |(method, _)| Cell::count(method.solves_per_step())),
-            ("alpha", |(_, alpha)| Cell::fixed(*alpha, 1)),
+            ("alpha", |(_, alpha)| Cell::angle(*alpha)),
             ("adaptive", |(method, _)| Cell::text(if method.is_adaptive() { "yes" } else { "no" })),
             ("source", |(method, _)| Cell::Text(short_source(&method.definition.source))),
         ];

@@ -102,7 +102,8 @@ impl Optimize {
         console.write(output.clone(), Method::new(definition, self.tolerance.value)?.definition.to_json())?;
         let (before, start) = (objective.score(&objective.given), objective.score(&objective.start));
         let row = |(label, score): (&str, &ObjectiveValue)| {
-            let numbers = [score.objective, score.area, score.x_max].map(|value| Cell::fixed(value, 3));
+            let numbers =
+                [Cell::fixed(score.objective, 3), Cell::limit(score.area, 3), Cell::limit(score.x_max, 3)];
             [&[Cell::text(label)], &numbers[..], &[Cell::scientific(score.c_ex, 4)]].concat()
         };
         let rows = [
@@ -112,7 +113,8 @@ impl Optimize {
         ];
         let Objective { angle_deg, weight, c0, .. } = objective;
         let text = format!(
-            "Objective: -|S_beta| + {weight} |c_ex - c0|, with beta = {angle_deg:.2} degrees and c0 = {c0:.4e}\n\n{}{}",
+            "Objective: -|S_beta| + {weight} |c_ex - c0|, with beta = {} degrees and c0 = {c0:.4e}\n\n{}{}",
+            Cell::angle(angle_deg).shown(),
             Table::new(&["", "objective", "|S_beta|", "x_max", "c_ex"], rows.map(row)).terminal(),
             if after.objective > before.objective {
                 "\nThe search did not beat the given method; more --starts may.\n"

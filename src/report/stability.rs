@@ -42,17 +42,17 @@ fn titled<const N: usize>(methods: &[Stability], columns: &[TitledColumn<N>], ti
 pub fn table(methods: &[Stability], titles: Titles) -> Table {
     let columns: [TitledColumn<3>; _] = [
         (["name", "method", "Method"], |it| Cell::text(&it.name)),
-        (["alpha_deg", "alpha", r"$\alpha$ ($^\circ$)"], |it| Cell::fixed(it.alpha_deg, 2)),
-        (["damping", "damping", r"$\rho(\infty)$"], |it| Cell::fixed(it.damping_at_infinity, 3)),
-        (["area_alpha", "|S_alpha|", r"$|S_\alpha|$"], |it| Cell::fixed(it.area_alpha, 3)),
+        (["alpha_deg", "alpha", r"$\alpha$ ($^\circ$)"], |it| Cell::angle(it.alpha_deg)),
+        (["damping", "damping", r"$\rho(\infty)$"], |it| Cell::growth(it.damping_at_infinity, 3)),
+        (["area_alpha", "|S_alpha|", r"$|S_\alpha|$"], |it| Cell::limit(it.area_alpha, 3)),
         (["area_alpha_error", "+-", r"$\pm$"], |it| Cell::scientific(it.area_alpha_error, 0)),
-        (["x_max_alpha", "x_max", r"$x_{\max}$"], |it| Cell::fixed(it.x_max_alpha, 3)),
-        (["area_explicit", "|S_E|", "$|S_E|$"], |it| Cell::fixed(it.explicit.as_ref().map(|s| s.area), 3)),
+        (["x_max_alpha", "x_max", r"$x_{\max}$"], |it| Cell::limit(it.x_max_alpha, 3)),
+        (["area_explicit", "|S_E|", "$|S_E|$"], |it| Cell::limit(it.explicit.as_ref().map(|s| s.area), 3)),
         (["area_explicit_error", "+-", r"$\pm$"], |it| {
             Cell::scientific(it.explicit.as_ref().map(|s| s.area_error), 0)
         }),
         (["x_max_explicit", "x_max", r"$x_{\max}$"], |it| {
-            Cell::fixed(it.explicit.as_ref().map(|s| s.x_max), 3)
+            Cell::limit(it.explicit.as_ref().map(|s| s.x_max), 3)
         }),
         (["c_im", "c_im", "$c_{im}$"], |it| Cell::scientific(it.c_im, 2)),
         (["c_ex", "c_ex", "$c_{ex}$"], |it| Cell::scientific(it.c_ex, 2)),
@@ -70,12 +70,12 @@ pub fn properties_table(methods: &[Stability], titles: Titles) -> Table {
     };
     let columns: [TitledColumn<2>; _] = [
         (["name", "method"], |it| Cell::text(&it.name)),
-        (["imaginary_limit", "imaginary"], |it| Cell::fixed(it.imaginary_limit, 3)),
-        (["hevi_limit", "HEVI"], |it| Cell::fixed(it.hevi_limit, 3)),
-        (["hevi_limit_mild", "to 1%"], |it| Cell::fixed(it.hevi_limit_mild, 3)),
-        (["stiff_limit", "stiff limit"], |it| Cell::fixed(it.stiff_limit, 3)),
+        (["imaginary_limit", "imaginary"], |it| Cell::limit(it.imaginary_limit, 3)),
+        (["hevi_limit", "HEVI"], |it| Cell::limit(it.hevi_limit, 3)),
+        (["hevi_limit_mild", "to 1%"], |it| Cell::limit(it.hevi_limit_mild, 3)),
+        (["stiff_limit", "stiff limit"], |it| Cell::growth(it.stiff_limit, 3)),
         (["stiffly_accurate", "stiffly accurate"], accuracy),
-        (["ssp_coefficient", "SSP"], |it| Cell::fixed(it.ssp_coefficient, 3)),
+        (["ssp_coefficient", "SSP"], |it| Cell::limit(it.ssp_coefficient, 3)),
         (["principal_error", "principal error"], |it| Cell::scientific(it.principal_error, 2)),
         (["principal_error_explicit", "explicit"], |it| Cell::scientific(it.principal_error_explicit, 2)),
         (["principal_error_implicit", "implicit"], |it| Cell::scientific(it.principal_error_implicit, 2)),
@@ -109,9 +109,9 @@ pub fn joint_table(methods: &[Stability]) -> Table {
             vec![
                 Cell::text(&method.name),
                 Cell::fixed(region.beta_deg, 2),
-                Cell::fixed(region.area, 3),
+                Cell::limit(region.area, 3),
                 Cell::scientific(region.area_error, 0),
-                Cell::fixed(region.x_max, 3),
+                Cell::limit(region.x_max, 3),
             ]
         })
     });
@@ -162,7 +162,8 @@ fn within_alpha(method: &Stability) -> impl Iterator<Item = &Region> + Clone {
 /// One panel per method, each on its own scale.
 pub fn regions_figure(methods: &[Stability]) -> Figure {
     let panel = |method: &Stability| {
-        let angle = method.alpha_deg.map_or(String::new(), |alpha| format!(", α = {alpha:.1}°"));
+        let angle =
+            method.alpha_deg.map_or(String::new(), |alpha| format!(", α = {}°", Cell::angle(alpha).shown()));
         let title = format!("{}{angle}", method.name);
         let Some(explicit) = &method.explicit else {
             return Some(unsplit_panel(title, method.unsplit.as_ref()?));

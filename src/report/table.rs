@@ -3,6 +3,9 @@
 use super::escape;
 use comfy_table::{CellAlignment, presets};
 
+/// A computed 2 may be 1.99999999. Rounding to the safe side ignores this share of the last decimal.
+const SLACK: f64 = 1e-4;
+
 #[derive(Debug, Clone)]
 pub enum Cell {
     Empty,
@@ -22,6 +25,29 @@ impl Cell {
 
     pub fn fixed(value: impl Into<Option<f64>>, decimals: usize) -> Self {
         value.into().map_or(Self::Empty, |value| Self::Number(value, format!("{value:.decimals$}")))
+    }
+
+    /// A limit of stability, shown no further from zero than it is.
+    pub fn limit(value: impl Into<Option<f64>>, decimals: usize) -> Self {
+        Self::rounded(value.into(), decimals, |units| (units + SLACK.copysign(units)).trunc())
+    }
+
+    /// A growth factor, shown no smaller than it is.
+    pub fn growth(value: impl Into<Option<f64>>, decimals: usize) -> Self {
+        Self::rounded(value.into(), decimals, |units| (units - SLACK).ceil())
+    }
+
+    /// An angle of stability in degrees, rounded down without any slack: only an A-stable method shows 90.
+    pub fn angle(degrees: impl Into<Option<f64>>) -> Self {
+        Self::rounded(degrees.into(), 2, f64::floor)
+    }
+
+    /// `round` gets the value in units of the last decimal.
+    fn rounded(value: Option<f64>, decimals: usize, round: fn(f64) -> f64) -> Self {
+        let units = 10f64.powi(decimals as i32);
+        // Adding zero removes the sign of a negative zero.
+        let shown = |value: f64| format!("{:.decimals$}", round(value * units) / units + 0.0);
+        value.map_or(Self::Empty, |value| Self::Number(value, shown(value)))
     }
 
     pub fn scientific(value: impl Into<Option<f64>>, decimals: usize) -> Self {
@@ -151,6 +177,16 @@ impl Table {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn stability_figures_are_rounded_to_the_safe_side() {
+        let angles = [89.96, 89.999_999_99, 90.0].map(|angle| Cell::angle(angle).shown());
+        assert_eq!(angles, ["89.96", "89.99", "90.00"]);
+        let limits = [-2.5127, 2.0 - 1e-9, -1e-5, f64::INFINITY].map(|limit| Cell::limit(limit, 3).shown());
+        assert_eq!(limits, ["-2.512", "2.000", "0.000", "inf"]);
+        let factors = [0.0, 2e-5, 1.0 + 1e-12, 1.0002].map(|factor| Cell::growth(factor, 3).shown());
+        assert_eq!(factors, ["0.000", "0.001", "1.000", "1.001"]);
+    }
 
     #[test]
     fn text_stays_text_in_every_format() {

@@ -8,6 +8,15 @@ fn names<'a>(list: &'a Value, key: &str) -> Vec<&'a str> {
 }
 
 #[test]
+fn a_method_just_short_of_a_stability_is_never_shown_with_90_degrees() {
+    // By NumPy, from the sweeps' formula, the angle of `sdc4` is 89.955 degrees.
+    let sandbox = Sandbox::new();
+    assert!(sandbox.expect(0, "stability --methods sdc4 --angles 0").stdout.contains("89.95"));
+    assert!(sandbox.read("results/stability-regions.svg").contains("89.95°"));
+    assert!(sandbox.expect(0, "methods --family sdc").stdout.contains("89.95"));
+}
+
+#[test]
 fn a_method_that_does_not_apply_is_an_error_if_named_and_skipped_if_from_a_group() {
     let sandbox = Sandbox::new();
     let study = "convergence van-der-pol --set eps=1 --steps 20,40 --methods";
