@@ -99,7 +99,13 @@ class Solution:
 @final
 class Study:
     def __new__(
-        cls, problem: Problem, methods: list[Method], steps: list[int], splitting: str, budget: float | None
+        cls,
+        problem: Problem,
+        methods: list[Method],
+        steps: list[int],
+        splitting: str,
+        budget: float | None,
+        species: list[str] | None,
     ) -> Self: ...
     def convergence(self, runs: list[Run], work: Work) -> _Json: ...
     def work_precision(self, runs: list[Run], tolerances: list[Options], repeats: int, work: Work) -> _Json: ...

@@ -19,13 +19,15 @@ class Results:
         self._html = view["html"] + f"<p>{html.escape(remark)}</p>" * bool(remark)
         document = json.loads(self._json)
         self.runs: list[dict[str, Any]] = document["runs"]
-        """As in results.json: `method`, `steps`, `status`, `error`, `order`, `seconds`, `counts` and more."""
+        """As in results.json: `method`, `steps`, `status`, `error`, `species_errors`, `order`, `counts` and more."""
         self.methods: list[dict[str, Any]] = document["methods"]
         """For each method its `name`, `order`, `fitted_order`, `order_settled` and more."""
         self.problem: dict[str, Any] = document["problem"]
         """The problem's `name`, `t_end`, `grid`, `norm` and more."""
         self.reference: dict[str, Any] = document["reference"]
         """Whether the reference is `certified`, its `error_estimate`, and how it was computed."""
+        self.solution_norm: float = document["solution_norm"]
+        """The reference's size in the headline norm. An error divided by it is relative."""
         self.skipped: list[dict[str, str]] = document["skipped"]
         """Each `method` of a group that does not apply, with the `reason`."""
         self.cheapest: list[dict[str, Any]] = view.get("cheapest", [])
@@ -51,10 +53,11 @@ class Results:
         return pick(self.figures, kind).plot(ax, panel=panel)
 
     def to_pandas(self) -> Any:
-        """A DataFrame with a row for each run, in which norms and counts have columns of their own."""
+        """A DataFrame with a row for each run, in which norms, counts and species have columns of their own."""
         return data_frame(
-            {key: value for key, value in run.items() if key not in ("norms", "counts")}
+            {key: value for key, value in run.items() if key not in ("norms", "counts", "species_errors")}
             | (run["norms"] or {})
+            | {f"error_{name}": error for name, error in (run["species_errors"] or {}).items()}
             | run["counts"]
             | ({} if run["steps"] else {"steps": None, "dt": None})
             | {"certified": self.reference["certified"]}

@@ -41,11 +41,13 @@ def prepare(
     tolerances: list[tuple[float, float]],
     splitting: object,
     budget: object,
+    species: object,
 ) -> tuple[_native.Study, list[Call], bool]:
     """The study, the runs of users' solvers, and whether any method takes a tolerance."""
     cores, solvers = contenders(methods)
     seconds = _arguments.optional(_arguments.positive, budget, "reference_budget")
-    study = _native.Study(problem._core, cores, steps, _arguments.text(splitting, "splitting"), seconds)
+    names = None if species is None else [_arguments.text(name, "species") for name in listed(species)]
+    study = _native.Study(problem._core, cores, steps, _arguments.text(splitting, "splitting"), seconds, names)
     calls = [call for solver in solvers for call in calls_of(solver, steps, tolerances)]
     return study, calls, any(core.is_adaptive for core in cores)
 
@@ -70,6 +72,7 @@ def convergence(
     methods: Any = "paper",
     steps: Iterable[int] | None = None,
     *,
+    species: str | Iterable[str] | None = None,
     splitting: Splitting = "imex",
     reference_budget: float | None = None,
     threads: int | None = None,
@@ -78,7 +81,8 @@ def convergence(
     """Errors and orders at constant steps, by default the problem's own numbers of them.
 
     `methods` lists names, groups, whatever `Method` takes, and functions `f(problem, steps)` that return the final
-    state (see `Solver`). A run that diverges is a result, not an error.
+    state (see `Solver`). A run that diverges is a result, not an error. `species` names those that the headline error
+    covers, in place of the problem's own choice.
 
     Where a problem's file gives an earlier end for constant steps, the study stops there, as on the command line,
     unless `t_end` is among the problem's `parameters`. So a function must use the problem that it is given.
@@ -88,7 +92,7 @@ def convergence(
     counts = step_counts(steps, problem._info["steps"])
     if not counts:
         raise InputError("steps: expected at least one number of steps")
-    study, calls, _ = prepare(problem, methods, counts, [], splitting, reference_budget)
+    study, calls, _ = prepare(problem, methods, counts, [], splitting, reference_budget, species)
     with displaying(progress) as display:
         work = display.work(threads)
         view = study.convergence(run_all(problem, calls, 1, display), work)
@@ -108,6 +112,7 @@ def work_precision(
     max_step: float | None = None,
     stops: Iterable[float] = (),
     repeats: int = 3,
+    species: str | Iterable[str] | None = None,
     splitting: Splitting = "imex",
     reference_budget: float | None = None,
     threads: int | None = None,
@@ -116,8 +121,8 @@ def work_precision(
     """Error against cost, with one run at a time; each time is the least of its `repeats`.
 
     Every method runs at each of `steps`, and the adaptive ones at each `rtol`. Given neither, they are the problem's
-    steps and 1e-3 to 1e-8. `atol` defaults to each `rtol`. `methods` is as in `convergence`, and may also hold
-    functions `f(problem, rtol, atol)`; `max_step` and `stops` do not reach those.
+    steps and 1e-3 to 1e-8. `atol` defaults to each `rtol`. `species` and `methods` are as in `convergence`. The
+    latter may also hold functions `f(problem, rtol, atol)`; `max_step` and `stops` do not reach those.
     """
     problem = as_problem(problem)
     counts = step_counts(steps, problem._info["steps"] if rtol is None else [])
@@ -129,7 +134,7 @@ def work_precision(
     times = _arguments.several(_arguments.number, stops, "stops")
     options = [run_options(0, pair, max_step, times, (), splitting) for pair in tolerances]
     methods = ("paper" if counts else "usual-adaptive") if methods is None else methods
-    study, calls, has_adaptive = prepare(problem, methods, counts, tolerances, splitting, reference_budget)
+    study, calls, has_adaptive = prepare(problem, methods, counts, tolerances, splitting, reference_budget, species)
     if (max_step is not None or times) and not (options and has_adaptive):
         raise InputError("max_step, stops: they need a tolerance, and a method that takes one")
     repeats = _arguments.count(repeats, "repeats", MOST_REPEATS)

@@ -1,7 +1,7 @@
 //! Studies, and the runs of users' solvers in them.
 
 use crate::arrays;
-use crate::errors::{InputError, choice};
+use crate::errors::{InputError, OrRaise, choice};
 use crate::method::Method;
 use crate::problem::Problem;
 use crate::solve::Options;
@@ -63,8 +63,13 @@ impl Study {
         steps: Vec<usize>,
         splitting: &str,
         budget: Option<f64>,
+        species: Option<Vec<String>>,
     ) -> PyResult<Self> {
-        let study = imexbench::Study::new(problem.inner.clone())
+        let graded = match species {
+            Some(species) => problem.inner.clone().with_headline_species(&species).or_raise()?,
+            None => problem.inner.clone(),
+        };
+        let study = imexbench::Study::new(graded)
             .methods(methods.into_iter().map(|method| method.0))
             .steps(&steps)
             .splitting(choice("splitting", splitting)?);

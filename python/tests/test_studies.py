@@ -147,3 +147,11 @@ def test_the_recorded_atol_is_the_one_that_a_solver_used():
 def test_a_solver_that_expects_a_step_size_is_refused():
     with pytest.raises(ib.InputError, match="number of steps, not `dt`"):
         ib.convergence("kaps", [lambda problem, dt: problem.u0], steps=[10])
+
+
+def test_the_headline_error_covers_the_chosen_species():
+    results = ib.convergence("kaps", "ark3", [50], species=ib.Problem("kaps").species[0], progress=False)
+    (name,), (run,) = results.problem["headline_species"], results.runs
+    assert run["error"] == pytest.approx(run["species_errors"][name]) == results.to_pandas()[f"error_{name}"][0]
+    with pytest.raises(ib.InputError, match="unknown species"):
+        ib.work_precision("kaps", "ark3", [50], species=["nothing"], progress=False)

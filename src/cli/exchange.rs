@@ -146,10 +146,10 @@ impl ScoreCommand {
         let table = table(&scores.runs, &reference.info);
         let mut answer = json!({ "problem": ProblemInfo::of(&problem), "reference": reference.info, "runs": scores.runs, "fitted_order": scores.fitted_order });
         let mut text = format!(
-            "{}\n{}Errors in the {} norm.\n{}",
+            "{}\n{}Errors in the {}.\n{}",
             table.terminal(),
             String::from_iter(scores.runs.iter().map(sources)),
-            problem.study.norm.name(),
+            problem.norm_label(),
             report::reference_lines(&reference.info)
         );
         if steps.len() > 1 {

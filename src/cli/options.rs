@@ -144,6 +144,9 @@ pub struct StudyArguments {
     /// Step sizes, each of which must divide the final time
     #[arg(long, value_name = "X,X", value_delimiter = ',', value_parser = number, conflicts_with = "steps", allow_hyphen_values = true)]
     pub dt: Vec<f64>,
+    /// The species that the headline error covers [default: the problem's]
+    #[arg(long, value_name = "NAME,NAME", value_delimiter = ',')]
+    species: Vec<String>,
     /// What the implicit part of each method is given
     #[arg(long, value_enum, default_value_t)]
     splitting: Splitting,
@@ -176,6 +179,8 @@ impl StudyArguments {
     }
 
     pub fn study_of(&self, problem: Problem, default_group: &str) -> Result<Study> {
+        let problem =
+            if self.species.is_empty() { problem } else { problem.with_headline_species(&self.species)? };
         let mut steps =
             self.dt.iter().map(|&dt| steps_of(&problem, dt)).collect::<Result<Vec<_>, Error>>()?;
         steps.extend(if self.has_steps() { &self.steps } else { &problem.study.steps });

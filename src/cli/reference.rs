@@ -52,9 +52,9 @@ impl ReferenceCommand {
         if let Some(doubt) = info.doubt_and_advice().filter(|_| existing.is_none()) {
             let worst = info.species_errors.values().copied().fold(0.0, f64::max);
             let reason = format!(
-                "{doubt}. The best result is uncertified, with an error of about {:.1e} in the {} norm, and of {worst:.1e} relative to a species",
+                "{doubt}. The best result is uncertified, with an error of about {:.1e} in the {}, and of {worst:.1e} relative to a species",
                 info.error_estimate,
-                problem.study.norm.name()
+                problem.norm_label()
             );
             return console
                 .answer(&answer, "")

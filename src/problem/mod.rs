@@ -7,6 +7,7 @@ mod custom;
 pub mod evaluator;
 mod file;
 mod formulas;
+pub mod headline;
 pub mod model;
 pub mod norm;
 pub mod published;
@@ -59,6 +60,8 @@ pub(crate) struct StudyDefaults {
     /// Where a convergence study stops, if the whole interval does not suit constant steps.
     pub t_end: Option<f64>,
     pub norm: Norm,
+    /// Those that the norm covers, by index, unless it covers all.
+    pub species: Option<Vec<usize>>,
     /// Take the first step's stage values equal to the initial state.
     pub constant_start: bool,
     pub divergence_limit: Option<f64>,
@@ -67,7 +70,14 @@ pub(crate) struct StudyDefaults {
 impl Default for StudyDefaults {
     fn default() -> Self {
         let steps = vec![100, 200, 400, 800, 1600];
-        Self { steps, t_end: None, norm: Norm::L2, constant_start: false, divergence_limit: None }
+        Self {
+            steps,
+            t_end: None,
+            norm: Norm::L2,
+            species: None,
+            constant_start: false,
+            divergence_limit: None,
+        }
     }
 }
 
@@ -228,11 +238,6 @@ impl Problem {
     /// Bytes for one run that keeps `vectors` states and `factorizations` stage matrices.
     pub(crate) fn memory(&self, vectors: usize, factorizations: usize) -> u64 {
         (vectors * self.size() * 8) as u64 + factorizations as u64 * self.model.factor_bytes()
-    }
-
-    /// The distance between two states in the headline norm.
-    pub(crate) fn distance(&self, a: &[f64], b: &[f64]) -> f64 {
-        self.study.norm.distance(&self.grid, a, b)
     }
 
     pub(crate) fn norms(&self, a: &[f64], b: &[f64]) -> Norms {

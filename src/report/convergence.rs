@@ -16,6 +16,7 @@ use crate::study::order;
 use crate::study::record::{MethodInfo, ProblemInfo, Results, RunRecord, Skipped, Status};
 use crate::study::reference::ReferenceInfo;
 use crate::study::spatial::GridRecord;
+use indexmap::IndexMap;
 
 const GUIDE: Style = Style { dashes: "4 4", ..Style::line(GREY, 1.0) };
 
@@ -66,7 +67,7 @@ fn unsettled_lines(results: &Results) -> String {
         return String::new();
     }
     let mut text = "(~) not the method's order: the slopes are still changing, so these steps are not in the asymptotic range\n".to_string();
-    let mut advice: indexmap::IndexMap<Option<[usize; 3]>, Vec<&str>> = Default::default();
+    let mut advice: IndexMap<Option<[usize; 3]>, Vec<&str>> = Default::default();
     for info in unsettled {
         advice.entry(order::settling_steps(results, info)).or_default().push(&info.name);
     }
@@ -81,8 +82,31 @@ fn unsettled_lines(results: &Results) -> String {
     plain_lines(text.lines())
 }
 
+/// Adds a column `error_NAME` for each species, from each row's errors.
+pub fn add_species_columns<'a>(
+    table: &mut Table,
+    rows: impl Iterator<Item = Option<&'a IndexMap<String, f64>>> + Clone,
+) {
+    for name in rows.clone().flatten().next().into_iter().flat_map(IndexMap::keys) {
+        let cells =
+            rows.clone().map(|errors| Cell::scientific(errors.and_then(|all| all.get(name).copied()), 2));
+        table.add_column(&format!("error_{name}"), cells);
+    }
+}
+
+/// What to say below a table of relative errors.
+pub fn unit_line(results: &Results) -> String {
+    let line = |unit| {
+        format!(
+            "Relative errors are divided by the solution's norm, {unit:.3e}; all other errors are absolute\n"
+        )
+    };
+    results.error_unit().map_or(String::new(), line)
+}
+
 /// Every field of every run.
-pub fn full_table(Results { runs, reference, .. }: &Results) -> Table {
+pub fn full_table(results: &Results) -> Table {
+    let Results { runs, reference, .. } = results;
     let columns: [Column<RunRecord>; _] = [
         ("method", |run| Cell::text(&run.method)),
         // A user's adaptive solver may not report its number of steps, which is then 0.
@@ -106,12 +130,21 @@ pub fn full_table(Results { runs, reference, .. }: &Results) -> Table {
     let warnings = |run: &RunRecord| caveats(reference, run.near_reference, &run.norms_near_reference);
     let notes = runs.iter().map(|run| run.failure.clone().unwrap_or_else(|| warnings(run)));
     table.add_column("note", notes.map(Cell::Text));
+    table.add_column(
+        "relative_error",
+        runs.iter().map(|run| Cell::scientific(results.relative_error(run), 3)),
+    );
+    add_species_columns(&mut table, runs.iter().map(|run| run.species_errors.as_ref()));
     table
 }
 
 /// A row for each method and a column for each step count. A cell holds the error and the observed order.
 pub fn summary_table(results: &Results) -> Table {
-    let entry = |run: &RunRecord| match (run.error, run.order) {
+    table_in_units(results, 1.0)
+}
+
+fn table_in_units(results: &Results, unit: f64) -> Table {
+    let entry = |run: &RunRecord| match (run.error.map(|error| error / unit), run.order) {
         (None, _) => run.status.to_string(),
         (Some(error), _) if run.near_reference => format!("{error:.3e} (*)"),
         (Some(error), _) if !results.reference.certified => format!("{error:.3e} (uncertified)"),
@@ -146,14 +179,15 @@ pub fn problem_line(problem: &ProblemInfo) -> String {
 
 /// The errors and orders of a study, and how far to trust them.
 pub fn summary(results: &Results) -> Summary {
-    let reference = &results.reference;
+    let (reference, unit) = (&results.reference, results.error_unit());
     let heading = format!(
-        "{}; stage solver: {}\nError in the {} norm, with the observed order in brackets\n",
+        "{}; stage solver: {}\n{} in the {}, with the observed order in brackets\n",
         plain(&problem_line(&results.problem)),
         results.problem.stage_solver,
-        results.problem.norm,
+        if unit.is_some() { "Relative error" } else { "Error" },
+        results.problem.norm_label(),
     );
-    let mut text = reference_lines(reference);
+    let mut text = unit_line(results) + &reference_lines(reference);
     if results.runs.iter().any(|run| run.near_reference) {
         text +=
             &format!("(*) within {} times that estimate, so left out of the orders\n", reference.reach(1.0));
@@ -162,7 +196,7 @@ pub fn summary(results: &Results) -> Summary {
     if let Some(error) = results.spatial_error {
         text += &format!("Spatial error against the exact solution: {error:.3e}\n");
     }
-    Summary::default().lines(heading).table(summary_table(results)).lines(text)
+    Summary::default().lines(heading).table(table_in_units(results, unit.unwrap_or(1.0))).lines(text)
 }
 
 /// A legend's label, with the number of failed runs if there are any.
@@ -190,7 +224,7 @@ pub fn error_figure(results: &Results, x_label: &str, x_of: fn(&RunRecord) -> f6
     let error = |run: &RunRecord| run.error.filter(|&error| error > 0.0);
     let points = curves.iter().flat_map(|curve| &curve.2).filter_map(|run| Some((x_of(run), error(run)?)));
     let x = PlotAxis::log(x_label, points.clone().map(|point| point.0));
-    let y = PlotAxis::log(format!("error ({} norm)", results.problem.norm), points.map(|point| point.1));
+    let y = PlotAxis::log(format!("error ({})", results.problem.norm_label()), points.map(|point| point.1));
     let looks = style::for_methods(curves.iter().map(|(_, info, _)| (&info.family[..], info.order)));
     let panel = |title: &str| {
         let size = if title.is_empty() { (500.0, 430.0) } else { (400.0, 340.0) };
@@ -264,13 +298,17 @@ pub fn refinement_table(records: &[GridRecord]) -> Table {
         ("time_error", |record| Cell::scientific(record.time_error, 1)),
         ("reference", |record| Cell::text(if record.certified { "certified" } else { "uncertified" })),
     ];
-    Table::of(records, &columns)
+    let mut table = Table::of(records, &columns);
+    // With one species, that would repeat the column `max`.
+    let by_species = records.iter().map(|record| Some(&record.species_errors).filter(|all| all.len() > 1));
+    add_species_columns(&mut table, by_species);
+    table
 }
 
 pub fn refinement_figure(problem: &ProblemInfo, records: &[GridRecord]) -> Figure {
     let x = PlotAxis::log("mesh width h", records.iter().map(|record| record.h));
     let y =
-        PlotAxis::log(format!("error ({} norm)", problem.norm), records.iter().map(|record| record.error));
+        PlotAxis::log(format!("error ({})", problem.norm_label()), records.iter().map(|record| record.error));
     let mut panel = Panel::new("", x, y, (420.0, 340.0));
     let points = records.iter().map(|record| (record.h, record.error));
     panel.add_line(points, Style { marker: Some(2), ..Style::line(BLUE, 1.5) });

@@ -2,7 +2,7 @@
 
 use super::axis::PlotAxis;
 use super::chart::{Figure, Panel};
-use super::convergence::{label_with_failures, skipped_lines};
+use super::convergence::{add_species_columns, label_with_failures, skipped_lines};
 use super::escape::plain;
 use super::style;
 use super::table::{Cell, Column, Table};
@@ -18,10 +18,12 @@ const WIDE_RANGE: f64 = 10.0;
 pub struct VariationPoint {
     pub method: String,
     pub value: f64,
-    /// This and the next three fields describe the run with the most steps.
+    /// This and the next five fields describe the run with the most steps.
     pub steps: usize,
     pub status: Status,
     pub error: Option<f64>,
+    pub relative_error: Option<f64>,
+    pub species_errors: Option<IndexMap<String, f64>>,
     pub near_reference: bool,
     pub fitted_order: Option<f64>,
     pub order_settled: Option<bool>,
@@ -39,8 +41,10 @@ impl VariationPoint {
     }
 
     /// The table cell: the error, with `*` if near the reference's, and the order, with `~` if not settled.
-    fn entry(&self) -> String {
-        let Some(error) = self.error else { return self.status.to_string() };
+    fn entry(&self, is_relative: bool) -> String {
+        let Some(error) = (if is_relative { self.relative_error } else { self.error }) else {
+            return self.status.to_string();
+        };
         let near = if self.near_reference { "*" } else { "" };
         let unsettled = if self.order_settled == Some(false) { "~" } else { "" };
         let order = self.fitted_order.map_or(String::new(), |order| format!(" ({unsettled}{order:.2})"));
@@ -70,6 +74,8 @@ impl Variation {
                     steps: run.steps,
                     status: run.status,
                     error: run.error,
+                    relative_error: study.relative_error(run),
+                    species_errors: run.species_errors.clone(),
                     near_reference: run.near_reference,
                     fitted_order: info.fitted_order,
                     order_settled: info.order_settled,
@@ -101,25 +107,31 @@ impl Variation {
             ("fitted_order", |point| Cell::fixed(point.fitted_order, 2)),
             ("order_settled", |point| point.order_settled.map_or(Cell::text(""), Cell::text)),
             ("certified", |point| Cell::text(point.certified)),
+            ("relative_error", |point| Cell::scientific(point.relative_error, 3)),
         ];
-        Table::of(&self.points, &columns)
+        let mut table = Table::of(&self.points, &columns);
+        add_species_columns(&mut table, self.points.iter().map(|point| point.species_errors.as_ref()));
+        table
     }
 
     /// A table with a row for each method and a column for each value of the parameter.
     pub fn summary(&self) -> String {
         let first = &self.studies[0];
+        let is_relative = self.studies.iter().all(|study| study.error_unit().is_some());
         let titles: Vec<String> =
             self.values.iter().map(|value| format!("{} = {value:?}", self.parameter)).collect();
         let mut table = Table::of(self.methods(), &[("method", |info| Cell::text(&info.name))]);
         for (title, &value) in titles.iter().zip(&self.values) {
             let point = |info: &MethodInfo| self.points_of(&info.name).find(|point| point.value == value);
-            let entry = |info| Cell::Text(point(info).map_or("skipped".into(), VariationPoint::entry));
+            let entry =
+                |info| Cell::Text(point(info).map_or("skipped".into(), |point| point.entry(is_relative)));
             table.add_column(title, self.methods().into_iter().map(entry));
         }
         let mut text = format!(
-            "{}: error in the {} norm with {} steps, and the fitted order in brackets\n\n{}",
+            "{}: {}error in the {} with {} steps, and the fitted order in brackets\n\n{}",
             plain(&first.problem.name),
-            first.problem.norm,
+            if is_relative { "relative " } else { "" },
+            first.problem.norm_label(),
             first.steps.iter().max().unwrap_or(&0),
             table.terminal()
         );
@@ -156,7 +168,7 @@ impl Variation {
         let (first, (x, sign)) = (&self.studies[0], self.parameter_axis());
         let steps = first.steps.iter().max().unwrap_or(&0);
         let errors = PlotAxis::log(
-            format!("error ({} norm)", first.problem.norm),
+            format!("error ({})", first.problem.norm_label()),
             self.points.iter().filter_map(|point| point.error),
         );
         let methods = self.methods();

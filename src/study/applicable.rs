@@ -60,6 +60,7 @@ impl Study {
             splitting: self.splitting,
             reference: reference.info.clone(),
             spatial_error: exact.map(|exact| self.problem.distance(&exact, &reference.state)),
+            solution_norm: Some(self.problem.magnitude(&reference.state)),
             methods: self.applicable_methods()?.into_iter().map(MethodInfo::of).collect(),
             skipped: self.methods.iter().filter_map(skipped).collect(),
             steps: self.steps.clone(),

@@ -37,7 +37,14 @@ pub fn compare(old: &Results, new: &Results, tolerances: Tolerances) -> Vec<Chan
     };
     if old.problem.definition != new.problem.definition {
         let [old, new] = [old, new].map(|results| {
-            format!("{} on {}, {:?}", results.problem.name, results.problem.grid, results.problem.parameters)
+            let problem = &results.problem;
+            format!(
+                "{} on {}, {:?}, {}",
+                problem.name,
+                problem.grid,
+                problem.parameters,
+                problem.norm_label()
+            )
         });
         report(None, "problem", old, new, true);
     }

@@ -86,6 +86,7 @@ fn origin(results: &Results) -> Result<(&ShardInfo, &[String]), &str> {
 fn mismatch(a: &Results, b: &Results) -> Option<String> {
     let methods = |of: &Results| Vec::from_iter(of.methods.iter().map(|info| info.definition.clone()));
     let differences = [
+        (a.problem.headline_species != b.problem.headline_species, "the species that the norm covers"),
         (a.problem.definition != b.problem.definition, "the problem, its grid or its parameters"),
         (methods(a) != methods(b), "the methods"),
         (a.steps != b.steps, "the steps"),

@@ -6,10 +6,14 @@ use crate::base::error::{Counts, FailureCause, RunFailure};
 use crate::integrate::Splitting;
 use crate::method::Method;
 use crate::problem::Problem;
+use crate::problem::headline;
 use crate::problem::norm::Norms;
 use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
+
+/// Errors are easy to judge beside a solution whose norm is in this range.
+const READABLE_SIZES: std::ops::Range<f64> = 1e-3..1e3;
 
 /// How a run ended.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -62,8 +66,10 @@ pub struct RunRecord {
     pub status: Status,
     /// The error at the final time, in the problem's headline norm.
     pub error: Option<f64>,
-    /// The same error in three standard norms.
+    /// The same error in three standard norms, over all species.
     pub norms: Option<Norms>,
+    /// The largest error in each species.
+    pub species_errors: Option<IndexMap<String, f64>>,
     /// The slope from the next coarser run, if both are usable and the error fell.
     pub order: Option<f64>,
     /// Whether the error is within ten times the reference's own, and so left out of orders.
@@ -91,6 +97,9 @@ pub struct ProblemInfo {
     pub grid: String,
     pub parameters: IndexMap<String, f64>,
     pub norm: String,
+    /// Those that the norm covers, unless it covers all.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub headline_species: Vec<String>,
     pub stage_solver: String,
     pub definition: Value,
 }
@@ -170,6 +179,8 @@ pub struct Results {
     pub reference: ReferenceInfo,
     /// The reference's distance from the PDE's exact solution, where that is known.
     pub spatial_error: Option<f64>,
+    /// The reference's size in the headline norm. An error divided by it is relative.
+    pub solution_norm: Option<f64>,
     #[serde(default)]
     pub(crate) methods: Vec<MethodInfo>,
     /// The methods of a group that do not apply to the problem.
@@ -192,6 +203,7 @@ impl Reference {
     pub fn grade(&self, problem: &Problem, state: &[f64], record: &mut RunRecord) {
         let (error, norms) = (problem.distance(state, &self.state), problem.norms(state, &self.state));
         (record.error, record.norms) = (Some(error), Some(norms));
+        record.species_errors = Some(problem.species_errors(state, &self.state));
         record.near_reference =
             error <= self.info.reach(self.info.error_estimate.max(problem.round_off(&self.state)));
         let is_near = |&(name, error): &(&str, f64)| {
@@ -204,6 +216,10 @@ impl Reference {
 }
 
 impl ProblemInfo {
+    pub fn norm_label(&self) -> String {
+        headline::norm_label(&self.norm, &self.headline_species)
+    }
+
     pub fn of(problem: &Problem) -> Self {
         Self {
             name: problem.name.clone(),
@@ -212,6 +228,7 @@ impl ProblemInfo {
             grid: problem.grid.label(),
             parameters: problem.parameters.clone(),
             norm: problem.study.norm.name().into(),
+            headline_species: problem.headline_species(),
             stage_solver: problem.model.stage_solver(),
             definition: problem.definition.clone().unwrap_or_default(),
         }
@@ -240,6 +257,18 @@ impl Results {
     /// The text of `results.json`.
     pub fn to_json(&self) -> String {
         format!("{:#}\n", crate::store::sealed::seal(self))
+    }
+
+    pub(crate) fn relative_error(&self, run: &RunRecord) -> Option<f64> {
+        Some(run.error? / self.solution_norm.filter(|&size| size > 0.0)?)
+    }
+
+    /// What tables divide the errors by, if they show relative ones: the norm of a very large or very small
+    /// solution. A small one that is below every error is as good as zero, and no measure for them.
+    pub(crate) fn error_unit(&self) -> Option<f64> {
+        let is_resolved = |size: f64| self.runs.iter().any(|run| run.error.is_some_and(|error| error < size));
+        self.solution_norm
+            .filter(|&size| size > READABLE_SIZES.end || (size < READABLE_SIZES.start && is_resolved(size)))
     }
 
     pub(crate) fn runs_of<'a>(&'a self, method: &'a str) -> impl Iterator<Item = &'a RunRecord> + Clone {

@@ -53,7 +53,8 @@ impl SavedRuns<'_> {
                 bytes.as_chunks().0.iter().map(|&bytes| f64::from_le_bytes(bytes)).collect();
             self.reference.grade(job.problem, &state, &mut saved.run);
         }
-        Some(saved.run)
+        // A record of an earlier release that has no state cannot get its errors by species.
+        Some(saved.run).filter(|run| run.error.is_some() == run.species_errors.is_some())
     }
 
     pub fn keep(&self, job: &Job, outcome: &Outcome) -> Result<RunRecord> {

@@ -6,7 +6,7 @@ use super::order;
 use super::record::{RunRecord, Status};
 use super::reference::Reference;
 use crate::base::error::{Error, Result};
-use crate::linear::combine::{is_bounded, largest_difference};
+use crate::linear::combine::is_bounded;
 use crate::problem::Problem;
 use crate::problem::norm::Norms;
 use crate::store::fields::{Choices, Found};
@@ -129,9 +129,6 @@ fn scored(
     };
     let warnings: Vec<String> = mistake.into_iter().chain(found.warning.clone()).collect();
     let RunRecord { steps, status, error, norms, order, near_reference, .. } = *record;
-    let cells = problem.grid.cells();
-    let errors =
-        found.state.chunks(cells).zip(reference.state.chunks(cells)).map(|(a, b)| largest_difference(a, b));
     ScoredRun {
         file: file.display().to_string(),
         read_from: problem.species.iter().cloned().zip(found.read_from.clone()).collect(),
@@ -139,7 +136,7 @@ fn scored(
         status,
         error,
         norms,
-        species_errors: norms.map(|_| problem.species.iter().cloned().zip(errors).collect()),
+        species_errors: record.species_errors.clone(),
         order,
         near_reference,
         norms_near_reference: record.norms_near_reference.clone(),

@@ -9,6 +9,7 @@ use crate::linear::lines::Lines;
 use crate::method::Method;
 use crate::problem::Problem;
 use crate::problem::norm::{Norm, Norms};
+use indexmap::IndexMap;
 use serde::Serialize;
 
 /// One grid of a refinement study.
@@ -19,6 +20,8 @@ pub struct GridRecord {
     pub h: f64,
     pub error: f64,
     pub norms: Norms,
+    /// The largest error in each species.
+    pub species_errors: IndexMap<String, f64>,
     /// The slope from the next coarser grid.
     pub order: Option<f64>,
     /// The error of the time integration.
@@ -50,6 +53,7 @@ pub fn refine(problems: &[Problem], budget: Option<f64>, observer: &dyn Observer
             h,
             error,
             norms: problem.norms(&reference.state, &exact),
+            species_errors: problem.species_errors(&reference.state, &exact),
             order,
             time_error,
             certified: reference.info.certified,

@@ -86,15 +86,17 @@ impl Study {
     }
 }
 
-/// For each power of ten that the runs span and the reference can vouch for.
+/// For each power of ten that the runs span and the reference can vouch for. Where tables show
+/// relative errors, the powers of ten are relative too.
 pub fn cheapest(results: &Results) -> Vec<Cheapest> {
     let floor = results.reference.reach(results.reference.error_estimate).max(1e-300);
-    let errors = results.runs.iter().filter_map(|run| run.error).map(|error| error.max(floor));
+    let unit = results.error_unit().unwrap_or(1.0);
+    let errors = results.runs.iter().filter_map(|run| run.error).map(|error| error.max(floor) / unit);
     let Some(smallest) = errors.clone().reduce(f64::min) else { return Vec::new() };
     let last = smallest.log10().ceil() as i32;
     let first = (errors.fold(smallest, f64::max).log10().ceil() as i32).min(-1).clamp(last, last + 15);
     let winners = |exponent: i32| {
-        let accuracy: f64 = format!("1e{exponent}").parse().ok()?;
+        let accuracy = unit * format!("1e{exponent}").parse::<f64>().ok()?;
         let reaching = results.runs.iter().filter(|run| run.error.is_some_and(|error| error <= accuracy));
         let by_time = reaching.clone().min_by(|a, b| a.seconds.total_cmp(&b.seconds))?.clone();
         // A method that solves nothing has other costs, so it wins only if no other reaches the accuracy.
