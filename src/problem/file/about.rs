@@ -1,4 +1,4 @@
-//! Reads the tables `about` and `published`.
+//! Reads the tables `about` and `published`, and `study.species`.
 
 use super::parameters;
 use super::reader::FormulaReader;
@@ -6,9 +6,9 @@ use super::table::TomlValue;
 use crate::base::error::Result;
 use crate::base::limits;
 use crate::formula::{Names, Program};
-use crate::problem::ProblemOptions;
 use crate::problem::about::About;
 use crate::problem::published::{Measure, Published, Quantity, Sampling};
+use crate::problem::{Problem, ProblemOptions};
 use crate::space::grid::{AXIS_NAMES, Axis, Grid, Points};
 
 /// Each costs an interpolation.
@@ -29,6 +29,14 @@ pub fn words(root: &TomlValue) -> Result<About> {
         changes: text("changes")?,
         published: Vec::new(),
     })
+}
+
+pub fn with_headline_species(root: &TomlValue, problem: Problem) -> Result<Problem> {
+    let Some(field) = root.get("study")?.map_or(Ok(None), |study| study.get("species"))? else {
+        return Ok(problem);
+    };
+    let names: Vec<&str> = field.items().iter().map(TomlValue::string).collect::<Result<_>>()?;
+    problem.with_headline_species(&names).map_err(|error| field.error(error))
 }
 
 /// What the entries of `published` are read against.

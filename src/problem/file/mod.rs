@@ -111,7 +111,7 @@ pub fn parse(origin: &str, text: &str, options: &ProblemOptions) -> Result<Probl
         definition["t_start"] = json!(t_start);
     }
     let stepping = hints::read(&root, &scope, &*equations.model)?;
-    Ok(Problem {
+    let problem = Problem {
         about: About { published: equations.published, ..about::words(&root)? },
         t_start,
         stepping,
@@ -125,7 +125,8 @@ pub fn parse(origin: &str, text: &str, options: &ProblemOptions) -> Result<Probl
         linear_solver: options.linear_solver,
         definition: Some(definition),
         model: equations.model,
-    })
+    };
+    about::with_headline_species(&root, problem)
 }
 
 fn check_name(name: &str, field: &TomlValue) -> Result<()> {
@@ -141,7 +142,7 @@ fn check_name(name: &str, field: &TomlValue) -> Result<()> {
 fn study(table: Option<TomlValue>, scope: &Names) -> Result<StudyDefaults> {
     let mut study = StudyDefaults::default();
     let Some(table) = table else { return Ok(study) };
-    table.allow(&["steps", "t_end", "norm", "start", "divergence_limit"])?;
+    table.allow(&["steps", "t_end", "norm", "species", "start", "divergence_limit"])?;
     if let Some(steps) = table.get("steps")? {
         study.steps = steps.items().iter().map(|item| item.count(scope)).collect::<Result<_>>()?;
         if study.steps.is_empty() {
