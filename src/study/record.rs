@@ -199,6 +199,22 @@ pub struct Results {
 }
 
 impl Reference {
+    /// From a reference for all species, one with a headline estimate for those that `problem` covers:
+    /// the norm of an error that has each species' largest in every cell.
+    pub(super) fn narrowed_to(mut self, problem: &Problem) -> Self {
+        if problem.study.species.is_none() {
+            return self;
+        }
+        let info = &mut self.info;
+        let largest = |name| Some(info.species_errors.get(name)? * info.species_scales.get(name)?);
+        let field = |name| vec![largest(name).unwrap_or(f64::INFINITY); problem.grid.cells()];
+        info.error_estimate = problem.magnitude(&Vec::from_iter(problem.species.iter().flat_map(field)));
+        // That norm of all species says nothing of this one, unless it is among those that every run reports.
+        info.error_estimates.retain(|norm, _| ["l1", "l2", "max"].contains(&norm.as_str()));
+        info.error_estimates.entry(problem.study.norm.name().into()).or_insert(info.error_estimate);
+        self
+    }
+
     /// Fills in the errors of a final state.
     pub fn grade(&self, problem: &Problem, state: &[f64], record: &mut RunRecord) {
         let (error, norms) = (problem.distance(state, &self.state), problem.norms(state, &self.state));

@@ -157,7 +157,8 @@ impl Reference {
         Ok(Self::new(state, info, file.number("at_floor") == Some(1.0)))
     }
 
-    /// The reference inside the binary, if the problem is one of the paper's, unchanged.
+    /// The reference inside the binary, if the problem is one of the paper's, unchanged but for the
+    /// species that its norm covers.
     pub fn embedded(problem: &Problem, spare_folder: Option<&Path>) -> Result<Option<Self>> {
         let equations = problem.definition.as_ref().map(|definition| &definition["equations"]);
         let Some(index) =
@@ -165,7 +166,8 @@ impl Reference {
         else {
             return Ok(None);
         };
-        if Problem::load(catalogue::PAPER[index])?.definition != problem.definition {
+        let whole = problem.clone().with_headline_species(&problem.species)?;
+        if Problem::load(catalogue::PAPER[index])?.definition != whole.definition {
             return Ok(None);
         }
         // The HDF5 library reads from files only.
@@ -176,7 +178,7 @@ impl Reference {
         };
         let temporary = std::env::temp_dir();
         let file = unpack(&temporary).or_else(|error| spare_folder.map_or(Err(error), unpack));
-        Self::read(problem, file.map_err(Error::io("write to the folder", &temporary))?.path(), "embedded")
-            .map(Some)
+        Self::read(&whole, file.map_err(Error::io("write to the folder", &temporary))?.path(), "embedded")
+            .map(|reference| Some(reference.narrowed_to(problem)))
     }
 }
