@@ -19,4 +19,5 @@ mod rivals;
 mod sandbox;
 #[cfg(unix)]
 mod shell;
+mod species;
 mod stored_formats;
