@@ -105,7 +105,7 @@ fn tolerance(text: &str) -> Result<f64, String> {
 
 #[derive(Args, Clone, Copy)]
 pub struct CoefficientTolerance {
-    /// Accept order conditions that hold only to this residual, as with coefficients copied from print
+    /// Accept coefficients that are accurate only to this, as when copied from print
     #[arg(long = "coefficient-tolerance", id = "coefficient-tolerance", value_name = "X", value_parser = tolerance, default_value = "1e-12")]
     pub value: f64,
 }
@@ -144,6 +144,9 @@ pub struct StudyArguments {
     /// Step sizes, each of which must divide the final time
     #[arg(long, value_name = "X,X", value_delimiter = ',', value_parser = number, conflicts_with = "steps", allow_hyphen_values = true)]
     pub dt: Vec<f64>,
+    /// The species that the headline error covers [default: the problem's]
+    #[arg(long, value_name = "NAME,NAME", value_delimiter = ',')]
+    species: Vec<String>,
     /// What the implicit part of each method is given
     #[arg(long, value_enum, default_value_t)]
     splitting: Splitting,
@@ -176,6 +179,8 @@ impl StudyArguments {
     }
 
     pub fn study_of(&self, problem: Problem, default_group: &str) -> Result<Study> {
+        let problem =
+            if self.species.is_empty() { problem } else { problem.with_headline_species(&self.species)? };
         let mut steps =
             self.dt.iter().map(|&dt| steps_of(&problem, dt)).collect::<Result<Vec<_>, Error>>()?;
         steps.extend(if self.has_steps() { &self.steps } else { &problem.study.steps });
