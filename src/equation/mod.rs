@@ -22,6 +22,7 @@ mod reaction;
 mod roots;
 mod sampler;
 mod sliding;
+mod sliding_cells;
 mod sorted;
 mod system;
 mod terms;
@@ -39,6 +40,7 @@ pub use random::count_waves;
 pub use reaction::Reaction;
 pub use sampler::Sampler;
 pub use sliding::slide;
+pub use sliding_cells::{Contact, SlidingCells, SlidingRule};
 pub use system::{
     Boundary, Initial, Pde, Refusal, SecondCondition, SecondConditions, Space, Species, sees_state,
     species_in,

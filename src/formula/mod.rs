@@ -16,6 +16,7 @@ mod pasted;
 mod print;
 mod program;
 mod reduction;
+mod rounding;
 mod scalar;
 mod segment;
 mod structure;
@@ -33,6 +34,7 @@ pub use operation::{Binary, Unary};
 pub use parser::{Names, is_reserved, is_valid_name};
 pub use program::{BLOCK, Program};
 pub use reduction::SIDES;
+pub use rounding::TermRounding;
 pub use structure::Scaled;
 pub use switches::{Surface, Switch, SwitchKind, switches};
 

@@ -32,17 +32,6 @@ impl Problem {
         field + self.scalars >= self.species.len()
     }
 
-    /// `|a - b|` in each cell, with one field for each of the [`Self::unknowns`].
-    pub(crate) fn error_sizes(&self, a: &[f64], b: &[f64]) -> Vec<f64> {
-        let cells = self.grid.cells();
-        let sizes = |NamedUnknown { fields, .. }| {
-            (0..cells).map(move |cell| {
-                fields.clone().map(|k| a[k * cells + cell] - b[k * cells + cell]).fold(0.0, f64::hypot)
-            })
-        };
-        self.unknowns().flat_map(sizes).collect()
-    }
-
     /// Where a value of the state lies in a vector that has each scalar only once.
     pub(crate) fn compact_index(&self, index: usize) -> usize {
         let (cells, start) = (self.grid.cells(), self.size() - self.scalars * self.grid.cells());

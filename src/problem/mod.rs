@@ -7,10 +7,12 @@ mod custom;
 pub mod evaluator;
 mod file;
 mod formulas;
+pub mod headline;
 pub mod layout;
 pub mod model;
 pub mod norm;
 pub mod published;
+pub mod sliding;
 pub mod split_system;
 #[cfg(test)]
 mod tests;
@@ -60,6 +62,8 @@ pub(crate) struct StudyDefaults {
     /// Where a convergence study stops, if the whole interval does not suit constant steps.
     pub t_end: Option<f64>,
     pub norm: Norm,
+    /// The fields that the norm covers, by index, unless it covers all.
+    pub species: Option<Vec<usize>>,
     /// Take the first step's stage values equal to the initial state.
     pub constant_start: bool,
     pub divergence_limit: Option<f64>,
@@ -68,7 +72,14 @@ pub(crate) struct StudyDefaults {
 impl Default for StudyDefaults {
     fn default() -> Self {
         let steps = vec![100, 200, 400, 800, 1600];
-        Self { steps, t_end: None, norm: Norm::L2, constant_start: false, divergence_limit: None }
+        Self {
+            steps,
+            t_end: None,
+            norm: Norm::L2,
+            species: None,
+            constant_start: false,
+            divergence_limit: None,
+        }
     }
 }
 
@@ -244,22 +255,9 @@ impl Problem {
         (vectors * self.size() * 8) as u64 + factorizations as u64 * self.model.factor_bytes()
     }
 
-    /// The distance between two states in the headline norm.
-    pub(crate) fn distance(&self, a: &[f64], b: &[f64]) -> f64 {
-        self.distance_in(self.study.norm, a, b)
-    }
-
-    /// Of a complex species, the modulus of the difference counts.
-    fn distance_in(&self, norm: Norm, a: &[f64], b: &[f64]) -> f64 {
-        if !self.unknowns().any(|unknown| unknown.is_complex()) {
-            return norm.distance(&self.grid, a, b);
-        }
-        let sizes = self.error_sizes(a, b);
-        norm.distance(&self.grid, &sizes, &vec![0.0; sizes.len()])
-    }
-
     pub(crate) fn norms(&self, a: &[f64], b: &[f64]) -> Norms {
-        let [l1, l2, max] = [Norm::L1, Norm::L2, Norm::Max].map(|norm| self.distance_in(norm, a, b));
+        let [l1, l2, max] =
+            [Norm::L1, Norm::L2, Norm::Max].map(|norm| norm.of_fields(&self.grid, &self.species, a, b));
         Norms { l1, l2, max }
     }
 

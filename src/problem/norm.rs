@@ -2,7 +2,9 @@
 
 use crate::linear::combine::largest_difference;
 use crate::space::grid::Grid;
+use crate::store::fields::whole_species;
 use serde::{Deserialize, Serialize};
+use std::ops::Range;
 
 /// A problem's headline norm.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -30,6 +32,21 @@ impl Norm {
 
     pub fn name(self) -> &'static str {
         Self::ALL[self as usize].0
+    }
+
+    /// The distance between the fields with these names. Of a complex species, the modulus of the difference counts.
+    pub fn of_fields(self, grid: &Grid, names: &[String], a: &[f64], b: &[f64]) -> f64 {
+        if whole_species(names).count() == names.len() {
+            return self.distance(grid, a, b);
+        }
+        let cells = grid.cells();
+        let moduli = |(_, fields): (_, Range<usize>)| {
+            (0..cells).map(move |cell| {
+                fields.clone().map(|k| a[k * cells + cell] - b[k * cells + cell]).fold(0.0, f64::hypot)
+            })
+        };
+        let sizes = Vec::from_iter(whole_species(names).flat_map(moduli));
+        self.distance(grid, &sizes, &vec![0.0; sizes.len()])
     }
 
     pub fn distance(self, grid: &Grid, a: &[f64], b: &[f64]) -> f64 {

@@ -6,7 +6,7 @@ use super::order;
 use super::record::{RunRecord, Status};
 use super::reference::Reference;
 use crate::base::error::{Error, Result};
-use crate::linear::combine::{is_bounded, largest};
+use crate::linear::combine::is_bounded;
 use crate::problem::Problem;
 use crate::problem::layout::NamedUnknown;
 use crate::problem::norm::Norms;
@@ -130,8 +130,6 @@ fn scored(
     };
     let warnings: Vec<String> = mistake.into_iter().chain(found.warning.clone()).collect();
     let RunRecord { steps, status, error, norms, order, near_reference, .. } = *record;
-    let sizes = problem.error_sizes(&found.state, &reference.state);
-    let errors = sizes.chunks(problem.grid.cells()).map(largest);
     let source = |NamedUnknown { name, fields, .. }| {
         let mut places = found.read_from[fields].to_vec();
         places.dedup();
@@ -144,7 +142,7 @@ fn scored(
         status,
         error,
         norms,
-        species_errors: norms.map(|_| problem.unknowns().map(|one| one.name.into()).zip(errors).collect()),
+        species_errors: record.species_errors.clone(),
         order,
         near_reference,
         norms_near_reference: record.norms_near_reference.clone(),

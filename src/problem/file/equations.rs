@@ -7,7 +7,7 @@ use super::species::SpeciesKeys;
 use super::stored::stored_field;
 use super::table::TomlValue;
 use super::unknowns::{StateField, state_fields};
-use super::{Equations, about, checks, definition};
+use super::{Equations, about, checks, definition, hints};
 use crate::base::error::Result;
 use crate::base::limits;
 use crate::equation::{Initial, Pde, Refusal, Species, complete_walls, flux_units};
@@ -46,7 +46,7 @@ pub fn read(
     let mut reader = FormulaReader::new(root, scope, &state)?;
     let scalars = reader.scalars;
     let read = |(index, field): (usize, &StateField)| reader.state_field(index, field, &scheme);
-    let typed: Vec<SpeciesKeys> = state.iter().enumerate().map(read).collect::<Result<_>>()?;
+    let mut typed: Vec<SpeciesKeys> = state.iter().enumerate().map(read).collect::<Result<_>>()?;
     let min_cells = typed.iter().map(|one| one.min_cells(&reader.graph, &scheme)).max().unwrap_or(1);
     let grid = match &domain {
         Some(domain) => shape
@@ -62,6 +62,12 @@ pub fn read(
         &mut reader,
     )?;
     let mut graph = reader.graph;
+    let nonnegative = hints::nonnegative(&state)?;
+    for formula in typed.iter_mut().flat_map(|one| [&mut one.explicit, &mut one.implicit, &mut one.reaction])
+    {
+        *formula = graph
+            .with_roots_of_positive_parts(*formula, |k| nonnegative.contains(&k.wrapping_sub(FIRST_SPECIES)));
+    }
     let lower = |index: usize| lower(&mut graph, &typed[index], index, &fields[index], &scheme, &grid);
     let species = (0..typed.len()).map(lower).collect::<Result<_>>()?;
     let mut pde = Pde {

@@ -129,7 +129,7 @@ pub fn parse(origin: &str, text: &str, options: &ProblemOptions) -> Result<Probl
     }
     equations.shape.into_iter().for_each(|(key, value)| definition[key] = value);
     let stepping = hints::read(&root, &scope, &*equations.model)?;
-    Ok(Problem {
+    let problem = Problem {
         about: About { published: equations.published, ..about::words(&root)? },
         t_start,
         stepping,
@@ -144,7 +144,8 @@ pub fn parse(origin: &str, text: &str, options: &ProblemOptions) -> Result<Probl
         linear_solver: options.linear_solver,
         definition: Some(definition),
         model: equations.model,
-    })
+    };
+    about::with_headline_species(&root, problem)
 }
 
 /// The entries of a table that a file may leave out.
@@ -165,7 +166,7 @@ fn check_name(name: &str, field: &TomlValue) -> Result<()> {
 fn study(table: Option<TomlValue>, scope: &Names) -> Result<StudyDefaults> {
     let mut study = StudyDefaults::default();
     let Some(table) = table else { return Ok(study) };
-    table.allow(&["steps", "t_end", "norm", "start", "divergence_limit"])?;
+    table.allow(&["steps", "t_end", "norm", "species", "start", "divergence_limit"])?;
     if let Some(steps) = table.get("steps")? {
         study.steps = steps.items().iter().map(|item| item.count(scope)).collect::<Result<_>>()?;
         if study.steps.is_empty() {

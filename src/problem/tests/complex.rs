@@ -58,6 +58,14 @@ fn errors_are_moduli() {
 }
 
 #[test]
+fn a_complex_species_is_chosen_and_reported_as_a_whole() {
+    let problem = from_text(&(ode("initial = 0") + "\nspecies.u.initial = 0\nstudy.species = ['z']"));
+    let (a, b) = ([3.0, 4.0, 7.0], [0.0; 3]);
+    assert_eq!((problem.distance(&a, &b), problem.headline_species()), (5.0, vec!["z".into()]));
+    assert_eq!(Vec::from_iter(problem.species_errors(&a, &b)), [("z".into(), 5.0), ("u".into(), 7.0)]);
+}
+
+#[test]
 fn a_complex_diffusivity_in_a_ball_with_complex_data_and_a_scalar_has_order_two() {
     let text = "name = 'a'\nt_end = 0.2\ndomain = { x = [0, 1], cells = 8, geometry = 'spherical' }\n\
         definitions = { D = '0.5 + 1j', w = 'exp(-D*t)' }\n\

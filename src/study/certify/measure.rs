@@ -56,13 +56,28 @@ impl Distance {
     }
 
     /// The larger of the two, entry by entry.
-    pub fn at_least(mut self, other: &Self) -> Self {
-        let others = other.norms.iter().chain(&other.species);
-        self.norms
-            .iter_mut()
-            .chain(&mut self.species)
-            .zip(others)
-            .for_each(|(own, other)| *own = own.max(*other));
+    pub fn at_least(self, other: &Self) -> Self {
+        self.combined(other, f64::max)
+    }
+
+    pub fn plus(self, other: &Self) -> Self {
+        self.combined(other, |own, other| own + other)
+    }
+
+    /// The largest ratio of an entry to that of a target.
+    pub fn over(&self, target: &Self) -> f64 {
+        max_abs(self.clone().combined(target, |own, target| own / target.max(f64::MIN_POSITIVE)).entries())
+    }
+
+    fn entries(self) -> impl Iterator<Item = f64> {
+        self.norms.into_iter().chain(self.species)
+    }
+
+    fn combined(mut self, other: &Self, combine: fn(f64, f64) -> f64) -> Self {
+        let entries = self.norms.iter_mut().chain(&mut self.species);
+        entries
+            .zip(other.norms.iter().chain(&other.species))
+            .for_each(|(own, other)| *own = combine(*own, *other));
         self
     }
 }
