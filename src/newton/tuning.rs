@@ -58,7 +58,7 @@ pub const CLEAR_HALVINGS: usize = 3;
 /// A reduced shift lets an unstable component grow by about this factor in one iteration.
 pub const UNSTABLE_GROWTH: f64 = 10.0;
 /// A cell's equation is nearly linear while its stage matrix's diagonal changes by less than this
-/// share. Kantorovich's theorem then vouches for the root.
+/// share. Kantorovich's theorem then guarantees the root.
 pub const STEADY_DIAGONAL: f64 = 0.5;
 /// Such an equation gains all digits of a double in fewer iterations than this.
 pub const PLAIN_ITERATIONS: usize = 8;

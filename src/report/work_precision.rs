@@ -51,7 +51,7 @@ pub fn summary(results: &Results) -> Summary {
         .lines("The cheapest method for each accuracy:\n");
     match &cheapest(results)[..] {
         [] => {
-            summary.lines("No run reached the final time, or an accuracy that the reference can vouch for.\n")
+            summary.lines("No run reached the final time, or an accuracy that the reference can resolve.\n")
         }
         winners => summary.table(cheapest_table(winners, unit)),
     }

@@ -1,7 +1,7 @@
 //! References kept between calls.
 
 use super::Observer;
-use super::reference::{PROCEDURE, Reference};
+use super::reference::Reference;
 use crate::base::{names, sha256};
 use crate::problem::Problem;
 use crate::store::{atomic, sealed};
@@ -9,6 +9,9 @@ use serde::{Deserialize, Serialize};
 use std::fs::{self, File, TryLockError};
 use std::path::PathBuf;
 use std::time::Duration;
+
+/// Raise this when a fault in certification is mended, and no cached reference is trusted any longer.
+const CACHE_VERSION: u32 = 3;
 
 pub fn folder() -> Option<PathBuf> {
     let chosen = std::env::var_os("IMEXBENCH_CACHE_DIR").filter(|folder| !folder.is_empty());
@@ -32,9 +35,7 @@ pub struct Cache {
 impl Cache {
     pub fn open(problem: &Problem, observer: &dyn Observer) -> Option<Self> {
         let (folder, fingerprint) = (folder()?, problem.fingerprint()?);
-        // A reference that was computed without looking for events may have stepped over one.
-        let events = if problem.model.switches().is_empty() { "" } else { " with events" };
-        let key = sha256([fingerprint, format!("procedure {PROCEDURE} {:?}{events}", problem.stepping)]);
+        let key = sha256([fingerprint, format!("procedure {CACHE_VERSION} {:?}", problem.stepping)]);
         let path = folder.join(format!("{}-{}.h5", names::file_stem(&problem.name), &key[..20]));
         let lock = fs::create_dir_all(&folder).and_then(|()| File::create(path.with_extension("lock"))).ok();
         if let Some(lock) = &lock

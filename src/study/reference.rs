@@ -19,8 +19,7 @@ const EMBEDDED: [&[u8]; 3] = [
     include_bytes!("../../reference/schnakenberg.h5"),
 ];
 
-/// The version of the procedure that computes and certifies references. Raise it when a fault in
-/// that is mended, and no cached reference is trusted any longer.
+/// What a certificate claims. That of a stored file counts only if it has this version.
 pub const PROCEDURE: u32 = 2;
 
 /// How a reference solution was computed, and how accurate it is.

@@ -86,7 +86,7 @@ impl Study {
     }
 }
 
-/// For each power of ten that the runs span and the reference can vouch for. Where tables show
+/// For each power of ten that the runs span and the reference can resolve. Where tables show
 /// relative errors, the powers of ten are relative too.
 pub fn cheapest(results: &Results) -> Vec<Cheapest> {
     let floor = results.reference.reach(results.reference.error_estimate).max(1e-300);

@@ -28,37 +28,34 @@ const CANCELLING: f64 = 0.5;
 /// An error of fewer tolerances than this is usual for any method.
 const TOLERANCES: f64 = 100.0;
 
+/// One test can meet a passing transient, so a warning takes so many.
+const ALARMS: usize = 2;
+
 pub struct Cancellation<'a> {
     problem: &'a Problem,
     /// As the user gave them; `atols` by species.
     rtol: f64,
     atols: &'a [f64],
     last_test: Step,
-    /// By species.
-    hides_error: Vec<bool>,
+    /// By species, the tests that found such an error.
+    alarms: Vec<usize>,
 }
 
 impl<'a> Cancellation<'a> {
     pub fn new(problem: &'a Problem, rtol: f64, atols: &'a [f64]) -> Self {
         let last_test = Step { number: 0, t: problem.t_start, dt: 0.0, end: problem.t_start };
-        Self { problem, rtol, atols, last_test, hides_error: vec![false; atols.len()] }
+        Self { problem, rtol, atols, last_test, alarms: vec![0; atols.len()] }
     }
 
-    /// By species, the mean of `a b` in units of the tolerance at `u`.
-    fn products(&self, a: &[f64], b: &[f64], u: &[f64]) -> Vec<f64> {
+    /// By species, the mean of `a b`. Weights would spoil the symmetry that keeps stiff errors out of it.
+    fn products(&self, a: &[f64], b: &[f64]) -> Vec<f64> {
         let len = self.problem.field_len();
-        let of_species = |(field, atol): (usize, &f64)| {
-            let product = |i: usize| {
-                let allowed = atol + self.rtol * u[i].abs();
-                (a[i] / allowed) * (b[i] / allowed)
-            };
-            (field * len..(field + 1) * len).map(product).sum::<f64>() / len as f64
-        };
-        self.atols.iter().enumerate().map(of_species).collect()
+        let mean = |(a, b): (&[f64], &[f64])| a.iter().zip(b).map(|(a, b)| a * b).sum::<f64>() / len as f64;
+        a.chunks(len).zip(b.chunks(len)).map(mean).collect()
     }
 
-    fn norms(&self, a: &[f64], u: &[f64]) -> Vec<f64> {
-        self.products(a, a, u).into_iter().map(f64::sqrt).collect()
+    fn norms(&self, a: &[f64]) -> Vec<f64> {
+        self.products(a, a).into_iter().map(f64::sqrt).collect()
     }
 
     /// By species, whether the parts cancel between two states.
@@ -70,7 +67,7 @@ impl<'a> Cancellation<'a> {
                 run.slope_of(part, t, u, &mut slope)?;
                 add_scaled(&mut change, sign, &slope);
             }
-            sizes.push(self.norms(&change, end));
+            sizes.push(self.norms(&change));
         }
         Ok(sizes[0].iter().zip(&sizes[1]).map(|(explicit, whole)| *whole < CANCELLING * explicit).collect())
     }
@@ -103,20 +100,22 @@ impl Monitor<'_> for Cancellation<'_> {
             run.slope(step.t + share * dt, u, &mut slope)?;
             add_scaled(&mut defect, -weight * dt / 6.0, &slope);
         }
-        let (along, lengths) = (self.products(&defect, &change, end), self.norms(&change, end));
+        let (along, lengths, sizes) = (self.products(&defect, &change), self.norms(&change), self.norms(end));
         // How fast a change of the cancelling species alone decays.
         let moved = Vec::from_iter((0..end.len()).map(|i| if cancels[i / len] { start[i] } else { end[i] }));
         run.slope(step.end, &moved, &mut defect)?;
         add_scaled(&mut slope, -1.0, &defect);
-        for (field, response) in self.norms(&slope, end).into_iter().enumerate().filter(|it| cancels[it.0]) {
+        for (field, response) in self.norms(&slope).into_iter().enumerate().filter(|it| cancels[it.0]) {
             let rate = response / lengths[field] + 1.0 / self.problem.span();
-            self.hides_error[field] |= (along[field] / lengths[field]).abs() / dt / rate > TOLERANCES;
+            let error = (along[field] / lengths[field]).abs() / dt / rate;
+            self.alarms[field] +=
+                usize::from(error > TOLERANCES * (self.atols[field] + self.rtol * sizes[field]));
         }
         Ok(())
     }
 
     fn finish(&mut self, solution: &mut Solution) {
-        let warnings = (0..self.atols.len()).filter(|&field| self.hides_error[field]).map(|field| {
+        let warnings = (0..self.atols.len()).filter(|&field| self.alarms[field] >= ALARMS).map(|field| {
             format!(
                 "The explicit and the implicit part of `{}` cancel, which hides its error from the estimate, and the result may be far off. \
                  Split the equation in another way, or take a method that does not split, such as radau5",

@@ -2,7 +2,7 @@
 //!
 //! A species is suspect once it is a million times its initial size. At constant steps a rough
 //! run under step-size control then shows how large it truly gets by that time, and the limit
-//! becomes a million times that. Step-size control vouches for its own growth; there a blow-up
+//! becomes a million times that. Step-size control checks its own growth; there a blow-up
 //! shows as a collapse of the step size.
 
 use crate::base::error::{FailureCause, RunFailure};
