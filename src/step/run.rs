@@ -308,7 +308,13 @@ impl<'a> Run<'a> {
         times: &[f64],
     ) -> Result<Vec<Vec<f64>>, RunFailure> {
         let problem = self.problem;
-        let mut starter = Starter::new(self.setting.order, self.limit, problem.field_len(), self.tolerance);
+        let mut starter = Starter::new(
+            self.setting.order,
+            self.limit,
+            problem.field_len(),
+            self.tolerance,
+            self.is_cancelled,
+        );
         let mut order: Vec<usize> = (0..times.len()).collect();
         order.sort_by(|&a, &b| times[a].total_cmp(&times[b]));
         let (mut states, mut state, mut t) =
@@ -320,7 +326,7 @@ impl<'a> Run<'a> {
                     .time_features()
                     .and_then(|table| table.jumps.first(t, times[index], problem.span()));
                 let [end, next] = jump.map_or([times[index]; 2], |jump| [jump.before, jump.after]);
-                let outcome = starter.advance(&mut self.original, [t, end], &mut state, self.is_cancelled);
+                let outcome = starter.advance(&mut self.original, [t, end], &mut state);
                 self.counts.starting_solves += std::mem::take(&mut starter.solves);
                 outcome.map_err(|(cause, time)| {
                     self.failure(cause, StageTime { time, step: 0, stage: index })

@@ -48,12 +48,30 @@ pub struct Starter<'a> {
     /// The latest diagonal of the table, as increments; the best entry first.
     table: Vec<Vec<f64>>,
     slope: Vec<f64>,
+    /// Asked before each solve.
+    is_cancelled: &'a dyn Fn() -> bool,
 }
 
 impl<'a> Starter<'a> {
-    pub fn new(order: usize, limit: f64, field_len: usize, tolerance: Option<Tolerance<'a>>) -> Self {
+    pub fn new(
+        order: usize,
+        limit: f64,
+        field_len: usize,
+        tolerance: Option<Tolerance<'a>>,
+        is_cancelled: &'a dyn Fn() -> bool,
+    ) -> Self {
         let (species, table, slope) = Default::default();
-        Self { order: order as i32, limit, field_len, tolerance, species, solves: 0, table, slope }
+        Self {
+            order: order as i32,
+            limit,
+            field_len,
+            tolerance,
+            species,
+            solves: 0,
+            table,
+            slope,
+            is_cancelled,
+        }
     }
 
     /// Advances `u` from `t` to `end`. A failure comes with its time.
@@ -62,16 +80,12 @@ impl<'a> Starter<'a> {
         split: &mut Split,
         [mut t, end]: [f64; 2],
         u: &mut [f64],
-        is_cancelled: &dyn Fn() -> bool,
     ) -> Result<(), (FailureCause, f64)> {
         self.species.resize(u.len() / self.field_len, StartAccuracy::default());
         let (mut step, mut cause) = (end - t, FailureCause::StepTooSmall);
         for attempt in 0..MAX_ATTEMPTS {
             if t >= end {
                 return Ok(());
-            }
-            if is_cancelled() {
-                return Err((FailureCause::Interrupted, t));
             }
             let to = if t + 1.01 * step >= end { end } else { t + step };
             if to <= t {
@@ -183,6 +197,9 @@ impl<'a> Starter<'a> {
         let mut state = u.to_vec();
         self.slope.resize(u.len(), 0.0);
         for k in 0..substeps {
+            if (self.is_cancelled)() {
+                return Err(FailureCause::Interrupted);
+            }
             split.explicit.evaluate(t + k as f64 * h, &state, &mut self.slope)?;
             each_stretch(&mut self.slope, 2, &|first, slopes| {
                 slopes.iter_mut().zip(&state[first..]).for_each(|(slope, value)| *slope = value + h * *slope);
