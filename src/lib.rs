@@ -90,6 +90,9 @@ pub mod unstable {
     pub use crate::base::aligned::Aligned;
     #[cfg(feature = "cli")]
     pub use crate::base::log::show_if_asked as show_log_if_asked;
+    pub use crate::base::memory::{
+        Allocator, exit_for_lack_of_memory, require as require_memory, threads_within_limit,
+    };
     pub use crate::base::simd::LEVEL;
     pub use crate::base::spelling::Spelling;
     #[cfg(feature = "cli")]

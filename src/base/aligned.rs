@@ -1,5 +1,6 @@
 //! Vectors that start on a cache line, and on huge pages if they are long.
 
+use super::memory;
 use super::simd::{LANES, Line};
 use memmap2::MmapMut;
 use std::ops::{Deref, DerefMut};
@@ -33,9 +34,20 @@ fn map(bytes: usize) -> Option<Storage> {
 }
 
 impl Aligned {
+    /// Starting on a huge page wastes address space, so that is not done where it is limited.
+    fn is_mapped(len: usize) -> bool {
+        8 * len >= HUGE_PAGE && !memory::has_address_limit()
+    }
+
+    /// The most bytes by which huge pages enlarge a vector of this length.
+    pub(crate) fn padding(len: usize) -> f64 {
+        let padded = (8 * len + STAGGER_STEPS * STAGGER).next_multiple_of(HUGE_PAGE);
+        if Self::is_mapped(len) { (padded - 8 * len) as f64 } else { 0.0 }
+    }
+
     /// A vector of zeros.
     pub fn zeros(len: usize) -> Self {
-        let mapped = (8 * len >= HUGE_PAGE).then(|| map(8 * len)).flatten();
+        let mapped = Self::is_mapped(len).then(|| map(8 * len)).flatten();
         Self {
             storage: mapped.unwrap_or_else(|| Storage::Heap(vec![Line::default(); len.div_ceil(LANES)])),
             len,

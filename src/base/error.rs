@@ -76,7 +76,7 @@ pub enum Error {
     },
     /// A time integration that did not reach the end.
     #[error(transparent)]
-    Run(#[from] RunFailure),
+    Run(RunFailure),
     /// No reference solution could be computed.
     #[error("no reference solution for `{problem}`: {reason}")]
     #[non_exhaustive]
@@ -92,6 +92,19 @@ pub enum Error {
     /// An [`Observer`](crate::Observer) stopped the work.
     #[error("the work was cancelled")]
     Cancelled,
+    /// Work that was under way needed more memory than the process had left.
+    #[error("out of memory: the work needs more than is left (a smaller grid, or fewer threads, need less)")]
+    OutOfMemory,
+}
+
+impl From<RunFailure> for Error {
+    /// A lack of memory says nothing about the method, so it is no failed run.
+    fn from(failure: RunFailure) -> Self {
+        match failure.cause {
+            FailureCause::Stage(StageError::OutOfMemory) => Self::OutOfMemory,
+            _ => Self::Run(failure),
+        }
+    }
 }
 
 impl Error {
@@ -101,6 +114,10 @@ impl Error {
 
     pub(crate) fn file(location: impl fmt::Display, reason: impl fmt::Display) -> Self {
         Self::InvalidFile { location: location.to_string(), reason: reason.to_string() }
+    }
+
+    pub(crate) fn stage(error: StageError) -> Self {
+        if error == StageError::OutOfMemory { Self::OutOfMemory } else { Self::Stage(error) }
     }
 
     /// For `map_err` on an I/O result.
@@ -126,6 +143,9 @@ pub enum StageError {
     /// tried, and a study ends with it.
     #[error("a function of the problem failed")]
     Aborted,
+    /// A factorisation does not fit. The run, and a study with it, ends with [`Error::OutOfMemory`].
+    #[error("the stage solver is out of memory")]
+    OutOfMemory,
 }
 
 /// What stopped a run.
@@ -155,10 +175,13 @@ pub enum FailureCause {
 impl FailureCause {
     /// Whether no smaller step could cure it.
     pub(crate) fn is_final(self) -> bool {
-        use StageError::{Aborted, Unsupported};
+        use StageError::{Aborted, OutOfMemory, Unsupported};
         matches!(
             self,
-            Self::Interrupted | Self::TooStiff | Self::TurnedNegative | Self::Stage(Unsupported | Aborted)
+            Self::Interrupted
+                | Self::TooStiff
+                | Self::TurnedNegative
+                | Self::Stage(Unsupported | Aborted | OutOfMemory)
         )
     }
 }

@@ -8,6 +8,7 @@ pub mod limits;
 pub mod lines;
 #[cfg(feature = "cli")]
 pub mod log;
+pub mod memory;
 pub mod names;
 #[allow(missing_docs, reason = "public for the benchmarks only")]
 pub mod simd;

@@ -20,7 +20,7 @@ mod work_precision;
 
 use crate::base::error::{Error, Result};
 use crate::base::spelling::Spelling;
-use crate::base::{inputs, limits, log};
+use crate::base::{inputs, limits, log, memory};
 use arguments::{Cli, Command};
 use clap::{CommandFactory, Parser};
 use console::{Console, Passed};
@@ -41,6 +41,9 @@ pub fn run(arguments: Vec<OsString>) -> u8 {
     let prepared = log::show_if_asked().and_then(|()| set_threads(cli.threads));
     let outcome = prepared.and_then(|()| inputs::protected_during(|| dispatch(cli.command, &console)));
     caller.choose();
+    if let Some(bytes) = memory::peak() {
+        tracing::debug!(target: "imexbench::base::memory", "peak memory: {:.1} MB", bytes / memory::MEGABYTE);
+    }
     match outcome {
         Ok(passed) => u8::from(!passed),
         Err(error) => {
@@ -50,12 +53,14 @@ pub fn run(arguments: Vec<OsString>) -> u8 {
     }
 }
 
-fn set_threads(threads: Option<usize>) -> Result<()> {
-    let Some(threads) = threads else { return Ok(()) };
-    limits::check("number of threads", threads as u64, limits::THREADS)?;
-    if threads == 0 {
+fn set_threads(asked: Option<usize>) -> Result<()> {
+    /// Rust's default.
+    const STACK_BYTES: usize = 2 << 20;
+    limits::check("number of threads", asked.unwrap_or(0) as u64, limits::THREADS)?;
+    if asked == Some(0) {
         return Err(Error::argument("--threads", "expected at least 1"));
     }
+    let Some(threads) = memory::threads_within_limit(asked, STACK_BYTES)?.or(asked) else { return Ok(()) };
     let pool = rayon::ThreadPoolBuilder::new().num_threads(threads);
     pool.build_global().map_err(|error| Error::argument("--threads", error.to_string()))
 }

@@ -4,14 +4,14 @@ use super::console::{Console, Passed};
 use super::options::{CoefficientTolerance, ProblemArguments, count, number, steps_of};
 use super::step_limits::StepLimits;
 use crate::base::error::Result;
-use crate::base::{limits, names};
+use crate::base::{memory, names};
 use crate::integrate::{Control, RunOptions, Solution, Splitting};
 use crate::linear::combine::extremes;
 use crate::report::{escape, view};
 use crate::store::atomic;
 use crate::store::hdf5::Attribute;
 use crate::study::Observer;
-use crate::study::job::Job;
+use crate::study::job::{self, Job};
 use crate::study::record::{Environment, ProblemInfo, Status};
 use crate::study::reference::Reference;
 use crate::study::state_file;
@@ -65,7 +65,9 @@ impl Solve {
         let options =
             self.limits.apply(RunOptions::new(control)).save_at(&self.save_at).splitting(self.splitting);
         let job = Job::new(&problem, &method, &view::traced(options))?;
-        limits::jobs_that_fit(problem.memory(2 * self.save_at.len(), 0), job.plan.memory)?;
+        // The states that are saved, their copies in the file, and those made to write it.
+        let saving = problem.states_bytes(4 * (self.save_at.len() + 1));
+        memory::jobs_that_fit(0.0, job.memory().max(saving))?;
         let output = self
             .output
             .unwrap_or_else(|| console.out.join(names::joint_stem(&problem.name, method.name()) + ".h5"));
@@ -76,7 +78,7 @@ impl Solve {
         // Within the pool, sharing a pass among threads costs least.
         let outcome = rayon::scope(|_| job.run(console, 1.0));
         let mut answer = json!({ "problem": ProblemInfo::of(&problem), "method": method.name(), "environment": Environment::current() });
-        let solution = match outcome {
+        let solution = match job::unless_aborted(outcome)? {
             Ok(solution) => solution,
             Err(failure) => {
                 answer["warnings"] = json!([]);

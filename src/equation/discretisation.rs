@@ -88,6 +88,13 @@ impl Discretisation {
         self.advection.is_empty() && self.diffusion.is_empty() && self.network.is_empty()
     }
 
+    /// Whether the Jacobian of the diffusion and the network is constant.
+    pub fn has_steady_transport(&self) -> bool {
+        !self.diffusion.iter().any(|term| term.varies_in_time())
+            && self.network.is_affine()
+            && !self.network.slopes_vary_in_time()
+    }
+
     /// Whether each species only diffuses, apart from sources that see no species.
     pub fn is_forced_diffusion(&self) -> bool {
         self.advection.is_empty()

@@ -5,11 +5,13 @@
 
 use super::network::Network;
 use crate::base::error::{Counts, StageError};
+use crate::base::memory::{self, doubles};
 use crate::linear::combine::largest;
 use crate::linear::gmres::{Gmres, add_multiple};
 use crate::linear::modal::ModalOperator;
+use crate::linear::sizes::list_bytes;
 use crate::linear::sparse::Triplets;
-use crate::operator::{MatrixFree, Operator};
+use crate::operator::{MatrixFree, Operator, SolverFootprint};
 use crate::space::grid::Grid;
 use faer::Mat;
 use faer::linalg::solvers::{PartialPivLu, Solve};
@@ -69,11 +71,14 @@ impl FrozenSlopes {
         Ok(())
     }
 
-    fn factor(&mut self, shift: Complex64) -> PartialPivLu<Complex64> {
+    fn factor(&mut self, shift: Complex64) -> Result<PartialPivLu<Complex64>, StageError> {
+        // The matrix, and its two factors.
+        let count = self.size().pow(2);
+        let _claim = memory::claim(list_bytes(count as f64) + 3.0 * doubles(2 * count))?;
         let (mut matrix, mut entries) = (Mat::<Complex64>::identity(self.size(), self.size()), Vec::new());
         self.network.add_entries(&mut entries);
         entries.into_iter().for_each(|(row, column, value)| matrix[(row, column)] -= shift * value);
-        matrix.partial_piv_lu()
+        Ok(matrix.partial_piv_lu())
     }
 }
 
@@ -92,8 +97,20 @@ pub struct KrylovJacobian {
 impl KrylovJacobian {
     /// The most unknowns for which a dense Jacobian is formed.
     pub const DENSE_LIMIT: usize = 2048;
-    /// The states that it holds at most, a complex one counting twice.
-    pub const VECTORS: usize = 2 * (Gmres::VECTORS + 6);
+
+    /// With GMRES at its longest basis, and without dense factors.
+    pub fn footprint(network: &Network, grid: &Grid) -> SolverFootprint {
+        /// Beside those of GMRES: a product, a right-hand side and a spectrum.
+        const VECTORS: usize = 3;
+        let groups = network.groups().unwrap_or_default().into_iter();
+        let means = groups.map(|group| ModalOperator::bytes(grid.counts(), group.ends, group.species.len()));
+        let linearized = network.evaluation_bytes()
+            + network.slope_bytes()
+            + network.product_bytes()
+            + network.symbol_bytes();
+        let per_part = doubles((Gmres::VECTORS + VECTORS) * network.state_size());
+        SolverFootprint::Iterative { fixed: linearized + means.sum::<f64>(), per_part }
+    }
 
     pub fn new(terms: Box<dyn Operator>, network: Network, grid: &Grid) -> Self {
         let size = network.state_size();
@@ -123,7 +140,7 @@ impl KrylovJacobian {
             match self.iterate(shift, re, im, CYCLES[usize::from(is_small)]) {
                 Err(_) if is_small => {
                     self.factors.drain(..(self.factors.len() + 1).saturating_sub(DENSE_FACTORS));
-                    self.factors.push((shift, self.linearized.factor(shift)));
+                    self.factors.push((shift, self.linearized.factor(shift)?));
                 }
                 outcome => return outcome,
             }

@@ -9,6 +9,7 @@ mod conditions;
 mod degenerate;
 mod diffusion_term;
 mod discretisation;
+mod footprint;
 mod krylov;
 mod layers;
 mod lower;

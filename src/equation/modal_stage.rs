@@ -2,10 +2,11 @@
 
 use super::network::{CoupledSpecies, Network};
 use crate::base::error::{Counts, StageError};
+use crate::base::memory::doubles;
 use crate::linear::combine::add_scaled;
 use crate::linear::modal::ModalOperator;
 use crate::linear::sparse::Triplets;
-use crate::operator::{Operator, StageEquation};
+use crate::operator::{Operator, SolverFootprint, StageEquation};
 use crate::space::grid::Grid;
 
 pub struct ModalStage {
@@ -35,6 +36,14 @@ impl ModalStage {
             groups.iter().map(|group| ModalOperator::new(grid.counts(), group.ends, group.species.clone()));
         let forcing = is_forced.then(|| zero.clone());
         Self { terms, network, groups: groups.collect(), zero, forcing, time: None, symbol_updates: 0 }
+    }
+
+    pub fn footprint(network: &Network, groups: &[CoupledSpecies], grid: &Grid) -> SolverFootprint {
+        let groups =
+            groups.iter().map(|group| ModalOperator::bytes(grid.counts(), group.ends, group.species.len()));
+        let linearized = network.evaluation_bytes() + network.slope_bytes() + network.symbol_bytes();
+        let fixed = linearized + groups.sum::<f64>() + doubles(2 * network.state_size());
+        SolverFootprint::Direct { fixed, per_shift: 0.0, cholesky: Vec::new() }
     }
 
     fn move_to(&mut self, t: f64) -> Result<(), StageError> {

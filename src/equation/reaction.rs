@@ -103,6 +103,11 @@ impl Reaction {
         }
     }
 
+    /// How many entries it lists for its Jacobian.
+    pub fn entry_count(&self) -> f64 {
+        self.pattern.len() as f64 * self.cells as f64
+    }
+
     /// Whether it sees no species.
     pub fn is_given(&self) -> bool {
         self.pattern.is_empty()

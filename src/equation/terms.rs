@@ -45,9 +45,7 @@ impl Terms {
                 .collect(),
             reaction: reaction.clone(),
             network: (!network.is_empty()).then(|| network.clone()),
-            is_steady: !diffusion.iter().any(|term| term.varies_in_time())
-                && network.is_affine()
-                && !network.slopes_vary_in_time(),
+            is_steady: discretisation.has_steady_transport(),
             steady_entries: None,
         }
     }

@@ -1,6 +1,5 @@
 //! A run's options, checked against its problem and method and resolved into what the driver needs.
 
-use super::memory;
 use super::options::{Budget, Control, RunOptions};
 use super::setting::run_setting;
 
@@ -22,8 +21,6 @@ pub struct RunPlan {
     /// As the user gave it.
     pub control: Control,
     pub setting: RunSetting,
-    /// An upper estimate, in bytes.
-    pub memory: u64,
     pub(super) steps: StepPlan,
     pub(super) save_at: Vec<f64>,
     pub(super) traced: bool,
@@ -65,7 +62,6 @@ impl RunPlan {
         Ok(Self {
             control: options.control,
             setting,
-            memory: memory::estimate(problem, &method.needs, setting, options),
             steps,
             save_at: options.save_at.clone(),
             traced: options.traced,

@@ -5,6 +5,8 @@
 //! diagonal (Davis, Direct Methods for Sparse Linear Systems, 2006, chapter 6).
 
 use super::sparse::{columns, pattern};
+use crate::base::error::StageError;
+use crate::base::memory;
 use faer::dyn_stack::{MemBuffer, MemStack};
 use faer::sparse::linalg::amd;
 use sprs::CsMat;
@@ -55,8 +57,9 @@ fn order(matrix: &CsMat<f64>) -> Option<(Vec<usize>, Vec<usize>, usize)> {
 
 impl Elimination {
     /// For a matrix that stores its whole diagonal. `None` if a blocked factorisation is the faster one.
-    pub fn plan(matrix: &CsMat<f64>) -> Option<Self> {
-        let (order, turns, entries) = order(matrix)?;
+    pub fn plan(matrix: &CsMat<f64>) -> Result<Option<Self>, StageError> {
+        let Some((order, turns, entries)) = order(matrix) else { return Ok(None) };
+        let _claim = memory::claim(Self::bytes(order.len() as f64, entries as f64))?;
         let (starts, given) = by_rows(matrix);
         let room = || Vec::with_capacity(entries);
         let mut plan =
@@ -92,7 +95,18 @@ impl Elimination {
                 [unknown, start, diagonal, plan.columns.len()].map(|i| i as u32);
             plan.rows.push(FactorRow { unknown, start, diagonal, end });
         }
-        Some(plan)
+        Ok(Some(plan))
+    }
+
+    /// A bound on the entries of the factors, if there would be a plan.
+    pub fn entries(matrix: &CsMat<f64>) -> Option<usize> {
+        order(matrix).map(|(_, _, entries)| entries)
+    }
+
+    /// The memory of a plan.
+    pub fn bytes(unknowns: f64, entries: f64) -> f64 {
+        (size_of::<FactorRow>() + size_of::<usize>()) as f64 * unknowns
+            + size_of::<[u32; 2]>() as f64 * entries
     }
 }
 

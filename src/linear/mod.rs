@@ -16,6 +16,7 @@ pub mod pivoted;
 mod pivots;
 pub mod planned;
 pub mod shifted;
+pub mod sizes;
 pub mod sparse;
 mod strips;
 pub mod transform;

@@ -2,12 +2,18 @@
 //!
 //! Any function of such an operator is that function of each mode's matrix, its symbol.
 
+use super::End;
 use super::dense::solve_in_place;
-use super::modes::{Ends, Modes};
+use super::modes::{Ends, Modes, transform_bytes};
 use crate::base::error::StageError;
 use crate::base::simd::vectorized;
 use crate::base::threads;
 use num_complex::Complex64;
+
+/// Whether its imaginary part is no more than the round-off of a symmetric stencil.
+pub fn is_real(symbol: Complex64) -> bool {
+    symbol.im.abs() <= 4.0 * f64::EPSILON * symbol.re.abs()
+}
 
 /// A real operator `A` on some fields of a state.
 pub struct ModalOperator {
@@ -36,6 +42,27 @@ impl ModalOperator {
             cells: cells.iter().product(),
             modes,
             fields,
+        }
+    }
+
+    /// The real numbers in one complex amplitude for each mode.
+    fn spectrum_len(cells: [usize; 3], ends: Ends) -> f64 {
+        let is_halved = (0..3).any(|k| cells[k] > 1 && ends[k][0] == End::Periodic);
+        (if is_halved { 1.0 } else { 2.0 }) * cells.iter().product::<usize>() as f64
+    }
+
+    /// The memory of one on so many fields.
+    pub fn bytes(cells: [usize; 3], ends: Ends, fields: usize) -> f64 {
+        8.0 * (fields * (fields + 1)) as f64 * Self::spectrum_len(cells, ends)
+            + cells.into_iter().map(transform_bytes).sum::<f64>()
+    }
+
+    /// The entries that are not plainly zero when its symbols act on real and imaginary parts.
+    pub fn real_entries(&self) -> usize {
+        match self.modes.are_real() {
+            true => self.symbols.len(),
+            false if self.symbols.iter().all(|&symbol| is_real(symbol)) => 2 * self.symbols.len(),
+            false => 4 * self.symbols.len(),
         }
     }
 

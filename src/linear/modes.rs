@@ -43,6 +43,20 @@ fn shared<P: ?Sized>(plans: &Plans<P>, len: usize, make: impl FnOnce() -> Arc<P>
     })
 }
 
+/// The most memory for the plans and the scratch of a transform of this length and its inverse.
+///
+/// An even length is done as a complex one of half the size. What is left of a length after its small
+/// prime factors takes a convolution of twice that size or more (Bluestein's algorithm).
+pub fn transform_bytes(len: usize) -> f64 {
+    let mut rough = len.max(1);
+    for factor in [2, 3, 5, 7, 11] {
+        while rough.is_multiple_of(factor) {
+            rough /= factor;
+        }
+    }
+    (if len.is_multiple_of(2) { 64.0 } else { 128.0 }) * len as f64 + 352.0 * rough as f64
+}
+
 impl RealFft {
     /// From lines of one length, back to lines of another.
     pub fn new(from: usize, to: usize) -> Self {

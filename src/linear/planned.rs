@@ -220,6 +220,13 @@ impl<T: Copy + Default> Planned<T> {
         true
     }
 
+    /// The memory that it lacks for this plan.
+    pub fn missing_bytes(&self, plan: &Elimination) -> f64 {
+        let lacks = |list: &Vec<T>, len: usize| len.saturating_sub(list.len());
+        ((lacks(&self.entries, plan.columns.len()) + 2 * lacks(&self.work, plan.rows.len())) * size_of::<T>())
+            as f64
+    }
+
     fn adopt(&mut self, plan: &Arc<Elimination>) {
         self.entries.resize(plan.columns.len(), T::default());
         self.work.resize(plan.rows.len(), T::default());

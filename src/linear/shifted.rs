@@ -4,6 +4,8 @@
 //! the pattern. Where that proves unstable, rows are exchanged.
 
 use super::band::Scalar;
+use super::sizes::assembly_bytes;
+use crate::base::memory::{self, Claim};
 
 use super::elimination::Elimination;
 use super::pivoted::{Analysis, Pivoted, analyse};
@@ -24,6 +26,8 @@ pub struct Jacobian {
     matrix: CsMat<f64>,
     /// The positions of the last list of entries, each with its index in the matrix.
     listed: Vec<(usize, usize, usize)>,
+    /// Whether it is going to be factored, and so needs a plan.
+    is_for_solves: bool,
     elimination: Option<Arc<Elimination>>,
     /// Made when rows must first be exchanged.
     analysis: Option<Arc<Analysis>>,
@@ -34,7 +38,13 @@ pub struct Jacobian {
 impl Jacobian {
     pub fn zero(size: usize) -> Self {
         let matrix = assemble(size, &Vec::new());
-        Self { matrix, listed: Vec::new(), elimination: None, analysis: None, scales: vec![1.0; size] }
+        let (listed, scales) = (Vec::new(), vec![1.0; size]);
+        Self { matrix, listed, is_for_solves: true, elimination: None, analysis: None, scales }
+    }
+
+    /// One whose entries alone are wanted.
+    pub fn unfactored(size: usize) -> Self {
+        Self { is_for_solves: false, ..Self::zero(size) }
     }
 
     pub fn matrix(&self) -> &CsMat<f64> {
@@ -47,23 +57,31 @@ impl Jacobian {
     }
 
     /// Replaces the matrix, and keeps the analysis if the pattern is the same.
-    pub fn set(&mut self, entries: &Triplets) {
+    pub fn set(&mut self, entries: &Triplets) -> Result<(), StageError> {
         let is_as_listed = entries.len() == self.listed.len()
             && entries.iter().zip(&self.listed).all(|(new, old)| (new.0, new.1) == (old.0, old.1));
         if is_as_listed {
             let values = self.matrix.data_mut();
             values.fill(0.0);
             entries.iter().zip(&self.listed).for_each(|(entry, listed)| values[listed.2] += entry.2);
-            return;
+            return Ok(());
         }
+        let claim = memory::claim(assembly_bytes(self.matrix.rows() as f64, entries.len() as f64))?;
         let (matrix, slots) = assemble_with_slots(self.matrix.rows(), entries);
+        drop(claim);
         let is_known = matrix.indptr() == self.matrix.indptr() && matrix.indices() == self.matrix.indices();
-        if !is_known || self.listed.is_empty() {
-            (self.elimination, self.analysis) = (Elimination::plan(&matrix).map(Arc::new), None);
+        if self.is_for_solves && (!is_known || self.listed.is_empty()) {
+            (self.elimination, self.analysis) = (Elimination::plan(&matrix)?.map(Arc::new), None);
         }
         self.listed =
             entries.iter().zip(slots).map(|(&(row, column, _), slot)| (row, column, slot)).collect();
         self.matrix = matrix;
+        Ok(())
+    }
+
+    /// Claims the memory that a factor lacks for [`Self::factor_planned`].
+    pub fn claim_for<T: Copy + Default>(&self, factor: &Planned<T>) -> Result<Claim, StageError> {
+        memory::claim(self.elimination.as_ref().map_or(0.0, |plan| factor.missing_bytes(plan)))
     }
 
     /// Tells the typical size of each species, which has `field_len` unknowns; zero where there is none.
@@ -109,10 +127,12 @@ impl Jacobian {
 
     /// `spare` lends its memory.
     pub fn factor(&mut self, shift: f64, spare: Option<Factor>) -> Result<Factor, StageError> {
-        let mut factor = if let Some(Factor::Planned(factor)) = spare { factor } else { Planned::default() };
+        let mut factor = spare.and_then(Factor::planned).unwrap_or_default();
+        let claim = self.claim_for(&factor)?;
         if self.factor_real(shift, REAL_GROWTH, &mut factor) {
             return Ok(Factor::Planned(factor));
         }
+        drop((factor, claim));
         self.factor_pivoted(shift).map(Factor::Pivoted)
     }
 }
@@ -123,6 +143,10 @@ pub enum Factor {
 }
 
 impl Factor {
+    fn planned(self) -> Option<Planned<f64>> {
+        if let Self::Planned(factor) = self { Some(factor) } else { None }
+    }
+
     /// `w` holds `b` on entry.
     pub fn solve(&mut self, w: &mut [f64]) {
         match self {
@@ -170,7 +194,7 @@ mod tests {
         for (nx, ny) in SIZES {
             let (size, shift) = (2 * nx * ny, Complex64::new(0.7, 0.4));
             let mut jacobian = Jacobian::zero(size);
-            jacobian.set(&entries(nx, ny));
+            jacobian.set(&entries(nx, ny)).unwrap();
             jacobian.set_scales(1, (0..size).map(|i| 1.0 + (i % 5) as f64));
             let b: Vec<Complex64> = (0..size).map(|i| Complex64::cis(i as f64)).collect();
             let mut w = b.clone();
@@ -186,7 +210,7 @@ mod tests {
         let lane = |line: &Line, k: usize| Complex64::new(line.0[k], line.0[4 + k]);
         for (nx, ny) in SIZES {
             let mut jacobian = Jacobian::zero(2 * nx * ny);
-            jacobian.set(&entries(nx, ny));
+            jacobian.set(&entries(nx, ny)).unwrap();
             let b = Vec::from_iter((0..2 * nx * ny).map(|i| Line::padded(8, |k| ((i * k) as f64).cos())));
             let (mut factor, mut w) = (Planned::default(), b.clone());
             vectorized!(simd => {
@@ -208,7 +232,7 @@ mod tests {
                 let mut jacobian = Jacobian::zero(2);
                 let entries =
                     vec![(0, 0, 1.0 - pivot), (1, 1, 1.0 - pivot), (0, 1, -1.0 / unit), (1, 0, -unit)];
-                jacobian.set(&entries);
+                jacobian.set(&entries).unwrap();
                 jacobian.set_scales(1, [1.0, unit].into_iter());
                 let mut w = [0.3 * pivot + 0.7, (0.3 + 0.7 * pivot) * unit];
                 jacobian.factor(1.0, None).unwrap().solve(&mut w);

@@ -1,10 +1,12 @@
 //! Sparse matrices, assembled with sprs, and faer's Cholesky factorisation of `I - g A`.
 
 use super::cache::ShiftCache;
+use super::sizes::FactorBytes;
 use crate::base::error::StageError;
+use crate::base::memory::{self, doubles};
 use faer::dyn_stack::{MemBuffer, MemStack};
 use faer::sparse::linalg::cholesky;
-use faer::sparse::{SparseColMatRef, SymbolicSparseColMatRef};
+use faer::sparse::{FaerError, SparseColMatRef, SymbolicSparseColMatRef};
 use faer::{Conj, MatMut, Par, Side};
 use sprs::CsMat;
 
@@ -74,6 +76,11 @@ impl SparseSolver {
         self.analysis.as_ref().map(|(symbolic, _)| symbolic.len_val())
     }
 
+    /// The memory of one factor, from a symbolic analysis.
+    pub fn factor_bytes(&self) -> Result<FactorBytes, StageError> {
+        Ok(factor_bytes(&self.matrix, &analyse(&self.matrix)?.0))
+    }
+
     /// Replaces `A`, keeping whatever is still valid.
     pub fn set_matrix(&mut self, matrix: CsMat<f64>) {
         if matrix.indptr() != self.matrix.indptr() || matrix.indices() != self.matrix.indices() {
@@ -105,11 +112,26 @@ pub(super) fn pattern(matrix: &CsMat<f64>) -> SymbolicSparseColMatRef<'_, usize>
     SymbolicSparseColMatRef::new_checked(size, size, columns, None, matrix.indices())
 }
 
+pub(super) fn failure(error: FaerError) -> StageError {
+    if error == FaerError::OutOfMemory { StageError::OutOfMemory } else { StageError::Singular }
+}
+
+fn factor_bytes(matrix: &CsMat<f64>, symbolic: &cholesky::SymbolicCholesky<usize>) -> FactorBytes {
+    let scratch = symbolic.factorize_numeric_llt_scratch::<f64>(Par::Seq, Default::default());
+    // A factor that is not stored in blocks has an index for each entry.
+    let has_blocks = matches!(symbolic.raw(), cholesky::SymbolicCholeskyRaw::Supernodal(_));
+    let indices = if has_blocks { matrix.nnz() } else { symbolic.len_val() };
+    FactorBytes {
+        kept: doubles(symbolic.len_val()),
+        passing: scratch.size_bytes() as f64 + doubles(matrix.nnz() + indices),
+    }
+}
+
 fn analyse(matrix: &CsMat<f64>) -> Result<(cholesky::SymbolicCholesky<usize>, MemBuffer), StageError> {
     let ordering = cholesky::SymmetricOrdering::Amd;
     let symbolic =
         cholesky::factorize_symbolic_cholesky(pattern(matrix), Side::Lower, ordering, Default::default())
-            .map_err(|_| StageError::Singular)?;
+            .map_err(failure)?;
     let scratch = MemBuffer::new(symbolic.solve_in_place_scratch::<f64>(1, Par::Seq));
     Ok((symbolic, scratch))
 }
@@ -119,6 +141,7 @@ fn factor(
     symbolic: &cholesky::SymbolicCholesky<usize>,
     shift: f64,
 ) -> Result<Vec<f64>, StageError> {
+    let _claim = memory::claim(factor_bytes(matrix, symbolic).times(1))?;
     let values: Vec<f64> =
         matrix.iter().map(|(value, (row, column))| f64::from(row == column) - shift * value).collect();
     if !values.iter().all(|value| value.is_finite()) {

@@ -55,6 +55,18 @@ pub struct Needs {
     pub vectors: usize,
     /// The states held if a step may have to be repeated.
     pub vectors_to_repeat: usize,
+    pub functions: MatrixFunctions,
+}
+
+/// What an exponential method forms of the matrix of `F1`.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct MatrixFunctions {
+    /// The different multiples of the matrix,
+    pub arguments: usize,
+    /// and the combinations of their functions.
+    pub terms: usize,
+    /// The states held where a Krylov method applies them.
+    pub krylov_vectors: usize,
 }
 
 impl Needs {
@@ -74,6 +86,7 @@ impl Needs {
             start_span: 0.0,
             vectors,
             vectors_to_repeat: vectors,
+            functions: MatrixFunctions::default(),
         }
     }
 

@@ -85,7 +85,7 @@ pub fn update_jacobian(
 ) -> Result<(), StageError> {
     entries.clear();
     operator.add_jacobian(t, u, entries)?;
-    jacobian.set(entries);
+    jacobian.set(entries)?;
     for direction in [1.0, -1.0] {
         if is_bounded(jacobian.matrix().data(), f64::MAX) {
             break;

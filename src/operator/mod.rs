@@ -4,11 +4,13 @@
 //! [`Abilities`], and whatever it does may fail.
 
 mod differences;
+mod footprint;
 mod sum;
 mod tolerance;
 mod zero;
 
 pub use differences::{Differences, update_jacobian};
+pub use footprint::{Blocks, Footprint, SolverFootprint};
 pub use sum::Sum;
 pub use tolerance::Tolerance;
 pub use zero::Zero;

@@ -1,13 +1,17 @@
 //! A [`SplitSystem`] as a problem.
 
+use super::memory::NEWTON_VECTORS;
 use super::model::Model;
 use super::split_system::{SplitSystem, StageSolver};
 use super::{Problem, StudyDefaults};
 use crate::base::error::{Error, Result, StageError};
+use crate::base::memory::doubles;
 use crate::base::{limits, max_abs, names};
 use crate::linear::sparse::Triplets;
 use crate::newton::Iterated;
-use crate::operator::{Abilities, Differences, Operator, Part, StageEquation, Sum};
+use crate::operator::{
+    Abilities, Differences, Footprint, Operator, Part, SolverFootprint, StageEquation, Sum,
+};
 use crate::space::grid::{Axis, Grid};
 use std::sync::Arc;
 
@@ -45,7 +49,8 @@ impl Problem {
         };
         let has_jacobian = is_given("implicit_jacobian", system.try_implicit_jacobian(t_start, &initial))?;
         let has_whole_jacobian = is_given("whole_jacobian", system.try_whole_jacobian(t_start, &initial))?;
-        let solver = match system.stage_solver() {
+        let own_solver = system.stage_solver();
+        let solver = match own_solver {
             Some(_) => "supplied by the system",
             _ if has_jacobian => "sparse Newton",
             _ if has_whole_jacobian && size as u64 > DIFFERENCE_LIMIT => {
@@ -70,10 +75,12 @@ impl Problem {
             stepping: Default::default(),
             linear_solver: Default::default(),
             definition: None,
+            analyses: Default::default(),
             model: Arc::new(Custom {
                 system: Arc::new(system),
                 initial,
                 solver,
+                has_solver: own_solver.is_some(),
                 has_jacobian,
                 has_whole_jacobian,
             }),
@@ -85,6 +92,7 @@ struct Custom {
     system: Arc<dyn SplitSystem>,
     initial: Vec<f64>,
     solver: &'static str,
+    has_solver: bool,
     has_jacobian: bool,
     has_whole_jacobian: bool,
 }
@@ -124,6 +132,17 @@ impl Model for Custom {
                 || (is_implicit && self.has_jacobian)
                 || (part == Part::Whole && self.has_whole_jacobian),
             ..Abilities::default()
+        }
+    }
+
+    /// What the system itself holds is not known. Its entries show in the analysis of its Jacobian.
+    fn footprint(&self, part: Part) -> Footprint {
+        let has_solver = self.has_solver && part == Part::Implicit;
+        let solver = if has_solver { SolverFootprint::NOTHING } else { SolverFootprint::Stored };
+        Footprint {
+            solver,
+            unused_solver: doubles(NEWTON_VECTORS * self.initial.len()),
+            ..Footprint::default()
         }
     }
 

@@ -2,8 +2,9 @@
 
 use super::Problem;
 use crate::base::error::{Counts, Error, Result};
-use crate::base::{limits, max_abs};
+use crate::base::{limits, max_abs, memory};
 use crate::linear::shifted::Jacobian;
+use crate::linear::sizes::list_bytes;
 use crate::linear::sparse::Triplets;
 use crate::operator::{Operator, Part, StageEquation, update_jacobian};
 
@@ -11,8 +12,6 @@ use crate::operator::{Operator, Part, StageEquation, update_jacobian};
 const KEPT_FACTORIZATIONS: usize = 6;
 /// The most unknowns of a dense Jacobian.
 const LARGEST_DENSE: u64 = 8192;
-/// What forming one entry of a dense Jacobian takes, with all its copies.
-const BYTES_PER_ENTRY: u64 = 128;
 
 /// Evaluates a [`Problem`] with the kernels and solvers that the bundled methods use, and counts the work.
 ///
@@ -28,6 +27,8 @@ pub struct Evaluator {
 struct Prepared {
     operator: Box<dyn Operator>,
     jacobian: Option<Jacobian>,
+    /// Whether its stage solver is known to fit into memory.
+    may_solve: bool,
 }
 
 impl Evaluator {
@@ -36,11 +37,16 @@ impl Evaluator {
         Self { problem, parts: [None, None, None], counts: Counts::default() }
     }
 
-    fn prepared(&mut self, part: Part) -> &mut Prepared {
-        self.parts[part as usize].get_or_insert_with(|| {
-            let mut operator = self.problem.operator(part);
-            operator.keep_factorizations(KEPT_FACTORIZATIONS);
-            Prepared { operator, jacobian: None }
+    fn prepared(&mut self, part: Part) -> Result<&mut Prepared> {
+        Ok(match &mut self.parts[part as usize] {
+            Some(known) => known,
+            unknown => {
+                let own = self.problem.model.footprint(part);
+                memory::require(own.evaluation + own.unused_solver)?;
+                let mut operator = self.problem.operator(part);
+                operator.keep_factorizations(KEPT_FACTORIZATIONS);
+                unknown.insert(Prepared { operator, jacobian: None, may_solve: false })
+            }
         })
     }
 
@@ -50,7 +56,7 @@ impl Evaluator {
         self.problem.check_len("out", out)?;
         self.counts.explicit_evaluations += u64::from(part != Part::Implicit);
         self.counts.implicit_evaluations += u64::from(part != Part::Explicit);
-        self.prepared(part).operator.evaluate(t, u, out).map_err(Error::Stage)
+        self.prepared(part)?.operator.evaluate(t, u, out).map_err(Error::stage)
     }
 
     /// The Jacobian of a part as entries `(row, column, value)`, column by column, each position once.
@@ -68,12 +74,16 @@ impl Evaluator {
             let what =
                 "unknowns of a Fourier discretisation, whose Jacobian is dense (a smaller grid has fewer)";
             limits::check(what, u.len() as u64, LARGEST_DENSE)?;
-            limits::jobs_that_fit(0, (u.len() as u64).pow(2) * BYTES_PER_ENTRY)?;
         }
+        let own = self.problem.model.footprint(part);
+        let (to_assemble, entries) = (self.problem.assembly_bytes(&own), list_bytes(own.entries));
+        // The list that is formed and the one that is handed out, and at first the matrix too.
+        let is_first = self.prepared(part)?.jacobian.is_none();
+        memory::require(entries + if is_first { to_assemble } else { entries })?;
         self.counts.jacobians += 1;
-        let Prepared { operator, jacobian } = self.prepared(part);
-        let jacobian = jacobian.get_or_insert_with(|| Jacobian::zero(u.len()));
-        update_jacobian(jacobian, &mut **operator, (t, u), &mut Triplets::new()).map_err(Error::Stage)?;
+        let Prepared { operator, jacobian, .. } = self.prepared(part)?;
+        let jacobian = jacobian.get_or_insert_with(|| Jacobian::unfactored(u.len()));
+        update_jacobian(jacobian, &mut **operator, (t, u), &mut Triplets::new()).map_err(Error::stage)?;
         Ok(jacobian.matrix().iter().map(|(&value, (row, column))| (row, column, value)).collect())
     }
 
@@ -91,11 +101,15 @@ impl Evaluator {
             return Ok(());
         }
         self.counts.implicit_solves += 1;
-        let operator = &mut self.prepared(Part::Implicit).operator;
+        if !self.prepared(Part::Implicit)?.may_solve {
+            memory::require(self.problem.stage_solver_bytes(1))?;
+        }
+        let Prepared { operator, may_solve, .. } = self.prepared(Part::Implicit)?;
+        *may_solve = true;
         let guess = if operator.iterates() { guess.unwrap_or(w).to_vec() } else { Vec::new() };
         match operator.solve(StageEquation::new(t, g, &guess), w) {
             Err(_) if !max_abs(w.iter().copied()).is_finite() => Ok(()),
-            outcome => outcome.map_err(Error::Stage),
+            outcome => outcome.map_err(Error::stage),
         }
     }
 
@@ -120,10 +134,12 @@ impl Evaluator {
     ) -> Result<f64> {
         /// Long enough for rounding to stay small; truncation is measured by a second, double step.
         const STEP: f64 = 1e-6;
+        const MISFIT_VECTORS: usize = 7;
         const GOLDEN_RATIO: f64 = 1.618_033_988_749_895;
         if entries.iter().any(|entry| entry.0.max(entry.1) >= u.len()) {
             return Err(Error::argument("entries", "one lies outside the matrix"));
         }
+        memory::require(self.problem.states_bytes(MISFIT_VECTORS))?;
         let for_zeros =
             u.iter().map(|value| value.abs()).filter(|&size| size > 0.0).reduce(f64::min).unwrap_or(1.0);
         let move_of = |(index, value): (usize, &f64)| {

@@ -1,6 +1,8 @@
 //! A system given by formulas, and the stage solver that its implicit part calls for.
 
-use super::model::{Model, sparse_factor_bytes};
+mod footprint;
+
+use super::model::{ConstantMatrix, Model};
 use crate::equation::{
     CoupledSpecies, Discretisation, Kernels, KrylovJacobian, ModalStage, Network, Pde, Reaction, Refusal,
     Sampler, Species, Terms, check_conditions, slide,
@@ -8,10 +10,10 @@ use crate::equation::{
 use crate::formula::{
     Bounds, Expr, FIRST_SPECIES, Graph, Surface, Switch, SwitchKind, T, TimeFeatures, switches,
 };
+use crate::linear::End;
 use crate::linear::modal::ModalOperator;
-use crate::linear::{End, sparse::Triplets};
 use crate::newton::{Cellwise, Iterated};
-use crate::operator::{Abilities, Operator, Part, TimeDependence, jacobian};
+use crate::operator::{Abilities, Footprint, Operator, Part, TimeDependence, jacobian};
 use crate::space::advection::Stencil;
 use crate::space::diffusion_solver::{Choice, LinearSolver};
 use std::sync::{Arc, OnceLock};
@@ -43,9 +45,10 @@ pub struct FormulaModel {
     /// Whether `F1(t, 0) = 0`, and whether `F1(t, u) = J u` with a constant `J`.
     is_homogeneous: bool,
     is_linear: bool,
-    /// Whether `F1(t, u) = J u + f(t)` with a constant `J`, and whether `J` is best applied by transforms.
+    /// Whether `F1(t, u) = J u + f(t)` with a constant `J`.
     is_affine: bool,
-    is_modal: bool,
+    /// If that `J` is best applied by transforms, the species that it couples.
+    groups: Option<Vec<CoupledSpecies>>,
     time_features: TimeFeatures,
     switches: Vec<Switch>,
     /// Positive for as long as the solution slides along the surfaces that these equations were made for.
@@ -58,6 +61,7 @@ pub struct FormulaModel {
     uses_time: bool,
     /// `dF/dt` of each part that is pointwise, once a run has asked for it.
     time_slopes: [OnceLock<Option<Reaction>>; 3],
+    footprints: [OnceLock<Footprint>; 3],
 }
 
 fn strategy(pde: &Pde, tuned: &Discretisation, network: Network, setting: LinearSolver) -> Strategy {
@@ -133,6 +137,7 @@ impl FormulaModel {
         let is_affine = network.is_affine() && !network.slopes_vary_in_time();
         let may_transform = setting != LinearSolver::Sparse || pde.space.is_fourier();
         let is_modal = is_affine && may_transform && network.has_uniform_slopes() && !implicit.is_pointwise();
+        let groups = is_modal.then(|| network.groups()).flatten();
         let strategy = strategy(&pde, &implicit, network, setting);
         let formulas: Vec<Expr> = pde.species.iter().flat_map(Species::formulas).collect();
         let has_kinks = graph.has_kinks(&formulas, |variable| variable >= FIRST_SPECIES);
@@ -158,7 +163,7 @@ impl FormulaModel {
             is_homogeneous,
             is_linear,
             is_affine,
-            is_modal,
+            groups,
             time_features,
             sliding: switches.iter().map(|_| OnceLock::new()).collect(),
             switches,
@@ -167,6 +172,7 @@ impl FormulaModel {
             has_kinks,
             uses_time,
             time_slopes: Default::default(),
+            footprints: Default::default(),
         })
     }
 
@@ -291,10 +297,9 @@ impl Model for FormulaModel {
     }
 
     fn modal_operators(&self) -> Option<Vec<ModalOperator>> {
-        let mut graph = self.is_modal.then(|| self.graph.clone())?;
+        let (groups, mut graph) = (self.groups.clone()?, self.graph.clone());
         let mut network =
             Discretisation::new(&mut graph, &self.pde, Part::Implicit, Kernels::NetworkOnly).ok()?.network;
-        let groups = network.groups()?;
         network.linearize(self.pde.times[0], &vec![0.0; self.pde.size()]);
         let operator = |group: CoupledSpecies| {
             let mut operator = ModalOperator::new(self.pde.grid.counts(), group.ends, group.species);
@@ -321,24 +326,8 @@ impl Model for FormulaModel {
         }
     }
 
-    fn factor_bytes(&self) -> u64 {
-        let (grid, fields, size) = (&self.pde.grid, self.pde.species.len(), self.pde.size());
-        // Values, slopes and their products.
-        let networks = (3 * 8 * self.whole.network.size()) as u64;
-        networks
-            + match &self.strategy {
-                Strategy::Diffusion(choices) => {
-                    let sparse = choices.iter().filter(|&&choice| choice == Choice::Sparse).count();
-                    sparse as u64 * sparse_factor_bytes(grid, 1, 1) + (16 * size) as u64
-                }
-                Strategy::Transform(network, _) => (16 * (network.size() + (fields + 2) * size)) as u64,
-                Strategy::KrylovNewton(_) => (8 * KrylovJacobian::VECTORS * size) as u64,
-                Strategy::MatrixNewton => {
-                    let is_compact = self.implicit.advection.is_empty() && self.implicit.network.is_empty();
-                    4 * sparse_factor_bytes(grid, fields, if is_compact { 1 } else { 3 })
-                }
-                Strategy::Identity | Strategy::CellNewton => 0,
-            }
+    fn footprint(&self, part: Part) -> Footprint {
+        self.footprints[part as usize].get_or_init(|| self.measure(part)).clone()
     }
 
     fn switches(&self) -> &[Switch] {
@@ -390,26 +379,37 @@ impl Model for FormulaModel {
         )
     }
 
-    fn constant_matrices(&self) -> Vec<(String, Triplets)> {
+    fn constant_matrices(&self) -> Vec<ConstantMatrix<'_>> {
         let Discretisation { diffusion, advection, network, .. } = &self.whole;
         let mut velocities = advection.iter().flat_map(|term| &term.velocity);
         let is_steady = !velocities.any(|&a| self.graph.uses(a, |variable| variable == T));
         // Beside a network, the tuned kernels may hold only some of the diffusion or the advection.
         let are_whole = !network.sees_state();
-        let mut operators = Vec::new();
+        let matrix = |name, part, entries, alone: fn(Terms) -> Terms| {
+            let list = move || {
+                jacobian(&mut alone(*self.terms(part)), self.pde.times[0], &self.initial_state()).ok()
+            };
+            let own = self.footprint(part);
+            let scratch = own.evaluation + if part == Part::Whole { 0.0 } else { own.linearization };
+            ConstantMatrix { name, entries, scratch, list: Box::new(list) }
+        };
+        let mut matrices = Vec::new();
         if are_whole && !diffusion.is_empty() && !diffusion.iter().any(|term| term.varies_in_time()) {
-            operators.push(("diffusion", self.terms(Part::Whole).diffusion_alone()));
+            let entries = self.whole.diffusion_entries(&self.pde);
+            matrices.push(matrix("diffusion", Part::Whole, entries, Terms::diffusion_alone));
         }
         if are_whole && !advection.is_empty() && is_steady && self.pde.stencil != Stencil::Weno5 {
-            operators.push(("advection", self.terms(Part::Whole).advection_alone()));
+            let entries = self.whole.advection_entries(&self.graph, &self.pde);
+            matrices.push(matrix("advection", Part::Whole, entries, Terms::advection_alone));
         }
         if self.is_linear && self.abilities(Part::Implicit).jacobian {
-            operators.push(("implicit", *self.terms(Part::Implicit)));
+            matrices.push(matrix(
+                "implicit",
+                Part::Implicit,
+                self.footprint(Part::Implicit).entries,
+                |all| all,
+            ));
         }
-        let initial = self.initial_state();
-        let matrix = |(name, mut terms): (&str, Terms)| {
-            Some((name.into(), jacobian(&mut terms, self.pde.times[0], &initial).ok()?))
-        };
-        operators.into_iter().filter_map(matrix).collect()
+        matrices
     }
 }

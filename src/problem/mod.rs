@@ -7,6 +7,7 @@ mod custom;
 pub mod evaluator;
 mod file;
 mod formulas;
+pub mod memory;
 pub mod model;
 pub mod norm;
 pub mod published;
@@ -99,6 +100,7 @@ pub struct Problem {
     /// All that determines the solution and its norm. `None` for a system written in Rust.
     pub(crate) definition: Option<serde_json::Value>,
     pub(crate) model: Arc<dyn Model>,
+    pub(crate) analyses: Arc<memory::Analyses>,
 }
 
 impl std::fmt::Debug for Problem {
@@ -223,11 +225,6 @@ impl Problem {
     /// Equal for two problems exactly if one's reference serves the other.
     pub(crate) fn fingerprint(&self) -> Option<String> {
         self.definition.as_ref().map(|definition| sha256([definition.to_string()]))
-    }
-
-    /// Bytes for one run that keeps `vectors` states and `factorizations` stage matrices.
-    pub(crate) fn memory(&self, vectors: usize, factorizations: usize) -> u64 {
-        (vectors * self.size() * 8) as u64 + factorizations as u64 * self.model.factor_bytes()
     }
 
     /// The distance between two states in the headline norm.

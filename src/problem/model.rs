@@ -3,8 +3,7 @@
 use crate::formula::{Bounds, Surface, Switch, TimeFeatures};
 use crate::linear::modal::ModalOperator;
 use crate::linear::sparse::Triplets;
-use crate::operator::{Abilities, Operator, Part, TimeDependence};
-use crate::space::grid::Grid;
+use crate::operator::{Abilities, Footprint, Operator, Part, TimeDependence};
 use std::sync::Arc;
 
 /// The unchanging description of a problem, shared by all its runs.
@@ -29,10 +28,8 @@ pub trait Model: Send + Sync {
     /// How the stage equation of the implicit part is solved, in words.
     fn stage_solver(&self) -> String;
 
-    /// An estimate of the memory that one factorisation takes.
-    fn factor_bytes(&self) -> u64 {
-        0
-    }
+    /// The memory that the operator of a part will take.
+    fn footprint(&self, part: Part) -> Footprint;
 
     /// The jumps and pulses in time that the problem's formulas show.
     fn time_features(&self) -> Option<&TimeFeatures> {
@@ -74,19 +71,24 @@ pub trait Model: Send + Sync {
         None
     }
 
-    /// Matrices that do not change, by name, for `export`.
-    fn constant_matrices(&self) -> Vec<(String, Triplets)> {
+    /// Its matrices that do not change, for `export`.
+    fn constant_matrices(&self) -> Vec<ConstantMatrix<'_>> {
         Vec::new()
     }
 }
 
-/// A generous size for the sparse factor of a grid operator with `fields` coupled fields.
-pub fn sparse_factor_bytes(grid: &Grid, fields: usize, width: usize) -> u64 {
-    let cells = grid.cells() as f64;
-    let fill = match grid.dimensions() {
-        0 | 1 => 30.0,
-        2 => 3.0 * width as f64 * cells.log2() + 30.0,
-        _ => 15.0 * width as f64 * cells.cbrt() + 30.0,
-    };
-    (8.0 * fill * cells * (fields * fields * width) as f64) as u64
+pub struct ConstantMatrix<'a> {
+    pub name: &'static str,
+    /// The most entries that `list` gives,
+    pub entries: f64,
+    /// and the bytes that it takes beside them.
+    pub scratch: f64,
+    pub list: Box<dyn FnOnce() -> Option<Triplets> + 'a>,
+}
+
+impl<'a> ConstantMatrix<'a> {
+    /// One that takes no scratch memory.
+    pub fn new(name: &'static str, entries: f64, list: impl FnOnce() -> Triplets + 'a) -> Self {
+        Self { name, entries, scratch: 0.0, list: Box::new(|| Some(list())) }
+    }
 }

@@ -2,9 +2,11 @@
 
 use super::escape;
 use super::style::{BLACK, Style};
+use crate::base::error::{Error, Result};
+use crate::base::memory;
 use resvg::{tiny_skia, usvg};
 use std::f64::consts::TAU;
-use std::io;
+use std::{io, path::Path};
 
 pub type Point = (f64, f64);
 
@@ -168,16 +170,21 @@ impl Canvas {
     }
 }
 
-/// Renders with a built-in font, so that no system font is needed.
-pub fn rasterize(svg: &str) -> io::Result<Vec<u8>> {
+/// Renders with a built-in font, so that no system font is needed. Errors name the `path` that it is for.
+pub fn rasterize(svg: &str, path: &Path) -> Result<Vec<u8>> {
+    /// The picture, the copy that is encoded, and a clipped panel.
+    const BYTES_PER_PIXEL: f64 = 10.0;
+    let failure = |reason: String| Error::io("draw", path)(io::Error::other(reason));
     let mut fonts = usvg::fontdb::Database::new();
     fonts.load_font_data(dejavu::sans::regular().to_vec());
     let resolvers = usvg::Resolvers { font: &usvg::FontdbResolver::new(|| fonts), ..Default::default() };
-    let tree = usvg::Tree::from_str(svg, &usvg::Options::default(), &resolvers).map_err(io::Error::other)?;
+    let tree = usvg::Tree::from_str(svg, &usvg::Options::default(), &resolvers)
+        .map_err(|error| failure(error.to_string()))?;
     let (width, height) = (tree.size().width(), tree.size().height());
     let scale = (2400.0 / (width * height).sqrt()).min(2.0);
+    memory::require(BYTES_PER_PIXEL * f64::from(scale * width * scale * height))?;
     let mut pixels = tiny_skia::Pixmap::new((scale * width) as u32, (scale * height) as u32)
-        .ok_or_else(|| io::Error::other("the figure is too large"))?;
+        .ok_or_else(|| failure("the figure is too large".into()))?;
     resvg::render(&tree, tiny_skia::Transform::from_scale(scale, scale), &mut pixels.as_mut());
-    pixels.encode_png().map_err(io::Error::other)
+    pixels.encode_png().map_err(|error| failure(error.to_string()))
 }

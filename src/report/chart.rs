@@ -3,7 +3,7 @@
 use super::axis::PlotAxis;
 use super::canvas::{self, Anchor, Canvas, Point, text_width};
 use super::style::{BLACK, GREY, Style};
-use crate::base::error::{Error, Result};
+use crate::base::error::Result;
 use crate::store::atomic;
 use std::path::{Path, PathBuf};
 
@@ -240,7 +240,7 @@ impl Figure {
     /// Writes `<stem>.svg` and `<stem>.png`, and returns their paths.
     pub fn save(&self, stem: &Path) -> Result<[PathBuf; 2]> {
         let (svg, paths) = (self.svg(), ["svg", "png"].map(|extension| stem.with_added_extension(extension)));
-        let png = canvas::rasterize(&svg).map_err(Error::io("draw", &paths[1]))?;
+        let png = canvas::rasterize(&svg, &paths[1])?;
         atomic::write(&paths[0], svg)?;
         atomic::write(&paths[1], png)?;
         Ok(paths)

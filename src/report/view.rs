@@ -3,7 +3,7 @@
 use super::chart::Figure;
 use super::summary::Summary;
 use super::{canvas, convergence, escape, field, rank, stability, work_precision};
-use crate::base::error::{Error, Result};
+use crate::base::error::Result;
 use crate::integrate::{RunOptions, Solution};
 use crate::method::Method;
 use crate::method::check::MethodCheck;
@@ -106,6 +106,6 @@ pub fn save(path: &Path, text: &str) -> Result<()> {
     if path.extension().is_none_or(|extension| !extension.eq_ignore_ascii_case("png")) {
         return atomic::write(path, text);
     }
-    let png = canvas::rasterize(text).map_err(Error::io("draw", path))?;
+    let png = canvas::rasterize(text, path)?;
     atomic::write(path, png)
 }

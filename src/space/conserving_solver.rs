@@ -8,8 +8,10 @@
 //! What round-off still takes from the mass is given back in proportion to each cell's magnitude.
 
 use super::diffusion::Diffusion;
+use super::grid::Grid;
 use crate::base::error::StageError;
 use crate::linear::cache::ShiftCache;
+use crate::linear::sizes::{self, FactorBytes};
 use crate::linear::sparse::{SparseSolver, assemble};
 use sprs::CsMat;
 
@@ -76,6 +78,22 @@ impl ConservingSolver {
         let regions = closed_regions(operator);
         let sparse = SparseSolver::symmetric(tied_matrix(operator, &regions));
         Self { sparse, regions, responses: ShiftCache::default() }
+    }
+
+    /// The most memory that it takes to build one and to order its matrix.
+    pub fn assembly_bytes(grid: &Grid) -> f64 {
+        let entries = Diffusion::entry_count(grid);
+        sizes::list_bytes(entries) + sizes::assembly_bytes(grid.cells() as f64, entries)
+    }
+
+    /// What it keeps for all shifts: the matrix, its order, and the regions.
+    pub fn bytes(grid: &Grid) -> f64 {
+        16.0 * Diffusion::entry_count(grid) + 56.0 * grid.cells() as f64
+    }
+
+    /// For each shift, from a symbolic analysis.
+    pub fn factor_bytes(&self) -> Result<FactorBytes, StageError> {
+        self.sparse.factor_bytes()
     }
 
     /// Follows a change of the diffusivity.

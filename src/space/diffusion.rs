@@ -36,6 +36,17 @@ impl Diffusion {
         operator
     }
 
+    /// The memory of one.
+    pub fn bytes(grid: &Grid, is_uniform: bool) -> f64 {
+        let per_direction = if is_uniform { grid.cells().min(3 * grid.axis(0).cells) } else { grid.cells() };
+        8.0 * (grid.dimensions() * per_direction) as f64
+    }
+
+    /// The most entries that [`Self::entries`] gives.
+    pub fn entry_count(grid: &Grid) -> f64 {
+        ((2 * grid.dimensions() + 1) * grid.cells()) as f64
+    }
+
     /// How the conductances of a direction are stored.
     fn stored(&self, direction: usize) -> Lines {
         let (lines, nx) = (self.grid.lines(direction), self.grid.axis(0).cells);

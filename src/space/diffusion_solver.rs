@@ -2,9 +2,12 @@
 
 use super::conserving_solver::ConservingSolver;
 use super::diffusion::Diffusion;
+use super::grid::Grid;
 use crate::base::error::StageError;
+use crate::base::memory::doubles;
 use crate::linear::End;
 use crate::linear::modal::ModalOperator;
+use crate::linear::modes::{Ends, transform_bytes};
 use crate::linear::transform::{Direction, TransformSolver};
 use crate::linear::tridiagonal::LineSolver;
 use serde::{Deserialize, Serialize};
@@ -103,6 +106,26 @@ impl DiffusionSolver {
         }
     }
 
+    /// The memory of one: for all shifts, and for each. That of a Cholesky factor comes on top.
+    pub fn bytes(grid: &Grid, ends: Ends, choice: Choice) -> [f64; 2] {
+        let field = doubles(grid.cells());
+        let wrap = |direction: usize| if ends[direction][0] == End::Periodic { field } else { 0.0 };
+        match choice {
+            Choice::Transform if grid.dimensions() < 3 && TransformSolver::applies(ends[0]) => {
+                // It transforms several rows at once, and has some lines of pivots for each mode.
+                const LINES: usize = 64;
+                let columns = grid.axis(0).cells;
+                [
+                    doubles(LINES * columns) + transform_bytes(columns),
+                    field + wrap(1) + doubles(LINES * columns / 2),
+                ]
+            }
+            Choice::Transform => [ModalOperator::bytes(grid.counts(), ends, 1), 0.0],
+            Choice::Tridiagonal => [field, 2.0 * field + wrap(0)],
+            Choice::Sparse => [ConservingSolver::bytes(grid), field],
+        }
+    }
+
     /// Follows a change of the diffusivity.
     pub fn update(&mut self, operator: &Diffusion) {
         match self {
@@ -161,7 +184,7 @@ mod tests {
     use super::*;
     use crate::linear::End::*;
     use crate::linear::combine::largest_difference;
-    use crate::space::grid::{Axis, Grid};
+    use crate::space::grid::Axis;
 
     const ALL_ENDS: [[End; 2]; 5] =
         [[Neumann; 2], [Dirichlet; 2], [Periodic; 2], [Dirichlet, Neumann], [Neumann, Dirichlet]];

@@ -99,6 +99,11 @@ impl Spectral {
         Self { rule, steps, lines, scratch: Vec::new(), line: Vec::new(), transforms: 0 }
     }
 
+    /// What a copy allocates when it is used.
+    pub fn scratch_bytes(&self) -> f64 {
+        (16 * self.steps.scratch_len() + 8 * self.rule.input.len) as f64
+    }
+
     pub fn apply(&mut self, input: &[f64], out: &mut [f64]) {
         self.transforms += 2;
         self.lines.run(Some(input), out, &|from, to, scratch| {

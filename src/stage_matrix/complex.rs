@@ -54,8 +54,10 @@ impl ComplexFactors {
         let real = shifts.values.0[0];
         (self.shift, self.apart) = (None, None);
         self.built += shifts.count as u64;
-        if !vectorized!(simd => jacobian.factor_planned(FourComplex(simd), (&shifts.values, real), GROWTH, &mut self.together))
-        {
+        let claim = jacobian.claim_for(&self.together)?;
+        let is_stable = vectorized!(simd => jacobian.factor_planned(FourComplex(simd), (&shifts.values, real), GROWTH, &mut self.together));
+        drop(claim);
+        if !is_stable {
             let complex = (1..shifts.count).map(|index| jacobian.factor_pivoted(shifts.get(index)));
             let complex = complex.collect::<Result<_, _>>()?;
             self.apart = Some((jacobian.factor_pivoted(real)?, complex));

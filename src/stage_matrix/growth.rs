@@ -78,6 +78,11 @@ impl GrowthTest {
         Self { species: size / cells, cells, blocks, places, factor, scratch }
     }
 
+    pub fn bytes(size: usize, cells: usize) -> f64 {
+        let species = size / cells;
+        8.0 * size as f64 * if species > MOST_SPECIES { 1.0 } else { (2 * species + 3) as f64 }
+    }
+
     /// A quick proof that there is no growth: by Gershgorin's discs, which hold for every block too,
     /// or by the test of [`block_growth`] on sparse factors.
     fn is_plainly_damped(&mut self, jacobian: &Jacobian, shift: f64) -> bool {

@@ -61,6 +61,11 @@ impl StageMatrix {
         }
     }
 
+    /// The most memory that [`Self::growth`] takes, beside a factor.
+    pub fn growth_bytes(size: usize, field_len: usize) -> f64 {
+        GrowthTest::bytes(size, field_len)
+    }
+
     /// Announces how many different real shifts take turns.
     pub fn keep_factorizations(&mut self, count: usize) {
         self.real.set_capacity(count);

@@ -2,9 +2,13 @@
 
 use super::state_file;
 use crate::base::error::{Error, Result, StageError};
+use crate::base::memory;
 use crate::linear::combine::largest;
+use crate::linear::sizes::{assembly_bytes, list_bytes};
+use crate::linear::sparse::assemble;
 use crate::operator::Part;
 use crate::problem::Problem;
+use crate::problem::model::ConstantMatrix;
 use crate::store::Array;
 use crate::store::hdf5::{Attribute, Container};
 use std::path::Path;
@@ -26,8 +30,24 @@ fn sample_state(problem: &Problem, initial: &[f64], sample: usize) -> Vec<f64> {
     initial.iter().enumerate().map(changed).collect()
 }
 
+/// An upper estimate of the memory for an export.
+fn bytes(problem: &Problem, matrices: &[ConstantMatrix]) -> f64 {
+    /// The initial state, the coordinates and three samples of three, and the copies made to write them.
+    const VECTORS: usize = 18;
+    let operators = [Part::Explicit, Part::Implicit].map(|part| problem.model.footprint(part));
+    let sampling = operators.iter().map(|own| own.evaluation + own.unused_solver).sum();
+    // One matrix after the other is assembled, and each leaves its list.
+    let (mut kept, mut most) = (0.0, sampling);
+    for &ConstantMatrix { entries, scratch, .. } in matrices {
+        kept += list_bytes(entries);
+        most = f64::max(most, kept + scratch.max(assembly_bytes(problem.size() as f64, entries)));
+    }
+    problem.states_bytes(VECTORS) + most
+}
+
 pub fn export(problem: &Problem, path: &Path) -> Result<()> {
-    crate::base::limits::jobs_that_fit(0, problem.memory(80, 0))?;
+    let matrices = problem.model.constant_matrices();
+    memory::require(bytes(problem, &matrices))?;
     let initial = problem.initial_state();
     let mut file = state_file::describe(problem, "export", problem.t_start, &initial);
     if problem.t_start != 0.0 {
@@ -38,18 +58,22 @@ pub fn export(problem: &Problem, path: &Path) -> Result<()> {
     file.set_text("parameters", serde_json::json!(problem.parameters));
     add_samples(&mut file, problem, &initial)
         .map_err(|error| Error::argument(format!("problem {}", problem.name), error.to_string()))?;
-    for (name, entries) in problem.model.constant_matrices() {
-        let matrix = crate::linear::sparse::assemble(problem.size(), &entries);
-        let entries: Vec<_> = matrix.iter().filter(|entry| *entry.0 != 0.0).collect();
-        if entries.is_empty() {
+    for ConstantMatrix { name, list, .. } in matrices {
+        let Some(matrix) = list().map(|entries| assemble(problem.size(), &entries)) else { continue };
+        let entries = || matrix.iter().filter(|entry| *entry.0 != 0.0);
+        let count = entries().count();
+        if count == 0 {
             continue;
         }
+        let mut columns = [0; 3].map(|_| Vec::with_capacity(count));
+        for (&value, (row, column)) in entries() {
+            columns
+                .iter_mut()
+                .zip([value, row as f64, column as f64])
+                .for_each(|(list, value)| list.push(value));
+        }
         let path = |part: &str| format!("operators/{name}/{part}");
-        file.datasets.insert(path("data"), Array::vector(entries.iter().map(|entry| *entry.0).collect()));
-        file.datasets
-            .insert(path("row"), Array::vector(entries.iter().map(|entry| entry.1.0 as f64).collect()));
-        file.datasets
-            .insert(path("col"), Array::vector(entries.iter().map(|entry| entry.1.1 as f64).collect()));
+        file.datasets.extend(["data", "row", "col"].map(path).into_iter().zip(columns.map(Array::vector)));
         file.integers.extend([path("row"), path("col")]);
     }
     file.write(path)

@@ -5,7 +5,7 @@ use super::reference::Reference;
 use super::{Observer, heed};
 use crate::base::error::{FailureCause, Result, RunFailure, StageError};
 use crate::base::threads::Running;
-use crate::base::{VERSION, limits, sha256};
+use crate::base::{VERSION, memory, sha256};
 use crate::integrate::{Control, Progress, RunOptions, RunPlan, Solution, drive};
 use crate::method::Method;
 use crate::problem::Problem;
@@ -34,6 +34,11 @@ impl<'a> Job<'a> {
             Control::Tolerance { rtol, .. } => 100.0 * rtol.powf(-0.25),
         };
         steps * self.method.needs.computed_stages as f64
+    }
+
+    /// An upper estimate, in bytes.
+    pub fn memory(&self) -> f64 {
+        self.plan.memory(self.problem, self.method)
     }
 
     /// Equal for two jobs exactly if they give the same record.
@@ -94,20 +99,31 @@ impl<'a> Job<'a> {
     }
 }
 
-/// A failed run is a result, unless a function of the problem has given up.
+/// A failed run is a result, unless a function of the problem has given up or the memory has run out.
 pub fn unless_aborted(outcome: Outcome) -> Result<Outcome> {
     match outcome {
-        Err(failure) if failure.cause == FailureCause::Stage(StageError::Aborted) => Err(failure.into()),
+        Err(
+            failure @ RunFailure {
+                cause: FailureCause::Stage(StageError::Aborted | StageError::OutOfMemory),
+                ..
+            },
+        ) => Err(failure.into()),
         outcome => Ok(outcome),
     }
 }
 
 /// How many of the jobs may run at once, for threads and for memory.
 pub fn side_by_side(jobs: &[Job]) -> Result<usize> {
-    let largest = jobs.iter().map(|job| job.plan.memory).max().unwrap_or(0);
-    // The reference, its rival and the pilot runs stay in memory.
-    let shared = jobs.iter().map(|job| job.problem.memory(8, 0)).max().unwrap_or(0);
-    Ok(limits::jobs_that_fit(shared, largest)?.min(rayon::current_num_threads()))
+    side_by_side_keeping(jobs, 0)
+}
+
+/// The same if so many of their results are kept.
+pub fn side_by_side_keeping(jobs: &[Job], kept: usize) -> Result<usize> {
+    /// A reference, the results that it is made from, and their differences.
+    const SHARED_VECTORS: usize = 6;
+    let largest = jobs.iter().map(Job::memory).fold(0.0, f64::max);
+    let shared = jobs.iter().map(|job| job.problem.states_bytes(SHARED_VECTORS + kept)).fold(0.0, f64::max);
+    Ok(memory::jobs_that_fit(shared, largest)?.min(rayon::current_num_threads()))
 }
 
 /// Runs the jobs, longest first, and returns what `finish` makes of each, in their order.

@@ -173,7 +173,7 @@ impl Study {
     }
 
     fn request_for<'a>(&'a self, jobs: Vec<Job<'a>>) -> ReferenceRequest<'a> {
-        let states = self.external.iter().filter_map(|run| run.gradable_state()).collect();
+        let states = self.external.iter().filter_map(|run| run.given_state()).collect();
         let mut request = ReferenceRequest::of_jobs(&self.problem, jobs)
             .with_states(states)
             .with_budget(self.reference_budget);

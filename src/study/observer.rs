@@ -2,7 +2,7 @@
 
 use super::job::Job;
 use crate::base::error::{Error, Result};
-use crate::base::limits;
+use crate::base::memory;
 use crate::integrate::{RunOptions, Solution};
 use crate::method::Method;
 use crate::problem::Problem;
@@ -44,7 +44,7 @@ pub fn solve_observed(
     observer: &dyn Observer,
 ) -> Result<Solution> {
     let job = Job::new(problem, method, options)?;
-    limits::jobs_that_fit(0, job.plan.memory)?;
+    memory::require(job.memory())?;
     observer.begin(&format!("{} with {}", method.name(), options.control));
     let outcome = job.run(observer, 1.0);
     heed(observer)?;

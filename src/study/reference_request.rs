@@ -8,6 +8,7 @@ use super::cache::{self, Cache};
 use super::certify::measure::{self, ByNorm};
 use super::certify::{self, Goal};
 use super::job::{self, Job, Outcome};
+use super::order::{CLEAR_REFINEMENT, LEVEL};
 use super::reference::Reference;
 use crate::base::error::Result;
 use crate::base::sha256;
@@ -21,13 +22,22 @@ const MARGIN: f64 = 100.0;
 const ACCURACIES: [f64; 2] = [1e-8, 1e-4];
 /// A second measurement of a reference's error may exceed the first by this factor.
 const SCATTER: f64 = 3.0;
+
+/// A final state that exists already.
+#[derive(Clone, Copy)]
+pub struct GivenState<'a> {
+    pub values: &'a [f64],
+    /// The steps of its run, or one over its tolerance, if that is known.
+    pub fineness: Option<f64>,
+}
+
 /// What a reference has to be good enough for.
 pub struct ReferenceRequest<'a> {
     problem: &'a Problem,
     /// By family, the runs from the most accurate down.
     candidates: Vec<Vec<Job<'a>>>,
     /// States that exist already.
-    states: Vec<&'a [f64]>,
+    states: Vec<GivenState<'a>>,
     first_steps: usize,
     /// The seconds that a search may take.
     budget: f64,
@@ -75,7 +85,7 @@ impl<'a> ReferenceRequest<'a> {
         Self {
             problem,
             candidates: Vec::new(),
-            states,
+            states: states.into_iter().map(|values| GivenState { values, fineness: None }).collect(),
             first_steps,
             budget: certify::default_budget(problem),
             accuracy: ACCURACIES[0],
@@ -91,12 +101,12 @@ impl<'a> ReferenceRequest<'a> {
         Self { accuracy, ..self }
     }
 
-    pub fn with_states(self, states: Vec<&'a [f64]>) -> Self {
+    pub fn with_states(self, states: Vec<GivenState<'a>>) -> Self {
         Self { states, ..self }
     }
 
     fn key(&self) -> String {
-        let states = self.states.iter().map(|state| sha256([bytemuck::cast_slice::<f64, u8>(state)]));
+        let states = self.states.iter().map(|state| sha256([bytemuck::cast_slice::<f64, u8>(state.values)]));
         sha256(
             self.candidates.iter().flatten().map(Job::key).chain(states).chain([self.accuracy.to_string()]),
         )
@@ -108,6 +118,7 @@ impl<'a> ReferenceRequest<'a> {
             (Vec::new(), Vec::from_iter(self.candidates.iter().map(|jobs| &jobs[..])));
         while !waiting.is_empty() {
             let jobs: Vec<Job> = waiting.iter().map(|jobs| jobs[0].clone()).collect();
+            job::side_by_side_keeping(&jobs, jobs.len())?;
             observer.begin("the most accurate runs");
             let outcomes = job::run_all(&jobs, observer, |job, outcome| Ok((job.key(), outcome)))?;
             let failed =
@@ -122,7 +133,7 @@ impl<'a> ReferenceRequest<'a> {
     fn target(&self, pilots: &Pilots, state: &[f64]) -> ByNorm {
         let solved = pilots.iter().filter_map(|pilot| Some(&pilot.1.as_ref().ok()?.state[..]));
         // A given state may be the reference itself. A pilot that is calls for a better one.
-        let given = self.states.iter().copied().filter(|&given| given != state);
+        let given = self.states.iter().map(|given| given.values).filter(|&given| given != state);
         let errors: Vec<ByNorm> =
             solved.chain(given).map(|other| measure::by_norm(self.problem, other, state)).collect();
         let sizes = measure::sizes(self.problem, state);
@@ -207,7 +218,7 @@ impl<'a> ReferenceRequest<'a> {
         })
     }
 
-    /// Checks a cached reference again, since runs converge to something else. Returns its
+    /// Checks a cached reference again, since runs agree better with each other than with it. Returns its
     /// replacement if it was wrong. One request causes one check.
     pub(super) fn recheck(&self, suspect: &Reference, observer: &dyn Observer) -> Result<Option<Reference>> {
         let is_cached = suspect.info.origin == "cache" && suspect.info.certified;
@@ -218,8 +229,9 @@ impl<'a> ReferenceRequest<'a> {
         if cache.served(suspect).contains(&mark) {
             return Ok(None);
         }
-        observer
-            .note("Some results converge to something else than the cached reference; checking it again.");
+        observer.note(
+            "Some results agree better with each other than with the cached reference; checking it again.",
+        );
         let SecondOpinion { mut other, distance, confirms } = self.second_opinion(suspect, observer)?;
         if confirms {
             observer.note("The cached reference holds.");
@@ -232,12 +244,19 @@ impl<'a> ReferenceRequest<'a> {
         Ok(Some(other))
     }
 
-    /// Whether two of the given states are much nearer to each other than to the reference.
+    /// Whether two of the given states are much nearer to each other than to the reference. That says
+    /// nothing of two runs that are known to be about as fine: those are near whatever the reference is.
     fn states_contradict(&self, reference: &Reference) -> bool {
-        let error = |state: &[f64]| self.problem.distance(state, &reference.state);
-        let contradict = |(index, a): (usize, &&[f64])| {
-            error(a) > reference.info.reach(reference.info.error_estimate)
-                && self.states[..index].iter().any(|b| a != b && self.problem.distance(a, b) < 0.2 * error(a))
+        let contradict = |(index, a): (usize, &GivenState)| {
+            let error = self.problem.distance(a.values, &reference.state);
+            let is_alike = |b: &GivenState| {
+                a.fineness.zip(b.fineness).is_some_and(|(a, b)| a.max(b) < CLEAR_REFINEMENT * a.min(b))
+            };
+            let is_near = |b: &GivenState| {
+                a.values != b.values && self.problem.distance(a.values, b.values) < LEVEL * error
+            };
+            error > reference.info.reach(reference.info.error_estimate)
+                && self.states[..index].iter().any(|b| !is_alike(b) && is_near(b))
         };
         self.states.iter().enumerate().any(contradict)
     }

@@ -5,7 +5,9 @@ use super::mistakes;
 use super::order;
 use super::record::{RunRecord, Status};
 use super::reference::Reference;
+use super::reference_request::GivenState;
 use crate::base::error::{Error, Result};
+use crate::base::memory;
 use crate::linear::combine::{is_bounded, largest_difference};
 use crate::problem::Problem;
 use crate::problem::norm::Norms;
@@ -13,6 +15,9 @@ use crate::store::fields::{Choices, Found};
 use indexmap::IndexMap;
 use serde::Serialize;
 use std::path::{Path, PathBuf};
+
+/// The states that it takes to read one file, and to look for mistakes in it.
+const READING_VECTORS: usize = 8;
 
 #[derive(Serialize)]
 pub struct ScoredRun {
@@ -59,6 +64,7 @@ impl Submission {
                 format!("expected {} positive numbers, one for each file", files.len()),
             ));
         }
+        memory::require(problem.states_bytes(files.len() + READING_VECTORS))?;
         let mut states: Vec<_> =
             files.iter().map(|file| foreign::read(file, problem, choices.clone())).collect::<Result<_>>()?;
         states.iter_mut().zip(steps).for_each(|(state, &steps)| state.steps = Some(steps));
@@ -66,8 +72,11 @@ impl Submission {
     }
 
     /// The states that did not diverge.
-    pub fn finite_states(&self) -> Vec<&[f64]> {
-        self.states.iter().map(|foreign| &foreign.state[..]).filter(|state| is_gradable(state)).collect()
+    pub fn finite_states(&self) -> Vec<GivenState<'_>> {
+        let finite = self.states.iter().filter(|found| is_gradable(&found.state));
+        finite
+            .map(|found| GivenState { values: &found.state, fineness: found.steps.map(|steps| steps as f64) })
+            .collect()
     }
 
     /// The different step counts, if every file has one.

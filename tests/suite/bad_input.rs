@@ -1,6 +1,6 @@
 //! Bad input exits with 2 and a message that names the cause.
 
-use crate::sandbox::{Sandbox, finish, in_repository};
+use crate::sandbox::{Sandbox, in_repository};
 
 fn bdf2_named(name: &str) -> String {
     let method = std::fs::read_to_string(in_repository("src/method/bundled/bdf2.json")).unwrap();
@@ -61,18 +61,6 @@ fn each_refusal_names_its_cause_and_the_fix() {
         let output = sandbox.expect(2, arguments);
         assert!(output.stderr.contains(words) && output.stdout.is_empty(), "{arguments}: {}", output.stderr);
     }
-}
-
-#[test]
-fn memory_decides_between_refusing_and_running_fewer_jobs() {
-    let sandbox = Sandbox::new();
-    let with_memory = |megabytes: &str| {
-        let mut command = sandbox.command("convergence schnakenberg --methods bdf2 --steps 2,3 --threads 2");
-        finish(command.env("IMEXBENCH_MEMORY_MB", megabytes).spawn().unwrap())
-    };
-    let (refused, throttled) = (with_memory("50"), with_memory("120"));
-    assert!(refused.code == Some(2) && refused.stderr.contains("estimated memory"), "{refused:?}");
-    assert!(throttled.code == Some(0) && throttled.stderr.contains("running 1 at a time"), "{throttled:?}");
 }
 
 #[test]
@@ -183,19 +171,6 @@ fn solutions_of_a_problem_with_a_long_name_stay_apart() {
         assert!(answer["output"].as_str().unwrap().ends_with(&format!("-{method}.h5")));
     }
     assert_eq!(sandbox.files("results", "h5").len(), 2);
-}
-
-#[cfg(target_os = "linux")]
-#[test]
-fn a_grid_beyond_ulimit_is_refused_before_it_is_built() {
-    let sandbox = Sandbox::new();
-    for (kilobytes, problem) in
-        [(4_000_000, "gray-scott --grid 6000"), (500_000, "schnakenberg --grid 10000")]
-    {
-        let arguments = format!("solve {problem} --method bdf2 --steps 10 --threads 1");
-        let output = sandbox.shell(&format!("ulimit -v {kilobytes}; imexbench {arguments}"));
-        assert!(output.code == Some(2) && output.stderr.contains("estimated memory"), "{output:?}");
-    }
 }
 
 #[test]

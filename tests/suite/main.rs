@@ -1,6 +1,7 @@
 //! The program and the library as their users meet them. One binary, to link once.
 
 mod bad_input;
+mod cancelling;
 mod certificates;
 mod classic_problems;
 mod commands;
@@ -8,6 +9,8 @@ mod default_studies;
 mod documentation;
 mod library;
 mod long_studies;
+#[cfg(target_os = "linux")]
+mod memory;
 mod order_regression;
 mod other_solvers;
 mod own_solvers;

@@ -4,6 +4,7 @@
 //! In a formula, field `k` is the variable `FIRST_SPECIES + k`.
 
 mod build;
+mod footprint;
 mod slopes;
 mod symbol;
 mod time_slopes;
@@ -261,11 +262,6 @@ impl Network {
 
     pub fn state_size(&self) -> usize {
         self.species * self.grid.cells()
-    }
-
-    /// How many values its fields hold.
-    pub fn size(&self) -> usize {
-        self.fields[self.species..].iter().map(Field::size).sum()
     }
 
     /// Brings every field up to date. `state` may be empty if no field needs it.

@@ -29,8 +29,13 @@ impl SparseSum {
 
 impl Field {
     /// Reports what one value depends on, as `(field, index, slope)`. Spectral steps report nothing.
-    fn dependence(&self, slopes: &[f64], index: usize, mut term: impl FnMut(Option<FieldId>, usize, f64)) {
-        let slope = |k: usize| slopes[k * self.size() + index];
+    /// `slope(k)` is the value's `k`-th stored slope.
+    pub(super) fn dependence(
+        &self,
+        slope: impl Fn(usize) -> f64,
+        index: usize,
+        mut term: impl FnMut(Option<FieldId>, usize, f64),
+    ) {
         match &self.step {
             Rule::Formula(formula) => {
                 formula
@@ -66,9 +71,13 @@ impl Field {
             Rule::Upwind { .. } => {
                 for (index, out) in out.iter_mut().enumerate() {
                     *out = 0.0;
-                    self.dependence(slopes, index, |field, at, slope| {
-                        *out += slope * changes.get(field).get(at).unwrap_or(&0.0);
-                    });
+                    self.dependence(
+                        |k| slopes[k * self.size() + index],
+                        index,
+                        |field, at, slope| {
+                            *out += slope * changes.get(field).get(at).unwrap_or(&0.0);
+                        },
+                    );
                 }
             }
             Rule::Roots(_) => out.fill(0.0),
@@ -144,11 +153,16 @@ impl Network {
             for index in (self.species..=output.field).rev() {
                 let (earlier, own) = weights.split_at_mut(index);
                 for (at, weight) in own[0].drain() {
-                    self.fields[index].dependence(&slopes[index], at, |input, at, slope| {
-                        if let Some(input) = input.filter(|&input| !earlier[input].values.is_empty()) {
-                            earlier[input].add(at, weight * slope);
-                        }
-                    });
+                    let field = &self.fields[index];
+                    field.dependence(
+                        |k| slopes[index][k * field.size() + at],
+                        at,
+                        |input, at, slope| {
+                            if let Some(input) = input.filter(|&input| !earlier[input].values.is_empty()) {
+                                earlier[input].add(at, weight * slope);
+                            }
+                        },
+                    );
                 }
             }
             let row = output.species * cells + cell;

@@ -1,12 +1,9 @@
 //! The amplitudes of a state's waves, as real numbers: the coordinates in which `L` is block diagonal.
 
 use super::products::Blocks;
-use crate::linear::modal::ModalOperator;
+use crate::linear::modal::{ModalOperator, is_real};
 use crate::linear::modes::make_own_opposites_real;
 use num_complex::Complex64;
-
-/// An imaginary part below this share of a symbol is the round-off of a symmetric stencil.
-const ROUND_OFF: f64 = 4.0 * f64::EPSILON;
 
 /// Coupled species. Each has a lane of real parts and, unless its waves are real, one of imaginary parts.
 struct ModalGroup {
@@ -137,11 +134,7 @@ impl Coordinates {
         let blocks = |group: &ModalGroup| {
             let is_complex = group.lanes_per_field == 2;
             let cleaned = |&symbol: &Complex64| {
-                if is_complex && symbol.im.abs() > ROUND_OFF * symbol.re.abs() {
-                    symbol
-                } else {
-                    symbol.re.into()
-                }
+                if is_complex && !is_real(symbol) { symbol } else { symbol.re.into() }
             };
             Blocks {
                 first: group.first,

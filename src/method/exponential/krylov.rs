@@ -20,7 +20,9 @@ use crate::step::Run;
 use faer::linalg::solvers::DenseSolveCore;
 use faer::{Mat, Scale};
 
-pub const LONGEST_BASIS: usize = 48;
+const LONGEST_BASIS: usize = 48;
+/// The states that it holds.
+pub const VECTORS: usize = LONGEST_BASIS + PHIS + 2;
 /// `g`, as a share of the interval.
 const SHIFT: f64 = 0.1;
 /// The iteration ends when two more vectors change the result by less than this share,

@@ -12,7 +12,7 @@ mod products;
 mod stepper;
 
 use super::condition::Condition;
-use super::family::{Amplification, Aspect, Family, FamilyReader, Growth, Means, Needs};
+use super::family::{Amplification, Aspect, Family, FamilyReader, Growth, MatrixFunctions, Means, Needs};
 use crate::base::error::{Result, RunFailure, StageError};
 use crate::step::{Run, StageTime, StartMode, Started};
 use coefficients::Exponential;
@@ -27,8 +27,13 @@ pub const READER: FamilyReader = FamilyReader {
 
 impl Family for Exponential {
     fn needs(&self) -> Needs {
-        // Complex modes of every source, the coefficients, and a Krylov basis.
-        Needs::one_step(Means::Exponentials, self.rows.len(), 10 * self.rows.len() + krylov::LONGEST_BASIS)
+        let functions = MatrixFunctions {
+            arguments: self.fractions.len(),
+            terms: self.rows.iter().map(Vec::len).sum(),
+            krylov_vectors: krylov::VECTORS,
+        };
+        // Two sources for each row, a state and its slope, their spectra, and a forcing.
+        Needs { functions, ..Needs::one_step(Means::Exponentials, self.rows.len(), 2 * self.rows.len() + 8) }
     }
 
     /// The linear part by itself is exact, and so has no order.

@@ -14,6 +14,7 @@ use super::family::{Aspect, Characteristic, Family, FamilyReader, Growth, Means,
 use super::{monotonicity, trees};
 use crate::base::error::RunFailure;
 use crate::base::max_abs;
+use crate::base::simd::LANES;
 use crate::linear::dense::{Vector, determinant};
 use crate::step::{Run, StartMode, Started};
 use num_complex::Complex64;
@@ -60,7 +61,8 @@ impl RadauTableau {
 impl Family for RadauTableau {
     fn needs(&self) -> Needs {
         let stages = self.c.len();
-        let needs = Needs::one_step(Means::StageEquations, stages, 4 * stages + 90);
+        // Ten vectors with a lane for each stage, and some plain ones.
+        let needs = Needs::one_step(Means::StageEquations, stages, 10 * LANES + 6);
         Needs { is_unsplit: true, couples_stages: true, ..needs.with_solves(vec![self.real_shift(); stages]) }
     }
 

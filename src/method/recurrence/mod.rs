@@ -200,13 +200,15 @@ impl Family for BlockMethod {
         let recurrence = &self.recurrence;
         let remembered = recurrence.stages() * recurrence.lags.len();
         let stages = self.coefficients.as_pair().map_or(recurrence.stages(), |ark| ark.explicit.b.len());
+        // A running sum for each stage that waits, and three vectors for the stage in hand.
+        let sums = if self.is_one_step() { recurrence.stages() } else { remembered };
         let needs = Needs {
             computed_stages: recurrence.stages(),
             is_unsplit: self.is_dirk(),
             start_steps: recurrence.start_steps,
             start_span: recurrence.start_span(),
             vectors_to_repeat: recurrence.start_stages + 4 * remembered,
-            ..Needs::one_step(Means::StageEquations, stages, recurrence.start_stages + remembered)
+            ..Needs::one_step(Means::StageEquations, stages, recurrence.start_stages + sums + 3)
                 .with_solves(recurrence.implicit_diagonal())
         };
         let Some(order) = self.bdf_steps() else { return needs };

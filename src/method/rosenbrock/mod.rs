@@ -99,7 +99,7 @@ impl Rosenbrock {
 impl Family for Rosenbrock {
     fn needs(&self) -> Needs {
         let stages = self.b.len();
-        let needs = Needs::one_step(Means::Jacobian, stages, stages + 20);
+        let needs = Needs::one_step(Means::Jacobian, stages, stages + 10);
         Needs { is_unsplit: true, ..needs.with_solves(self.gamma.diag().to_vec()) }
     }
 

@@ -2,11 +2,11 @@
 //!
 //! `u_t + a u_x = kappa (v - phi(u))`, `v_t = -kappa (v - phi(u))`, `phi = k1 u / (1 + k2 u)`.
 
-use super::description::{BuiltIn, Sign, abilities, add_exchange_jacobian, whole};
+use super::description::{BuiltIn, Sign, abilities, add_exchange_jacobian, exchange_footprint, whole};
 use crate::base::error::{Counts, StageError};
 use crate::base::simd::vectorized;
 use crate::linear::sparse::Triplets;
-use crate::operator::{Abilities, Operator, Part, StageEquation, TimeDependence};
+use crate::operator::{Abilities, Footprint, Operator, Part, StageEquation, TimeDependence};
 use crate::problem::model::Model;
 use crate::space::grid::Axis;
 use crate::space::weno::{self, GHOSTS};
@@ -100,6 +100,10 @@ impl Model for Adsorption {
             Part::Implicit => Box::new(Sorption { model: *self, iterations: 0 }),
             Part::Whole => whole(self),
         }
+    }
+
+    fn footprint(&self, part: Part) -> Footprint {
+        exchange_footprint(part, self.axis.cells, 2, 10)
     }
 
     fn abilities(&self, part: Part) -> Abilities {

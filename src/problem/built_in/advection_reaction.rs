@@ -2,12 +2,12 @@
 //!
 //! `u_t + alpha1 u_x = -k1 u + k2 v + s1`, `v_t = k1 u - k2 v + s2`, `u(0, t) = 1 - sin(12 t)^4`.
 
-use super::description::{BuiltIn, Sign, abilities, add_exchange_jacobian, whole};
+use super::description::{BuiltIn, Sign, abilities, add_exchange_jacobian, exchange_footprint, whole};
 use crate::base::error::StageError;
 use crate::base::simd::vectorized;
 use crate::linear::sparse::Triplets;
-use crate::operator::{Abilities, Operator, Part, StageEquation, TimeDependence};
-use crate::problem::model::Model;
+use crate::operator::{Abilities, Footprint, Operator, Part, StageEquation, TimeDependence};
+use crate::problem::model::{ConstantMatrix, Model};
 use crate::space::central;
 use crate::space::grid::Axis;
 use std::sync::Arc;
@@ -82,6 +82,10 @@ impl Model for AdvectionReaction {
         "closed form per node".into()
     }
 
+    fn footprint(&self, part: Part) -> Footprint {
+        exchange_footprint(part, self.axis.cells, 0, 4)
+    }
+
     fn abilities(&self, part: Part) -> Abilities {
         abilities(part, true)
     }
@@ -93,9 +97,13 @@ impl Model for AdvectionReaction {
         }
     }
 
-    fn constant_matrices(&self) -> Vec<(String, Triplets)> {
-        let (advection, inflow) = self.advection();
-        vec![("implicit".into(), self.exchange()), ("advection".into(), advection), ("inflow".into(), inflow)]
+    fn constant_matrices(&self) -> Vec<ConstantMatrix<'_>> {
+        let entries = |part| self.footprint(part).entries;
+        vec![
+            ConstantMatrix::new("implicit", entries(Part::Implicit), || self.exchange()),
+            ConstantMatrix::new("advection", entries(Part::Explicit), || self.advection().0),
+            ConstantMatrix::new("inflow", 2.0, || self.advection().1),
+        ]
     }
 }
 

@@ -1,7 +1,8 @@
 //! What a built-in problem tells the file reader, and what it shares with the others.
 
+use crate::base::memory::doubles;
 use crate::linear::sparse::Triplets;
-use crate::operator::{Abilities, Operator, Part, Sum};
+use crate::operator::{Abilities, Blocks, Footprint, Operator, Part, SolverFootprint, Sum};
 use crate::problem::model::Model;
 use crate::space::diffusion_solver::LinearSolver;
 use crate::space::grid::Grid;
@@ -42,6 +43,28 @@ pub fn abilities(part: Part, implicit_is_linear: bool) -> Abilities {
 /// `F0 + F1`, as the sum of a model's two operators.
 pub fn whole(model: Arc<dyn Model>) -> Box<dyn Operator> {
     Box::new(Sum::new([Part::Explicit, Part::Implicit].map(|part| model.clone().operator(part))))
+}
+
+/// Of explicit transport that holds so many fields and lists so many entries for each cell, and an
+/// implicit exchange between two fields.
+pub fn exchange_footprint(part: Part, cells: usize, fields: usize, transport: usize) -> Footprint {
+    let entries = |per_cell: usize| (per_cell * cells) as f64;
+    let transport = Footprint {
+        evaluation: doubles((fields + 2) * cells),
+        time_slope: doubles((fields + 2) * cells),
+        entries: entries(transport),
+        ..Footprint::default()
+    };
+    match part {
+        Part::Explicit => transport,
+        Part::Implicit => Footprint {
+            entries: entries(4),
+            solver: SolverFootprint::NOTHING,
+            blocks: Some(Blocks::Cells),
+            ..Footprint::default()
+        },
+        Part::Whole => Footprint { entries: transport.entries + entries(4), ..transport },
+    }
 }
 
 /// The Jacobian of an exchange `(-r, r)` between two fields, given `(dr/du, dr/dv)` per cell.

@@ -4,14 +4,18 @@
 
 use super::description::{BuiltIn, Sign, abilities, whole};
 use crate::base::error::{Counts, StageError};
+use crate::base::memory::doubles;
 use crate::base::simd::{LANES, vectorized};
 use crate::base::threads;
 use crate::linear::combine::set_zero;
 use crate::linear::modal::ModalOperator;
 use crate::linear::transform::PASSES;
 use crate::linear::{End, sparse::Triplets};
-use crate::operator::{Abilities, Operator, Part, Pointwise, StageEquation, TimeDependence};
-use crate::problem::model::{Model, sparse_factor_bytes};
+use crate::operator::{
+    Abilities, Blocks, Footprint, Operator, Part, Pointwise, SolverFootprint, StageEquation, TimeDependence,
+};
+use crate::problem::model::{ConstantMatrix, Model};
+use crate::space::conserving_solver::ConservingSolver;
 use crate::space::diffusion::Diffusion;
 use crate::space::diffusion_solver::{Choice, DiffusionSolver, LinearSolver, modal_form};
 use crate::space::grid::Grid;
@@ -96,8 +100,28 @@ impl Model for Schnakenberg {
         self.choice.name().into()
     }
 
-    fn factor_bytes(&self) -> u64 {
-        if self.choice == Choice::Sparse { 2 * sparse_factor_bytes(&self.grid, 1, 1) } else { 0 }
+    fn footprint(&self, part: Part) -> Footprint {
+        let (grid, ends) = (&self.grid, [[End::Neumann; 2]; 3]);
+        let (reaction, diffusion) = (4.0 * grid.cells() as f64, 2.0 * Diffusion::entry_count(grid));
+        let transforms = 2.0 * ModalOperator::bytes(grid.counts(), ends, 1);
+        let unused_solver =
+            if self.choice == Choice::Sparse { 2.0 * ConservingSolver::assembly_bytes(grid) } else { 0.0 };
+        match part {
+            Part::Explicit => Footprint { entries: reaction, ..Footprint::default() },
+            Part::Implicit => Footprint {
+                entries: diffusion,
+                unused_solver,
+                solver: SolverFootprint::of_diffusion(grid, [(ends, self.choice); 2].into_iter()),
+                blocks: (self.choice == Choice::Transform).then_some(Blocks::Waves(transforms)),
+                ..Footprint::default()
+            },
+            Part::Whole => Footprint {
+                // It is the sum of the two, solvers and all.
+                evaluation: doubles(2 * grid.cells()) + unused_solver,
+                entries: reaction + diffusion,
+                ..Footprint::default()
+            },
+        }
     }
 
     fn abilities(&self, part: Part) -> Abilities {
@@ -114,8 +138,10 @@ impl Model for Schnakenberg {
         (self.choice == Choice::Transform).then(|| operators.collect())
     }
 
-    fn constant_matrices(&self) -> Vec<(String, Triplets)> {
-        vec![("implicit".into(), self.diffusion_matrix())]
+    fn constant_matrices(&self) -> Vec<ConstantMatrix<'_>> {
+        vec![ConstantMatrix::new("implicit", self.footprint(Part::Implicit).entries, || {
+            self.diffusion_matrix()
+        })]
     }
 }
 
