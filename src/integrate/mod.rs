@@ -32,7 +32,6 @@ pub use solution::Solution;
 pub use trace::Trace;
 
 use crate::base::error::{Result, RunFailure};
-use crate::base::limits;
 use crate::base::threads::Running;
 use crate::method::Method;
 use crate::problem::Problem;
@@ -42,7 +41,7 @@ use crate::problem::Problem;
 /// A run that diverges or cannot solve a stage gives [`Error::Run`](crate::Error::Run).
 pub fn solve(problem: &Problem, method: &Method, options: &RunOptions) -> Result<Solution> {
     let plan = RunPlan::new(problem, method, options)?;
-    limits::check_memory(plan.memory)?;
+    crate::base::memory::require(plan.memory(problem, method))?;
     Ok(drive(problem, method, &plan, Progress { reached: &|_| {}, is_cancelled: &|| false })?)
 }
 

@@ -33,13 +33,20 @@ impl Trace {
         Self {
             times: Vec::with_capacity(capacity),
             cells: (0..kept).map(|k| (2 * k + 1) * field_len / (2 * kept)).collect(),
-            values: Vec::with_capacity(capacity * width),
+            values: Vec::new(),
             width,
             field_len,
             capacity,
             stride: 1,
             steps_seen: 0,
         }
+    }
+
+    /// Its memory after so many steps, or after any number.
+    pub fn bytes(problem: &Problem, steps: Option<usize>) -> f64 {
+        let capacity = MOST_STATES.get(problem.grid.dimensions()).copied().unwrap_or(0);
+        let states = steps.map_or(capacity, |steps| (steps + 1).next_power_of_two().min(capacity));
+        (8 * states * problem.grid.cells().min(MOST_CELLS) * problem.species.len()) as f64
     }
 
     /// Hears of the initial state and of each accepted step. The last is always kept.
@@ -53,6 +60,10 @@ impl Trace {
     fn keep(&mut self, t: f64, state: &[f64]) {
         if self.times.len() == self.capacity {
             self.drop_every_other();
+        }
+        if self.values.len() == self.values.capacity() {
+            // Doubling whole states, it never outgrows its capacity.
+            self.values.reserve_exact(self.values.len().max(self.width));
         }
         self.times.push(t);
         for field in state.chunks(self.field_len) {

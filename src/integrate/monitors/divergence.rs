@@ -5,7 +5,8 @@
 //! becomes a million times that. Step-size control vouches for its own growth; there a blow-up
 //! shows as a collapse of the step size.
 
-use crate::base::error::{FailureCause, RunFailure};
+use crate::base::error::{FailureCause, RunFailure, StageError};
+use crate::base::memory;
 use crate::integrate::driver::{self, Progress};
 use crate::integrate::monitor::{Monitor, StepView};
 use crate::integrate::options::RunOptions;
@@ -48,19 +49,23 @@ impl<'a> Divergence<'a> {
         field_sizes(u, self.problem.field_len()).enumerate().find(|&(field, size)| size > self.limits[field])
     }
 
-    /// Raises the limits to what the solution truly reaches by the time `until`.
-    fn learn_true_growth(&mut self, run: &Run, until: f64) {
+    /// Raises the limits to what the solution truly reaches by the time `until`. It fails only for lack of memory.
+    fn learn_true_growth(&mut self, run: &Run, until: f64) -> Result<(), StageError> {
         let (method, rtol, atol_share, attempts) = ROUGH_RUN;
         let (mut problem, method) =
             (Problem { t_end: until, ..self.problem.clone() }, catalogue::bundled(method));
         problem.stepping.atol = self.initial.iter().map(|size| atol_share * size).enumerate().collect();
         let mut options = RunOptions::tolerances(rtol, rtol);
         options.budget.attempts = attempts;
-        let Ok(plan) = RunPlan::new(&problem, &method, &options) else { return };
+        let Ok(plan) = RunPlan::new(&problem, &method, &options) else { return Ok(()) };
+        memory::require(plan.memory(&problem, &method)).map_err(|_| StageError::OutOfMemory)?;
         let progress = Progress { reached: &|_| {}, is_cancelled: run.is_cancelled };
         let monitor = Box::new(RaiseLimits(&mut self.limits));
-        // A run that fails has still shown some growth.
-        driver::run(&problem, &method, &plan, problem.initial_state(), &mut [monitor], progress).ok();
+        match driver::run(&problem, &method, &plan, problem.initial_state(), &mut [monitor], progress) {
+            Err(failure) if failure.cause == StageError::OutOfMemory.into() => Err(StageError::OutOfMemory),
+            // A run that fails has still shown some growth.
+            _ => Ok(()),
+        }
     }
 
     /// Makes a failure a divergence of one species.
@@ -89,8 +94,8 @@ impl Monitor<'_> for Divergence<'_> {
         if run.tolerance.is_some() || !view.is_worth_a_pass(run) || self.suspect(view.end()).is_none() {
             return Ok(());
         }
-        self.learn_true_growth(run, view.step.end);
         let place = StageTime { time: view.step.end, step: view.step.number, stage: self.last_stage };
+        run.placed(self.learn_true_growth(run, view.step.end), place)?;
         self.suspect(view.end())
             .map_or(Ok(()), |suspect| Err(self.blame(run.failure(FailureCause::Diverged, place), suspect)))
     }
@@ -104,8 +109,11 @@ impl Monitor<'_> for Divergence<'_> {
                 "a value is not finite, or past the divergence limit of {limit:e}; {REMEDY}"
             )),
             _ => {
-                if run.tolerance.is_none() && self.suspect(u).is_some() {
-                    self.learn_true_growth(run, failure.time.min(self.problem.t_end));
+                if run.tolerance.is_none()
+                    && self.suspect(u).is_some()
+                    && let Err(error) = self.learn_true_growth(run, failure.time.min(self.problem.t_end))
+                {
+                    return RunFailure { cause: error.into(), ..failure };
                 }
                 match self.suspect(u) {
                     Some(suspect)

@@ -8,6 +8,7 @@ use super::table::TomlValue;
 use super::{Equations, about, checks, definition};
 use crate::base::error::Result;
 use crate::base::limits;
+use crate::base::memory;
 use crate::equation::{Initial, Pde, Refusal, Species, flux_units};
 use crate::formula::{FIRST_SPECIES, Graph, Names};
 use crate::operator::Part;
@@ -64,8 +65,10 @@ pub fn read(
     };
     checks::before_discretising(&mut graph, &pde, &typed, &fields)?;
     pde.flux_units = flux_units(&mut graph, &pde);
+    memory::require(FormulaModel::bytes_to_build(&pde))?;
     let model = FormulaModel::new(graph, pde, options.linear_solver)
         .map_err(|Refusal { species, reason }| fields[species].1.key_error(reason))?;
+    memory::require(model.bytes_to_check())?;
     checks::at_the_initial_state(&model, &fields)?;
     definition::add_data_dependent_choices(&mut described, &model);
     let names = fields.iter().map(|entry| entry.0.to_string()).collect();

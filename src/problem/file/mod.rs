@@ -125,6 +125,7 @@ pub fn parse(origin: &str, text: &str, options: &ProblemOptions) -> Result<Probl
         linear_solver: options.linear_solver,
         definition: Some(definition),
         model: equations.model,
+        analyses: Default::default(),
     })
 }
 

@@ -113,6 +113,8 @@ struct ReferenceSearch<'a> {
     /// The solves and evaluations of the last round, times the unknowns.
     work: f64,
     began: Instant,
+    /// Why a refinement did not fit into memory, if one did not.
+    shortage: Option<Error>,
 }
 
 /// A certified reference, or else the best that there is, with the cause in its info.
@@ -129,6 +131,7 @@ pub fn search(problem: &Problem, goal: &Goal, observer: &dyn Observer) -> Result
         follows_dips: false,
         work: 0.0,
         began: Instant::now(),
+        shortage: None,
     };
     let mut end = search.run(Digits::Needed)?;
     if matches!(end, SearchEnd::Chaos) {
@@ -143,9 +146,14 @@ pub fn search(problem: &Problem, goal: &Goal, observer: &dyn Observer) -> Result
     if goal.seeks_round_off && matches!(end, SearchEnd::Satisfied) {
         end = search.run(Digits::ToRoundOff)?;
     }
-    match search.certified.take() {
-        Some((reference, _)) => Ok(Reference { at_floor: matches!(end, SearchEnd::Spent), ..reference }),
-        None => search.uncertified(end),
+    // A search that memory has cut short says nothing about the problem.
+    let is_spent = matches!(end, SearchEnd::Spent);
+    match (search.certified.take(), search.shortage.take()) {
+        (Some((reference, _)), shortage) => {
+            Ok(Reference { at_floor: is_spent && shortage.is_none(), ..reference })
+        }
+        (None, Some(shortage)) if is_spent => Err(shortage),
+        (None, _) => search.uncertified(end),
     }
 }
 
@@ -180,8 +188,20 @@ impl ReferenceSearch<'_> {
             else {
                 return Ok(SearchEnd::Spent);
             };
-            self.carry_out(&runs, is_optional)?;
+            if runs.iter().all(|&(index, level)| self.fits(index, level)) {
+                self.carry_out(&runs, is_optional)?;
+            }
         }
+    }
+
+    /// Gives up a refinement that does not fit into memory. Only now is its Jacobian worth analysing.
+    fn fits(&mut self, index: usize, level: Level) -> bool {
+        let refinement = &mut self.refinements[index];
+        let job = Job::new(self.problem, &refinement.method, &refinement.options(self.problem, level));
+        let Ok(Err(shortage)) = job.map(|job| job::side_by_side(&[job])) else { return true };
+        refinement.prospect = Prospect::GivenUp;
+        self.shortage.get_or_insert(shortage);
+        false
     }
 
     /// The result that is likely the most accurate.

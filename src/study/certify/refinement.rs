@@ -142,8 +142,7 @@ impl Refinement {
             }
         };
         let applies = |it: &Self| {
-            let fits = |plan: RunPlan| limits::jobs_that_fit(problem.memory(24, 0), plan.memory).is_ok();
-            RunPlan::new(problem, &it.method, &it.options(problem, it.first)).is_ok_and(fits)
+            RunPlan::new(problem, &it.method, &it.options(problem, it.first)).is_ok()
                 && (it.is_controlled() || !has_jumps)
         };
         escalation(problem).iter().enumerate().map(new).filter(applies).collect()
