@@ -3,6 +3,7 @@
 use super::Study;
 use super::record::{MethodInfo, Results, RunRecord, Status};
 use super::reference::Reference;
+use super::reference_request::GivenState;
 use super::score::is_gradable;
 use crate::base::error::{Counts, Error, Result};
 use crate::base::names;
@@ -69,7 +70,12 @@ impl ExternalRun {
         self.outcome.iter().try_for_each(|state| study.problem.check_len(&format!("solver `{name}`"), state))
     }
 
-    pub(super) fn gradable_state(&self) -> Option<&[f64]> {
+    pub(super) fn given_state(&self) -> Option<GivenState<'_>> {
+        let fineness = Some(self.record.rtol.map_or(self.record.steps as f64, f64::recip));
+        Some(GivenState { values: self.gradable_state()?, fineness })
+    }
+
+    fn gradable_state(&self) -> Option<&[f64]> {
         self.outcome.as_deref().ok().filter(|state| is_gradable(state))
     }
 

@@ -14,10 +14,10 @@ const STEADY: f64 = 0.1;
 /// The order to assume where that of a method is not known.
 const HIGHEST_USUAL_ORDER: usize = 6;
 /// Refining by this factor changes the error of even a first-order method by half of it.
-const CLEAR_REFINEMENT: f64 = 1.5;
+pub(super) const CLEAR_REFINEMENT: f64 = 1.5;
 /// An error that changes by less than this share of it is level. Over `CLEAR_REFINEMENT` that is an
 /// order below 0.45, less than any method has.
-const LEVEL: f64 = 0.2;
+pub(super) const LEVEL: f64 = 0.2;
 
 /// The least-squares slope of `log y` against `log x`.
 pub fn slope(points: &[(f64, f64)]) -> f64 {

@@ -92,3 +92,21 @@ fn a_solution_that_blows_up_has_no_reference() {
     sandbox.write("p.toml", "name = 'p'\nt_end = 2\ndomain = { x = [0, 1], cells = 2 }\nspecies.u = { initial = 1, reaction = 'u^2' }");
     assert!(sandbox.expect(1, "convergence p.toml --methods bdf2 --steps 10").stderr.contains("blow up"));
 }
+
+#[test]
+fn only_runs_of_clearly_different_steps_cast_doubt_on_a_reference() {
+    let sandbox = Sandbox::new();
+    let text = |rate| format!("name = 'p'\nt_end = 1\nspecies.u = {{ initial = 1, explicit = '-{rate}*u' }}");
+    sandbox.write("p.toml", text(1.0));
+    sandbox.expect(0, "reference p.toml");
+    // Euler's method for u' = -rate u.
+    let is_checked_again = |rate: f64, steps: [i32; 2]| {
+        for (name, count) in ["a.txt", "b.txt"].into_iter().zip(steps) {
+            sandbox.write(name, format!("{:e}\n", (1.0 - rate / f64::from(count)).powi(count)));
+        }
+        let score = format!("score p.toml a.txt b.txt --alone --steps {},{}", steps[0], steps[1]);
+        sandbox.expect(0, &score).stderr.contains("checking it again")
+    };
+    assert!(!is_checked_again(1.0, [100, 101]) && !is_checked_again(1.0, [100, 200]));
+    assert!(is_checked_again(1.5, [100, 200]));
+}
