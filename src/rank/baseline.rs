@@ -114,7 +114,7 @@ pub fn key(problem: &Problem) -> Option<String> {
 
 impl Baseline {
     /// Reads the baseline from its cache file beside the reference, or measures it and writes that file.
-    pub fn obtain(case: &RankCase, fresh: bool, observer: &dyn Observer) -> Result<Self> {
+    pub fn obtain(case: &RankCase, fresh: bool, workers: usize, observer: &dyn Observer) -> Result<Self> {
         let cache = Cache::open(case.problem, observer);
         let state = bytemuck::cast_slice(&case.target.state);
         let key = sha256([VERSION.as_bytes(), key(case.problem).unwrap_or_default().as_bytes(), state]);
@@ -125,8 +125,9 @@ impl Baseline {
         }
         observer.note(&format!("Measuring the unit costs of {}.", case.problem.name));
         let prices = calibrate::measure(case, observer);
+        heed(observer)?;
         let reference_error = rounded(case.target.error_estimate / case.size);
-        let limits = cost_limits(case, &prices, reference_error, observer)
+        let limits = cost_limits(case, &prices, reference_error, workers, observer)?
             .map(|best| best.map(|best| rounded(PENALTY * best)));
         heed(observer)?;
         let baseline = Self { prices, limits, reference_error, atol_per_rtol: case.atol_per_rtol };
@@ -151,8 +152,9 @@ fn cost_limits(
     case: &RankCase,
     prices: &PriceList,
     reference_error: f64,
+    workers: usize,
     observer: &dyn Observer,
-) -> ByAccuracy {
+) -> Result<ByAccuracy> {
     let mut methods = Vec::from(STRONG_METHODS.map(catalogue::bundled));
     methods.retain(|method| obstacle(case.problem, method).is_none());
     let mut best: ByAccuracy = Default::default();
@@ -161,11 +163,12 @@ fn cost_limits(
         let is_open = |k: usize| best[k].is_none() && MARGINS[0] * reference_error <= ACCURACIES[k];
         let limits: ByAccuracy = std::array::from_fn(|k| is_open(k).then_some(limit));
         let run = |method: &Method| search::trial(case, method, prices, limits, observer);
-        let trials: Vec<LadderRuns> = methods.par_iter().map(run).collect();
+        let methods = methods.par_iter().with_min_len(search::batch(methods.len(), workers));
+        let trials: Vec<LadderRuns> = methods.map(run).collect::<Result<_>>()?;
         for k in (0..ACCURACIES.len()).filter(|&k| limits[k].is_some()) {
             let reaches = trials.iter().filter_map(|trial| trial.reach(ACCURACIES[k], &prices[&trial.kind]));
             best[k] = reaches.map(|reach| rounded(reach.cost)).filter(|&cost| cost <= limit).reduce(f64::min);
         }
     }
-    best
+    Ok(best)
 }

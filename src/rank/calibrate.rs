@@ -13,7 +13,7 @@ use crate::method::{Method, catalogue};
 use crate::operator::Part;
 use crate::problem::Problem;
 use crate::study::job::Job;
-use crate::study::{Observer, Silent, heed};
+use crate::study::{Observer, heed};
 use std::collections::BTreeSet;
 use std::hint::black_box;
 use std::time::Instant;
@@ -37,11 +37,19 @@ const ROUNDS: (usize, f64) = (5, 0.03);
 /// A run's work and its seconds.
 pub type Sample = (Work, f64);
 
+/// Passes on no progress, so that the time to show it is not measured.
+struct Unheard<'a>(&'a dyn Observer);
+
+impl Observer for Unheard<'_> {
+    fn is_cancelled(&self) -> bool {
+        self.0.is_cancelled()
+    }
+}
+
 /// Times one run, or returns `None` if it fails. A short run is made twice, to warm the processor's caches.
 fn sample(job: &Job, observer: &dyn Observer) -> Option<Sample> {
     heed(observer).ok()?;
-    // Run with `Silent`, so that the time spent in the observer is not measured.
-    let once = || match threads::limited_to(1, || job.run(&Silent, 0.0)) {
+    let once = || match threads::limited_to(1, || job.run(&Unheard(observer), 0.0)) {
         Ok(solution) => Some((solution.steps, solution.counts, solution.seconds)),
         Err(failure) if failure.cause == FailureCause::Interrupted => {
             Some((failure.step.saturating_sub(1), failure.counts, failure.seconds))
@@ -56,7 +64,7 @@ fn sample(job: &Job, observer: &dyn Observer) -> Option<Sample> {
 
 /// Repeats the runs and keeps each one's least time. They take turns, so a slow period affects all alike.
 fn repeat(samples: &mut [(Job, Sample)], observer: &dyn Observer, mut between_rounds: impl FnMut()) {
-    for round in 1..ROUNDS.0 {
+    for round in (1..ROUNDS.0).take_while(|_| !observer.is_cancelled()) {
         for (job, (_, least)) in samples.iter_mut() {
             if *least * round as f64 <= ROUNDS.1 {
                 *least = sample(job, observer).map_or(*least, |again| least.min(again.1));

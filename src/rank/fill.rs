@@ -54,7 +54,7 @@ impl League {
         let keys: Vec<String> = methods.iter().map(method_key).collect();
         let (mut cases, mut rows) = (Vec::new(), Vec::new());
         for problem in &problems {
-            let (case, row) = self.begin_row(problem, &methods, &keys, observer)?;
+            let (case, row) = self.begin_row(problem, &methods, &keys, workers, observer)?;
             cases.push(case);
             rows.push(row);
         }
@@ -80,8 +80,7 @@ impl League {
         if computed > 0 {
             observer.begin(&format!("{computed} searches"));
         }
-        let batch =
-            if workers < rayon::current_num_threads() { computed.div_ceil(workers).max(1) } else { 1 };
+        let batch = search::batch(computed, workers);
         pairs.into_par_iter().with_min_len(batch).with_max_len(batch).try_for_each(|pair| {
             *pair.entry = RunEntry::Ran(self.compute(&pair, observer)?);
             observer.advance(1.0 / computed as f64);
@@ -113,6 +112,7 @@ impl League {
         problem: &'a Problem,
         methods: &[Method],
         keys: &[String],
+        workers: usize,
         observer: &dyn Observer,
     ) -> Result<(RankCase<'a>, ProblemRuns)> {
         let target = match target_key(problem).and_then(|key| self.archive.targets.get(&key)) {
@@ -123,7 +123,7 @@ impl League {
         let record = baseline::key(problem).and_then(|key| self.archive.records.get(&key));
         let baseline = match record {
             Some(record) => record.baseline.clone(),
-            None => Baseline::obtain(&case, self.fresh && self.shard.is_none(), observer)?,
+            None => Baseline::obtain(&case, self.fresh && self.shard.is_none(), workers, observer)?,
         };
         let entry = |(method, key): (&Method, &String)| {
             let shipped = record.and_then(|record| record.trials.get(key));
@@ -160,7 +160,7 @@ impl League {
 
     fn compute(&self, pair: &Pairing, observer: &dyn Observer) -> Result<LadderRuns> {
         let Baseline { prices, limits, .. } = pair.baseline;
-        let trial = search::trial(pair.case, pair.method, prices, *limits, observer);
+        let trial = search::trial(pair.case, pair.method, prices, *limits, observer)?;
         heed(observer)?;
         let Some((path, key)) = self.locate(pair) else { return Ok(trial) };
         let saved = SavedTrial { key, trial };

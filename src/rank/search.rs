@@ -7,11 +7,11 @@ use super::baseline::RankCase;
 use super::ladder::{CONFIRMATIONS, Ladder, LadderRuns, RunEnd, Rung};
 use super::prices::{PriceClass, PriceList, UnitCosts, Work};
 use super::rules::{ACCURACIES, ByAccuracy, rounded};
-use crate::base::error::{Error, FailureCause};
+use crate::base::error::{Error, FailureCause, Result};
 use crate::integrate::{Control, RunOptions};
 use crate::method::Method;
-use crate::study::Observer;
 use crate::study::job::Job;
+use crate::study::{Observer, heed};
 use std::collections::BTreeMap;
 
 const STRIDE: u32 = 2;
@@ -44,6 +44,8 @@ struct LadderSearch<'a> {
     probes: BTreeMap<u32, Probe>,
     /// The lowest rung still worth running. Coarser ones are known to miss the current accuracy.
     floor: u32,
+    /// What has ended the search from outside. No more runs are made then.
+    stopped: Option<Error>,
 }
 
 /// Makes the runs that determine a method's cost for each accuracy, unless it exceeds that accuracy's limit.
@@ -53,29 +55,42 @@ pub fn trial(
     prices: &PriceList,
     limits: ByAccuracy,
     observer: &dyn Observer,
-) -> LadderRuns {
+) -> Result<LadderRuns> {
     let prices = &prices[&PriceClass::of(method)];
     let search_ladder = |ladder: Ladder, limits: ByAccuracy| {
-        let mut search =
-            LadderSearch { case, method, prices, observer, ladder, probes: BTreeMap::new(), floor: 0 };
+        let mut search = LadderSearch {
+            case,
+            method,
+            prices,
+            observer,
+            ladder,
+            probes: BTreeMap::new(),
+            floor: 0,
+            stopped: None,
+        };
         while search.steps(search.floor).is_some_and(|steps| steps < method.least_steps()) {
             search.floor += 1;
         }
         for (accuracy, limit) in ACCURACIES.into_iter().zip(limits) {
             limit.into_iter().for_each(|limit| search.seek(accuracy, limit));
         }
-        search.probes.into_values().map(|probe| probe.point).collect()
+        search.stopped.map_or_else(|| Ok(search.probes.into_values().map(|probe| probe.point).collect()), Err)
     };
     let tolerances =
-        if method.is_adaptive() { search_ladder(Ladder::Tolerances, limits) } else { Vec::new() };
+        if method.is_adaptive() { search_ladder(Ladder::Tolerances, limits)? } else { Vec::new() };
     let mut trial =
         LadderRuns { kind: PriceClass::of(method), order: method.order(), steps: Vec::new(), tolerances };
     let limits = std::array::from_fn(|k| {
         let controlled = trial.reach(ACCURACIES[k], prices).map_or(f64::INFINITY, |reach| reach.cost);
         limits[k].map(|limit| limit.min(BEHIND_CONTROL * controlled))
     });
-    trial.steps = search_ladder(Ladder::Steps, limits);
-    trial
+    trial.steps = search_ladder(Ladder::Steps, limits)?;
+    Ok(trial)
+}
+
+/// How many of so many searches one thread must take in a row, if only `workers` may run at once.
+pub fn batch(searches: usize, workers: usize) -> usize {
+    if workers < rayon::current_num_threads() { searches.div_ceil(workers).max(1) } else { 1 }
 }
 
 impl LadderSearch<'_> {
@@ -99,8 +114,8 @@ impl LadderSearch<'_> {
         let mut options = RunOptions::new(self.ladder.control(rung, self.case.atol_per_rtol));
         options.budget.cost = Some((self.prices.for_driver(PriceClass::of(self.method)), allowed));
         options.budget.attempts = (allowed / self.least_cost(1)) as u64;
-        let outcome =
-            Job::new(problem, self.method, &options).and_then(|job| Ok(job.run(self.observer, 0.0)?));
+        let run = |()| Ok(Job::new(problem, self.method, &options)?.run(self.observer, 0.0)?);
+        let outcome = self.stopped.take().map_or_else(|| heed(self.observer), Err).and_then(run);
         let (end, steps, counts, done) = match outcome {
             Ok(solution) => {
                 let error = rounded(self.case.error(&solution.state));
@@ -116,7 +131,10 @@ impl LadderSearch<'_> {
                 let done = (failure.time - problem.t_start) / problem.span();
                 (end, failure.step.saturating_sub(1), failure.counts, done)
             }
-            Err(_) => (RunEnd::Failed, 0, Default::default(), 1.0),
+            Err(error) => {
+                self.stopped = matches!(error, Error::Cancelled | Error::OutOfMemory).then_some(error);
+                (RunEnd::Failed, 0, Default::default(), 1.0)
+            }
         };
         let work = Work::new(self.method, self.ladder == Ladder::Tolerances, steps, counts);
         let cost = self.prices.of(&work);

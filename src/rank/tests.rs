@@ -54,7 +54,7 @@ fn staleness(problem: &Problem, method: &Method) -> Option<String> {
             Problem { t_end: (0..nudge).fold(problem.t_end, |t, _| t.next_down()), ..problem.clone() };
         let case = RankCase::new(&nudged, case.target.clone()).unwrap();
         log_costs(
-            &search::trial(&case, method, &record.baseline.prices, record.baseline.limits, &Silent),
+            &search::trial(&case, method, &record.baseline.prices, record.baseline.limits, &Silent).unwrap(),
             record,
         )
     };
@@ -92,7 +92,8 @@ fn the_search_finds_the_cost_that_running_every_rung_gives() {
         let (case, record) = shipped(problem);
         for method in ["peer3", "bdf4", "ark4", "ars222", "rodas4"].map(|name| Method::load(name).unwrap()) {
             let found =
-                search::trial(&case, &method, &record.baseline.prices, record.baseline.limits, &Silent);
+                search::trial(&case, &method, &record.baseline.prices, record.baseline.limits, &Silent)
+                    .unwrap();
             let every_rung = |ladder: Ladder| {
                 let run = |rung| {
                     let options = RunOptions::new(ladder.control(rung, case.atol_per_rtol));
