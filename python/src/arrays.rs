@@ -1,6 +1,7 @@
 //! Arguments of the calls that a solver makes in its inner loop. Only the usual kind is taken here;
 //! `imexbench._arguments` converts or refuses the rest.
 
+use crate::errors::OrRaise;
 use numpy::prelude::*;
 use numpy::{PyArray1, PyReadonlyArray1, PyUntypedArray};
 use pyo3::prelude::*;
@@ -32,15 +33,32 @@ pub fn state<'py>(value: &Bound<'py, PyAny>, name: &str, len: usize) -> PyResult
     Ok(converted.cast_into::<PyArray1<f64>>()?.try_readonly()?)
 }
 
-pub fn to_triplets((rows, columns, values): &Entries) -> PyResult<Vec<(usize, usize, f64)>> {
-    let positions = rows.to_vec()?.into_iter().zip(columns.to_vec()?);
-    Ok(positions.zip(values.to_vec()?).map(|((row, column), value)| (row, column, value)).collect())
+/// A list of the items, or an error if there is no memory for it.
+pub fn collect<T>(items: impl ExactSizeIterator<Item = T>) -> PyResult<Vec<T>> {
+    let mut list = Vec::new();
+    list.try_reserve_exact(items.len()).map_err(|_| imexbench::Error::OutOfMemory).or_raise()?;
+    list.extend(items);
+    Ok(list)
 }
 
-pub fn from_triplets<'py>(py: Python<'py>, triplets: &[(usize, usize, f64)]) -> Entries<'py> {
-    (
-        PyArray1::from_iter(py, triplets.iter().map(|entry| entry.0)),
-        PyArray1::from_iter(py, triplets.iter().map(|entry| entry.1)),
-        PyArray1::from_iter(py, triplets.iter().map(|entry| entry.2)),
-    )
+pub fn copy(values: &[f64]) -> PyResult<Vec<f64>> {
+    collect(values.iter().copied())
+}
+
+pub fn from_slice<'py>(py: Python<'py>, values: &[f64]) -> PyResult<Bound<'py, PyArray1<f64>>> {
+    Ok(PyArray1::from_vec(py, copy(values)?))
+}
+
+pub fn to_triplets((rows, columns, values): &Entries) -> PyResult<Vec<(usize, usize, f64)>> {
+    let (rows, columns, values) = (rows.try_readonly()?, columns.try_readonly()?, values.try_readonly()?);
+    let entries = rows.as_slice()?.iter().zip(columns.as_slice()?).zip(values.as_slice()?);
+    collect(entries.map(|((&row, &column), &value)| (row, column, value)))
+}
+
+pub fn from_triplets<'py>(py: Python<'py>, triplets: &[(usize, usize, f64)]) -> PyResult<Entries<'py>> {
+    Ok((
+        PyArray1::from_vec(py, collect(triplets.iter().map(|entry| entry.0))?),
+        PyArray1::from_vec(py, collect(triplets.iter().map(|entry| entry.1))?),
+        PyArray1::from_vec(py, collect(triplets.iter().map(|entry| entry.2))?),
+    ))
 }

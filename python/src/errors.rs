@@ -20,7 +20,8 @@ fn exception(error: Error) -> PyErr {
         Error::UnknownName { .. }
         | Error::InvalidArgument { .. }
         | Error::InvalidFile { .. }
-        | Error::LimitExceeded { .. } => InputError::new_err(message),
+        | Error::LimitExceeded { .. }
+        | Error::OutOfMemory => InputError::new_err(message),
         Error::FailedCondition { .. } => ConditionError::new_err(message),
         Error::Io { .. } => FileError::new_err(message),
         Error::NoReference { .. } => NoReferenceError::new_err(message),

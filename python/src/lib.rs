@@ -7,6 +7,7 @@
 mod arrays;
 mod calls;
 mod errors;
+mod exhaustion;
 mod functions;
 mod method;
 mod problem;
@@ -19,11 +20,15 @@ use errors::OrRaise;
 use pyo3::prelude::*;
 use std::ffi::OsString;
 use std::path::PathBuf;
+use std::sync::atomic::Ordering;
 
 /// Runs the `imexbench` command, and returns its exit status.
 #[pyfunction]
 fn run_command(py: Python, arguments: Vec<OsString>) -> u8 {
-    py.detach(|| imexbench::unstable::run_command(arguments))
+    exhaustion::IS_COMMAND.store(true, Ordering::Relaxed);
+    let status = py.detach(|| imexbench::unstable::run_command(arguments));
+    exhaustion::IS_COMMAND.store(false, Ordering::Relaxed);
+    status
 }
 
 /// Writes a text whole or not at all; an SVG as a picture if the path ends in `.png`.

@@ -24,6 +24,12 @@ thread_local! {
     static EVALUATORS: RefCell<Vec<Kept>> = const { RefCell::new(Vec::new()) };
 }
 
+/// Refuses to form or copy a state of this size without room for it and for what it is made from.
+pub fn require_states(size: usize) -> PyResult<()> {
+    const COPIES: usize = 4;
+    unstable::require_memory((COPIES * size * size_of::<f64>()) as f64).or_raise()
+}
+
 #[pyclass(frozen, module = "imexbench._native")]
 pub struct Problem {
     pub inner: imexbench::Problem,
@@ -78,7 +84,7 @@ impl Problem {
         u: &Bound<'py, PyAny>,
     ) -> PyResult<Vector<'py>> {
         let (py, t, u) = (u.py(), arrays::number(t, "t")?, arrays::state(u, "u", self.inner.size())?);
-        let (u, mut out) = (u.as_slice()?, vec![0.0; self.inner.size()]);
+        let (u, mut out) = (u.as_slice()?, arrays::collect(std::iter::repeat_n(0.0, self.inner.size()))?);
         self.with_evaluator(py, |evaluator| evaluator.evaluate(part, t, u, &mut out))?;
         Ok(PyArray1::from_vec(py, out))
     }
@@ -138,11 +144,13 @@ impl Problem {
     }
 
     fn initial_state<'py>(&self, py: Python<'py>) -> PyResult<Vector<'py>> {
+        require_states(self.inner.size())?;
         Ok(PyArray1::from_vec(py, py.detach(|| catching(|| Ok(self.inner.initial_state())))?))
     }
 
-    fn coordinates<'py>(&self, py: Python<'py>) -> Vec<Vector<'py>> {
-        self.inner.coordinates().into_iter().map(|points| PyArray1::from_vec(py, points)).collect()
+    fn coordinates<'py>(&self, py: Python<'py>) -> PyResult<Vec<Vector<'py>>> {
+        require_states(self.inner.shape().iter().sum())?;
+        Ok(self.inner.coordinates().into_iter().map(|points| PyArray1::from_vec(py, points)).collect())
     }
 
     fn explicit<'py>(&self, t: &Bound<'py, PyAny>, u: &Bound<'py, PyAny>) -> PyResult<Vector<'py>> {
@@ -167,7 +175,7 @@ impl Problem {
         let part = [Part::Explicit, Part::Implicit, Part::Whole][part.min(2)];
         let (py, t, u) = (u.py(), arrays::number(t, "t")?, arrays::state(u, "u", self.inner.size())?);
         let u = u.as_slice()?;
-        Ok(arrays::from_triplets(py, &self.with_evaluator(py, |evaluator| evaluator.jacobian(part, t, u))?))
+        arrays::from_triplets(py, &self.with_evaluator(py, |evaluator| evaluator.jacobian(part, t, u))?)
     }
 
     fn solve_stage<'py>(
@@ -178,7 +186,7 @@ impl Problem {
         guess: Option<&Bound<'py, PyAny>>,
     ) -> PyResult<Vector<'py>> {
         let (py, t, g, size) = (b.py(), arrays::number(t, "t")?, arrays::number(g, "g")?, self.inner.size());
-        let mut w = arrays::state(b, "b", size)?.as_slice()?.to_vec();
+        let mut w = arrays::copy(arrays::state(b, "b", size)?.as_slice()?)?;
         let guess = guess.map(|guess| arrays::state(guess, "guess", size)).transpose()?;
         let guess = guess.as_ref().map(|guess| guess.as_slice()).transpose()?;
         self.with_evaluator(py, |evaluator| evaluator.solve_stage(t, g, &mut w, guess))?;
@@ -205,7 +213,7 @@ impl Problem {
 
     /// The error in the headline norm, and whether it is near the reference's own.
     fn error(&self, u: &Bound<PyAny>, budget: Option<f64>, work: &Work) -> PyResult<(f64, bool)> {
-        let state = arrays::state(u, "u", self.inner.size())?.as_slice()?.to_vec();
+        let state = arrays::copy(arrays::state(u, "u", self.inner.size())?.as_slice()?)?;
         let grade =
             self.with_grader(u.py(), work, budget, move |grader, observer| grader.grade(&state, observer))?;
         Ok((grade.error, grade.near_reference))

@@ -1,9 +1,10 @@
 //! One run.
 
+use crate::arrays;
 use crate::calls::catching;
 use crate::errors::choice;
 use crate::method::Method;
-use crate::problem::Problem;
+use crate::problem::{Problem, require_states};
 use crate::work::Work;
 use imexbench::RunOptions;
 use imexbench::unstable::view;
@@ -42,12 +43,12 @@ pub struct Solution {
 
 #[pymethods]
 impl Solution {
-    fn state<'py>(&self, py: Python<'py>) -> Bound<'py, PyArray1<f64>> {
-        PyArray1::from_slice(py, &self.inner.state)
+    fn state<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyArray1<f64>>> {
+        arrays::from_slice(py, &self.inner.state)
     }
 
-    fn snapshots<'py>(&self, py: Python<'py>) -> Vec<(f64, Bound<'py, PyArray1<f64>>)> {
-        self.inner.snapshots.iter().map(|(t, state)| (*t, PyArray1::from_slice(py, state))).collect()
+    fn snapshots<'py>(&self, py: Python<'py>) -> PyResult<Vec<(f64, Bound<'py, PyArray1<f64>>)>> {
+        self.inner.snapshots.iter().map(|(t, state)| Ok((*t, arrays::from_slice(py, state)?))).collect()
     }
 
     fn describe(&self) -> String {
@@ -56,6 +57,7 @@ impl Solution {
     }
 
     fn figures(&self, py: Python, subtitle: &str) -> PyResult<String> {
+        require_states(self.problem.size())?;
         py.detach(|| catching(|| Ok(view::of_solution(&self.problem, subtitle, &self.inner).to_string())))
     }
 }

@@ -29,7 +29,7 @@ impl ExternalRun<'_> {
             Some(reason) => imexbench::ExternalRun::failed(&self.solver, reason),
             None => imexbench::ExternalRun::new(
                 &self.solver,
-                arrays::state(&self.state, "u", size)?.as_slice()?.to_vec(),
+                arrays::copy(arrays::state(&self.state, "u", size)?.as_slice()?)?,
             ),
         };
         let counts = serde_json::from_str(&self.counts)

@@ -4,8 +4,10 @@
 //! child has none of its parent's threads, and would wait for them for ever.
 
 use crate::calls::{calling_python, catching, has_raised};
-use crate::errors::InputError;
+use crate::errors::{InputError, OrRaise};
+use crate::exhaustion;
 use imexbench::Observer;
+use imexbench::unstable::threads_within_limit;
 use pyo3::prelude::*;
 use rayon::ThreadPoolBuilder;
 
@@ -118,9 +120,16 @@ impl Work {
         progress: &Arc<Progress>,
         task: impl FnOnce(&dyn Observer) -> imexbench::Result<T> + Send + 'static,
     ) -> PyResult<T> {
-        let mut threads = Vec::new();
-        let pool = ThreadPoolBuilder::new().num_threads(self.threads).spawn_handler(|worker| {
-            threads.push(std::thread::Builder::new().stack_size(STACK_BYTES).spawn(|| worker.run())?);
+        let asked = (self.threads > 0).then_some(self.threads);
+        let count = threads_within_limit(asked, STACK_BYTES).or_raise()?.unwrap_or(self.threads);
+        let (mut threads, is_exhausted) = (Vec::new(), Arc::new(AtomicBool::new(false)));
+        let pool = ThreadPoolBuilder::new().num_threads(count).spawn_handler(|worker| {
+            let alarm = is_exhausted.clone();
+            let run = || {
+                exhaustion::report_to(alarm);
+                worker.run();
+            };
+            threads.push(std::thread::Builder::new().stack_size(STACK_BYTES).spawn(run)?);
             Ok(())
         });
         let pool = pool.build().map_err(|error| InputError::new_err(format!("threads: {error}")))?;
@@ -137,6 +146,11 @@ impl Work {
                     }
                     Err(RecvTimeoutError::Disconnected) => unreachable!("the task always answers"),
                     Err(RecvTimeoutError::Timeout) => {}
+                }
+                if is_exhausted.load(Ordering::Relaxed) {
+                    progress.is_cancelled.store(true, Ordering::Relaxed);
+                    let message = "out of memory; what the work held stays taken until Python is restarted";
+                    return Err(InputError::new_err(message));
                 }
                 // While the interpreter shuts down, a daemon thread has nobody left to tell.
                 let tick = |py: Python| py.check_signals().and_then(|()| self.show(py, progress));

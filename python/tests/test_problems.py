@@ -129,6 +129,7 @@ def test_a_wrong_state_is_refused(state):
         (lambda: ib.solve("kaps", "ark4", steps=2.5), "whole number"),
         (lambda: ib.solve("kaps", "peer3", steps=10, splitting="none"), "frozen-jacobian"),
         (lambda: ib.convergence("kaps", []), "at least one method"),
+        (lambda: ib.convergence("kaps", "bdf2", range(10, 10**9)), "exceeds the limit"),
         (lambda: ib.convergence("kaps", [3]), "expected a name"),
         (lambda: ib.work_precision("kaps", rtol=[]), "at least one"),
         (lambda: ib.stability("peer2", angles=[100]), "between 0 and 90"),

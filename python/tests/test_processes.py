@@ -114,6 +114,50 @@ except KeyboardInterrupt:
             child.kill()
 
 
+@pytest.mark.skipif(sys.platform != "linux", reason="it reads its size from /proc")
+@pytest.mark.parametrize(
+    "work",
+    [
+        "ib.solve(ib.Problem('kuramoto-sivashinsky', grid=100003, parameters=brief), 'ars222', steps=2, threads=64)",
+        "ib.solve(ib.Problem('broadwell', grid=30000, parameters=brief), 'rodas4', steps=2)",
+        "p = ib.Problem('kdv', grid=1000); p.jacobian(0, p.u0)",
+        "p = ib.Problem('schnakenberg', grid=300, linear_solver='sparse'); p.solve_stage(0, 1, p.rhs(0, p.u0))",
+    ],
+)
+def test_under_a_cap_work_succeeds_or_raises(work):
+    script = f"""
+import resource, imexbench as ib
+brief = {{"t_end": 1e-9}}
+size = int(open("/proc/self/statm").read().split()[0]) * resource.getpagesize()
+for megabytes in range(10, 1000, 20):
+    resource.setrlimit(resource.RLIMIT_AS, (size + megabytes * 2**20, resource.getrlimit(resource.RLIMIT_AS)[1]))
+    try:
+        {work}
+        break
+    except (ib.InputError, MemoryError) as error:
+        assert isinstance(error, MemoryError) or "memory" in str(error), error
+print(megabytes)
+"""
+    ended = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, timeout=PATIENCE)
+    assert ended.returncode == 0 and 10 < int(ended.stdout) < 600, ended
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="it reads its size from /proc")
+def test_an_allocation_that_nothing_foresees_raises_too():
+    script = """
+import resource, imexbench as ib
+text = "name = 'p'\\nstudy.steps = [" + "1," * 2_000_000 + "]"
+size = int(open("/proc/self/statm").read().split()[0]) * resource.getpagesize()
+resource.setrlimit(resource.RLIMIT_AS, (size + 60 * 2**20, resource.getrlimit(resource.RLIMIT_AS)[1]))
+try:
+    ib.Problem.from_toml(text)
+except ib.InputError as error:
+    print(error)
+"""
+    ended = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, timeout=PATIENCE)
+    assert ended.returncode == 0 and "out of memory" in ended.stdout, ended
+
+
 def test_a_cancelled_search_caches_nothing():
     def stop(task, fraction):
         if task.startswith("reference"):
