@@ -136,7 +136,7 @@ fn close_step_counts_cast_no_doubt_on_a_cached_reference() {
     let sandbox = Sandbox::new();
     for _ in 0..2 {
         let output = sandbox.expect(0, "convergence kaps --methods bdf2 --steps 100,101,102,103");
-        assert!(!output.stderr.contains("something else"), "{}", output.stderr);
+        assert!(!output.stderr.contains("checking it again"), "{}", output.stderr);
     }
 }
 
