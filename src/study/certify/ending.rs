@@ -75,6 +75,12 @@ impl ReferenceSearch<'_> {
 
     /// The certified reference, or else the best that there is, with the cause in its info.
     pub(super) fn finish(mut self, end: SearchEnd) -> Result<Reference> {
+        // A search that memory has cut short says nothing about the problem.
+        let end = match (end, self.shortage.take()) {
+            (SearchEnd::Exhausted, Some(shortage)) if self.certified.is_none() => return Err(shortage),
+            (SearchEnd::Exhausted, Some(_)) => SearchEnd::Satisfied,
+            (end, _) => end,
+        };
         let sensitivity = self.sensitivity.as_ref().map(|it| it.distance.clone());
         let is_resolved = sensitivity.as_ref().is_some_and(|it| it.relative() <= CERTIFIABLE);
         let end = match end {
