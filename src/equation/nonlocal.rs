@@ -7,7 +7,7 @@
 //! (I - g J)^-1 b = y + Z (I - V' Z)^-1 V' y,    where A y = b and A Z = g U.
 //! ```
 
-use super::network::Coupling;
+use super::network::{Coupling, Network};
 use super::terms::Terms;
 use crate::base::error::{Counts, StageError};
 use crate::linear::band::{BandLu, Bandwidths, Scalar, real};
@@ -15,8 +15,9 @@ use crate::linear::cache::ShiftCache;
 use crate::linear::combine::field_sizes;
 use crate::linear::pivoted::Pivoted;
 use crate::linear::shifted::{Factor, Jacobian};
+use crate::linear::sizes::{JacobianSize, list_bytes};
 use crate::linear::sparse::Triplets;
-use crate::operator::{MatrixFree, Operator, update_jacobian};
+use crate::operator::{Footprint, MatrixFree, Operator, SolverFootprint, update_jacobian};
 use num_complex::Complex64;
 
 /// No bundled method takes turns with more shifts.
@@ -73,6 +74,19 @@ pub struct NonlocalJacobian {
 }
 
 impl NonlocalJacobian {
+    /// For terms with this footprint and network. The fill of the factors is left out: they claim it when they are made.
+    pub fn footprint(terms: &Footprint, network: &Network) -> SolverFootprint {
+        let entries = terms.entries - network.entry_count() + network.local_entry_count();
+        let linearized =
+            network.slope_bytes() + network.listing_bytes() + network.product_bytes() + list_bytes(entries);
+        let sparse = JacobianSize::assuming(network.state_size(), entries, entries)
+            .with_real_factors(KEPT_FACTORIZATIONS);
+        // The couplings are held twice while they are renewed, and each `Z` takes a third as much.
+        let couplings = network.coupling_bytes();
+        let fixed = terms.evaluation + linearized + sparse + 2.0 * couplings;
+        SolverFootprint::Iterative { fixed, per_part: KEPT_FACTORIZATIONS as f64 * couplings / 3.0 }
+    }
+
     /// `terms` makes an operator on `size` unknowns that has at least one reduction.
     pub fn new(terms: impl Fn() -> Terms, size: usize, cells: usize) -> Self {
         let (mut real, mut complex) = (ShiftCache::default(), ShiftCache::default());

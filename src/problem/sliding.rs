@@ -4,7 +4,7 @@ use super::model::Model;
 use crate::equation::{SlidingCells, SlidingRule};
 use crate::formula::Switch;
 use crate::newton::Iterated;
-use crate::operator::{Abilities, Operator, Part, TimeDependence};
+use crate::operator::{Abilities, Footprint, Operator, Part, TimeDependence};
 use std::sync::Arc;
 
 pub struct SlidingModel {
@@ -49,6 +49,10 @@ impl Model for SlidingModel {
 
     fn stage_solver(&self) -> String {
         "sparse Newton, with cells that slide along a jump".into()
+    }
+
+    fn footprint(&self, part: Part) -> Footprint {
+        self.original.footprint(part)
     }
 
     fn switches(&self) -> &[Switch] {

@@ -132,3 +132,18 @@ fn a_scalar_is_stored_and_scored_as_one_number() {
     let message = sandbox.expect(2, "score tank.toml tank.h5 --dataset u=b --dataset b=u").stderr;
     assert!(message.contains("/b has shape (1)"), "{message}");
 }
+
+/// The dense Jacobian would take 80 GB, and so would be refused.
+#[test]
+fn an_integral_over_many_cells_needs_little_memory() {
+    let sandbox = Sandbox::new();
+    sandbox.write(
+        "wide.toml",
+        "name = 'wide'\nt_end = 0.01\ndomain = { x = [0, 1], cells = 100000 }\n\
+         species.u = { exact = 't', diffusion = 1e-6, implicit = '1 + t - integral(u)', boundary = 'no-flux' }",
+    );
+    for method in ["ars222", "rodas3", "radau5"] {
+        let solved = sandbox.json(&format!("solve wide.toml --method {method} --steps 1"));
+        assert!(number(&solved["error_against_exact"]) < 1e-10, "{method}");
+    }
+}

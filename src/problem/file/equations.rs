@@ -10,6 +10,7 @@ use super::unknowns::{StateField, state_fields};
 use super::{Equations, about, checks, definition, hints};
 use crate::base::error::Result;
 use crate::base::limits;
+use crate::base::memory;
 use crate::equation::{Initial, Pde, Refusal, Species, complete_walls, flux_units};
 use crate::formula::{FIRST_SPECIES, Graph, Names};
 use crate::operator::Part;
@@ -83,7 +84,9 @@ pub fn read(
     complete_walls(&mut graph, &mut pde).map_err(refused)?;
     checks::before_discretising(&mut graph, &pde, &typed, &fields)?;
     pde.flux_units = flux_units(&mut graph, &pde);
+    memory::require(FormulaModel::bytes_to_build(&pde))?;
     let model = FormulaModel::new(graph, pde, options.linear_solver).map_err(refused)?;
+    memory::require(model.bytes_to_check())?;
     checks::at_the_initial_state(&model, &fields)?;
     definition::add_data_dependent_choices(&mut described, &model);
     Ok(Equations {

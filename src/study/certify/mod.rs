@@ -15,7 +15,7 @@ pub use refinement::FEW_UNKNOWNS;
 use super::Observer;
 use super::job::{self, Job};
 use super::reference::{Reference, computation};
-use crate::base::error::{FailureCause, Result, RunFailure};
+use crate::base::error::{Error, FailureCause, Result, RunFailure};
 
 use crate::integrate::RunOptions;
 use crate::linear::combine::field_sizes;
@@ -106,6 +106,8 @@ struct ReferenceSearch<'a> {
     /// The solves and evaluations of the last round, times the unknowns.
     work: f64,
     began: Instant,
+    /// Why a refinement did not fit into memory, if one did not.
+    shortage: Option<Error>,
 }
 
 /// A certified reference, or else the best that there is, with the cause in its info.
@@ -127,6 +129,7 @@ pub fn search(problem: &Problem, goal: &Goal, observer: &dyn Observer) -> Result
         underflow: None,
         work: 0.0,
         began: Instant::now(),
+        shortage: None,
     };
     let mut end = search.run(Digits::Needed)?;
     if goal.seeks_round_off && matches!(end, SearchEnd::Satisfied) {
@@ -170,8 +173,20 @@ impl ReferenceSearch<'_> {
             else {
                 return Ok(SearchEnd::Exhausted);
             };
-            self.carry_out(&runs, is_optional)?;
+            if runs.iter().all(|&(index, level)| self.fits(index, level)) {
+                self.carry_out(&runs, is_optional)?;
+            }
         }
+    }
+
+    /// Gives up a refinement that does not fit into memory. Only now is its Jacobian worth analysing.
+    fn fits(&mut self, index: usize, level: Level) -> bool {
+        let refinement = &mut self.refinements[index];
+        let job = Job::new(self.problem, &refinement.method, &refinement.options(self.problem, level));
+        let Ok(Err(shortage)) = job.map(|job| job::side_by_side(&[job])) else { return true };
+        refinement.status = RefinementStatus::GivenUp;
+        self.shortage.get_or_insert(shortage);
+        false
     }
 
     /// The result that is likely the most accurate.
