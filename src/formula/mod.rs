@@ -18,6 +18,7 @@ mod rounding;
 mod scalar;
 mod segment;
 mod structure;
+mod surfaces;
 mod switches;
 #[cfg(test)]
 mod tests;
@@ -33,7 +34,8 @@ pub use parser::{Names, is_reserved, is_valid_name};
 pub use program::{BLOCK, Program};
 pub use rounding::TermRounding;
 pub use structure::Scaled;
-pub use switches::{Surface, Switch, SwitchKind, switches};
+pub use surfaces::Surface;
+pub use switches::{Switch, SwitchKind, switches};
 
 /// The value of a formula that has no variables.
 pub fn constant(text: &str, scope: &Names) -> Result<f64, FormulaError> {

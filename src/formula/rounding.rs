@@ -27,10 +27,10 @@ pub struct TermRounding {
 }
 
 impl TermRounding {
-    /// The formula as a term of the right-hand side. The arguments of functions and comparisons
-    /// stay as they are, so that no switch moves and no root becomes imaginary.
+    /// The formula as a term of the right-hand side. The arguments of jumps and of roots stay as they
+    /// are, so that no switch moves and no root becomes imaginary.
     pub fn apply(&mut self, graph: &mut Graph, formula: Expr) -> Expr {
-        use Binary::*;
+        use {Binary::*, Unary::*};
         self.with_derivatives.extend(graph.dependents(formula, |part| graph.as_derivative(part).is_some()));
         for part in graph.reachable(&[formula]) {
             if self.changed.contains_key(&part) {
@@ -38,7 +38,7 @@ impl TermRounding {
             }
             let node = graph.node(part);
             let is_sum = matches!(node, Node::Binary(Add | Subtract, ..))
-                || matches!(node, Node::Unary(Unary::Negate, a) if self.sums.contains(&a));
+                || matches!(node, Node::Unary(Negate, a) if self.sums.contains(&a));
             // A time since some origin is exact, and the time itself is perturbed by the run.
             let is_time = node == Node::Variable(T)
                 || (is_sum && node.operands().any(|operand| self.times.contains(&operand)));
@@ -50,10 +50,15 @@ impl TermRounding {
                     let [a, b] = [a, b].map(|term| self.term(graph, term));
                     graph.binary(operation, a, b)
                 }
-                Node::Binary(operation @ (Multiply | Divide), a, b) => {
+                Node::Binary(Power, _, b) if graph.value(b).is_some_and(|n| n.fract() != 0.0) => part,
+                Node::Binary(operation @ (Multiply | Divide | Power | Min | Max), a, b) => {
                     graph.binary(operation, self.changed[&a], self.changed[&b])
                 }
-                Node::Unary(Unary::Negate, a) => graph.unary(Unary::Negate, self.changed[&a]),
+                Node::Unary(
+                    Sign | Heaviside | Floor | Ceil | Sqrt | Asin | Acos | Acosh | Dx | Dy | Dz,
+                    _,
+                ) => part,
+                Node::Unary(operation, a) => graph.unary(operation, self.changed[&a]),
                 Node::Select(condition, a, b) => graph.select(condition, self.changed[&a], self.changed[&b]),
                 _ => part,
             };

@@ -6,11 +6,9 @@
 use super::bounds::Bounds;
 use super::graph::{Expr, FIRST_NOISE, FIRST_SPECIES, Graph, Node, T};
 use super::operation::{Binary, Unary};
+use super::surfaces::Surface;
 use indexmap::IndexMap;
 use std::collections::HashSet;
-
-/// Where two expressions are equal. They are in the order of the graph, so that a surface has one spelling.
-pub type Surface = [Expr; 2];
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum SwitchKind {
@@ -64,9 +62,9 @@ pub fn switches(graph: &mut Graph, formulas: &[Expr]) -> (Vec<Switch>, bool) {
         };
         match node {
             _ if !counts(&part) => {}
-            Node::Binary(Less | LessEqual, ..) => add(part, SwitchKind::Jump(graph.surface(part))),
+            Node::Binary(Less | LessEqual, ..) => add(part, SwitchKind::Jump(graph.compared(part))),
             Node::Unary(Sign | Heaviside, a) => {
-                add(graph.less(a, zero), SwitchKind::Jump(graph.surface(part)))
+                add(graph.less(a, zero), SwitchKind::Jump(graph.compared(part)))
             }
             Node::Unary(Floor | Ceil, _) => add(part, SwitchKind::Jump(None)),
             Node::Binary(Mod, a, b) => {
@@ -92,6 +90,7 @@ pub fn switches(graph: &mut Graph, formulas: &[Expr]) -> (Vec<Switch>, bool) {
             _ => {}
         }
     }
+    unify_surfaces(graph, states.values_mut());
     (states.into_iter().map(|(state, kind)| Switch::new(graph, state, kind)).collect(), has_others)
 }
 
@@ -107,37 +106,23 @@ impl Switch {
     }
 }
 
-impl Graph {
-    /// The `[a, b]` of a comparison, or of a `sign` or `heaviside` of `a - b`.
-    fn compared(&mut self, part: Expr) -> Option<[Expr; 2]> {
-        match self.node(part) {
-            Node::Binary(Binary::Less | Binary::LessEqual, a, b) => Some([a, b]),
-            Node::Unary(Unary::Sign | Unary::Heaviside, argument) => Some(match self.node(argument) {
-                Node::Binary(Binary::Subtract, a, b) => [a, b],
-                Node::Unary(Unary::Negate, b) => [self.number(0.0), b],
-                _ => [argument, self.number(0.0)],
-            }),
-            _ => None,
+/// Gives the jumps that share a surface one spelling of it. Sliding must change them all together,
+/// so there is none along a surface that is only a part of another.
+fn unify_surfaces<'a>(graph: &Graph, kinds: impl Iterator<Item = &'a mut SwitchKind>) {
+    let mut surfaces: Vec<&mut Option<Surface>> = kinds
+        .filter_map(|kind| if let SwitchKind::Jump(surface) = kind { Some(surface) } else { None })
+        .collect();
+    let mut distinct: Vec<Surface> = Vec::new();
+    for surface in surfaces.iter_mut().filter_map(|surface| surface.as_mut()) {
+        match distinct.iter().find(|&&known| graph.orientation(*surface, known).is_some()) {
+            Some(&known) => *surface = known,
+            None => distinct.push(*surface),
         }
     }
-
-    fn surface(&mut self, part: Expr) -> Option<Surface> {
-        self.compared(part).map(|[a, b]| if a.0 < b.0 { [a, b] } else { [b, a] })
-    }
-
-    /// The formula that `expr` is on one side of a surface `[a, b]`: where `a - b` has the given sign.
-    pub fn beside(&mut self, expr: Expr, surface: Surface, sign: f64) -> Expr {
-        self.rewrite(expr, |graph, part, rebuilt| {
-            let difference = match graph.compared(part) {
-                Some(pair) if pair == surface => sign,
-                Some([b, a]) if [a, b] == surface => -sign,
-                _ => return rebuilt,
-            };
-            let value = match graph.node(part) {
-                Node::Unary(operation, _) => operation.apply(difference),
-                _ => f64::from(difference < 0.0),
-            };
-            graph.number(value)
-        })
-    }
+    let overlaps = |one: &mut Surface| {
+        distinct
+            .iter()
+            .any(|&other| other != *one && (graph.is_part_of(*one, other) || graph.is_part_of(other, *one)))
+    };
+    surfaces.into_iter().for_each(|surface| _ = surface.take_if(overlaps));
 }
