@@ -206,7 +206,7 @@ pub struct RunFailure {
     /// The limit that was passed, and how to raise it. A thin pointer keeps results small.
     pub(crate) detail: Option<std::sync::Arc<String>>,
     /// For a reference's run: the species that has fallen below its `atol` and grown back.
-    pub(crate) regrown: Option<u32>,
+    pub(crate) regrown: Option<u16>,
 }
 
 impl RunFailure {

@@ -13,7 +13,7 @@ use crate::problem::memory::Factors;
 use crate::step::{RunSetting, STARTER_VECTORS, Splitting};
 
 /// The states that the driver and its monitors hold: with constant steps, and under step-size control.
-const DRIVER_VECTORS: [usize; 2] = [2, 5];
+const DRIVER_VECTORS: [usize; 2] = [2, 6];
 /// More to locate events.
 const EVENT_VECTORS: usize = 8;
 /// For gaps in the heap, and for the small things that grow with the grid.

@@ -228,6 +228,11 @@ impl Problem {
         }
     }
 
+    /// Whether its formulas jump at some value of a species, or somewhere in space as time passes.
+    pub(crate) fn has_state_jumps(&self) -> bool {
+        self.model.switches().iter().any(|switch| matches!(switch.kind, crate::formula::SwitchKind::Jump(_)))
+    }
+
     /// A fresh operator for one run.
     pub(crate) fn operator(&self, part: Part) -> Box<dyn Operator> {
         self.model.clone().operator(part)

@@ -169,7 +169,8 @@ impl<'a> ReferenceRequest<'a> {
 
     /// A reference computed from scratch. If it is certified, it replaces the cached one, whose path is returned.
     pub fn compute(&self, observer: &dyn Observer) -> Result<(Reference, Option<PathBuf>)> {
-        let pilots = self.run_pilots(observer)?;
+        // The pilots are constant steps, which say nothing of a solution with jumps and may take long to fail.
+        let pilots = if self.problem.has_state_jumps() { Vec::new() } else { self.run_pilots(observer)? };
         let mut reference = self.search(&pilots, true, observer)?;
         let Some(cache) = reference.info.certified.then(|| Cache::open(self.problem, observer)).flatten()
         else {

@@ -219,10 +219,15 @@ fn the_estimate_covers_rounding_that_all_methods_share() {
                 species.u = { initial = 2, implicit = '566*(cos(395*(t - 2460000.5)) - u)' }";
     let cancelling = "t_end = 2\nspecies.u = { initial = 1, explicit = '1e9 + 0.3', implicit = '-1e9 - u' }";
     let short = "t_end = 1\nspecies.u = { initial = 1, explicit = '(abs(t - 0.7) < 5e-11)/1e-10' }";
+    let inside = "t_end = 1\nspecies.v = { initial = 0.3, explicit = 0 }
+                  species.u = { initial = 0, explicit = '1e8*log(1 + 1e-8*v)' }";
     // The first is the linear closed form, over the span that the two doubles give.
-    for (problem, exact) in
-        [(late, -0.731538478752397), (cancelling, 0.3 + 0.7 * (-2f64).exp()), (short, 2.0)]
-    {
+    for (problem, exact) in [
+        (late, -0.731538478752397),
+        (cancelling, 0.3 + 0.7 * (-2f64).exp()),
+        (short, 2.0),
+        (inside, 1e8 * 3e-9f64.ln_1p()),
+    ] {
         let sandbox = Sandbox::new();
         sandbox.write("p.toml", format!("name = 'p'\n{problem}"));
         let estimate = number(&sandbox.json("reference p.toml --output r.h5")["error_estimate"]);

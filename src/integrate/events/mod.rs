@@ -324,6 +324,21 @@ impl<'a> Monitor<'a> for Events<'a> {
             decision = decision
                 .or_stricter(run.placed(sliding.check(view.step, run.time_of(place), view.end()), place)?);
         }
+        // The error test knows nothing of sliding, so no step may pass its end, even at the very start.
+        let (step, start) = (view.step, view.start);
+        let moment = ROUNDINGS * f64::EPSILON * step.t.abs().max(self.problem.span());
+        if matches!(decision, Decision::Accept | Decision::Approach { .. })
+            && step.dt > 2.0 * moment
+            && model
+                .sliding_conditions()
+                .iter()
+                .any(|it| states_near(it, step.t, start, 0.0) != states_near(it, step.end, view.end(), 0.0))
+        {
+            return Ok(Decision::Reject {
+                share: moment / step.dt,
+                reason: "the solution ceases to slide at its start",
+            });
+        }
         let watched = if self.locates_every_jump() { switches } else { model.sliding_conditions() };
         // However a jump came to be crossed, the solution may slide from there on.
         let is_crossed =

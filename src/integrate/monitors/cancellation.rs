@@ -20,31 +20,29 @@ use crate::operator::Part;
 use crate::problem::Problem;
 use crate::step::{Run, Step};
 
-/// Tests lie at least this share of the run and so many steps apart. They then cost next to nothing.
+/// Tests lie at least this share of the run apart, so that they cost next to nothing.
 const SHARE_BETWEEN_TESTS: f64 = 0.125;
-const STEPS_BETWEEN_TESTS: usize = 8;
 /// The parts cancel if their sum changes by less than this share of what the explicit part does.
 const CANCELLING: f64 = 0.5;
 /// An error of fewer tolerances than this is usual for any method.
 const TOLERANCES: f64 = 100.0;
 
-/// One test can meet a passing transient, so a warning takes so many.
-const ALARMS: usize = 2;
+/// One test can meet a passing transient. The error must be found for at least this share of the run.
+const LASTING: f64 = 0.25;
 
 pub struct Cancellation<'a> {
     problem: &'a Problem,
     /// As the user gave them; `atols` by species.
     rtol: f64,
     atols: &'a [f64],
-    last_test: Step,
-    /// By species, the tests that found such an error.
-    alarms: Vec<usize>,
+    last_test: f64,
+    /// By species, the time since the test before, summed over the tests that found such an error.
+    durations: Vec<f64>,
 }
 
 impl<'a> Cancellation<'a> {
     pub fn new(problem: &'a Problem, rtol: f64, atols: &'a [f64]) -> Self {
-        let last_test = Step { number: 0, t: problem.t_start, dt: 0.0, end: problem.t_start };
-        Self { problem, rtol, atols, last_test, alarms: vec![0; atols.len()] }
+        Self { problem, rtol, atols, last_test: problem.t_start, durations: vec![0.0; atols.len()] }
     }
 
     /// By species, the mean of `a b`. Weights would spoil the symmetry that keeps stiff errors out of it.
@@ -75,17 +73,16 @@ impl<'a> Cancellation<'a> {
 
 impl Monitor<'_> for Cancellation<'_> {
     fn needs_start(&self, step: Step) -> bool {
-        step.number >= self.last_test.number + STEPS_BETWEEN_TESTS
-            && step.t >= self.last_test.t + SHARE_BETWEEN_TESTS * self.problem.span()
+        !step.is_start() && step.end >= self.last_test + SHARE_BETWEEN_TESTS * self.problem.span()
     }
 
     fn observe(&mut self, run: &mut Run, view: &mut StepView) -> Result<(), RunFailure> {
         let (step, start) = (view.step, view.start);
-        // At a stop, the end of a step may have the far side's formulas.
-        if !self.needs_start(step) || step.end == view.horizon {
+        // Beyond an event, the end of a step has the far side's formulas.
+        if !self.needs_start(step) || view.ends_on_event {
             return Ok(());
         }
-        self.last_test = step;
+        let duration = step.end - std::mem::replace(&mut self.last_test, step.end);
         let dt = step.end - step.t;
         let cancels = self.cancels(run, step.t + 0.5 * dt, [start, view.end()])?;
         if !cancels.contains(&true) {
@@ -108,14 +105,15 @@ impl Monitor<'_> for Cancellation<'_> {
         for (field, response) in self.norms(&slope).into_iter().enumerate().filter(|it| cancels[it.0]) {
             let rate = response / lengths[field] + 1.0 / self.problem.span();
             let error = (along[field] / lengths[field]).abs() / dt / rate;
-            self.alarms[field] +=
-                usize::from(error > TOLERANCES * (self.atols[field] + self.rtol * sizes[field]));
+            if error > TOLERANCES * (self.atols[field] + self.rtol * sizes[field]) {
+                self.durations[field] += duration;
+            }
         }
         Ok(())
     }
 
     fn finish(&mut self, solution: &mut Solution) {
-        let warnings = (0..self.atols.len()).filter(|&field| self.alarms[field] >= ALARMS).map(|field| {
+        let warnings = (0..self.atols.len()).filter(|&field| self.durations[field] >= LASTING * self.problem.span()).map(|field| {
             format!(
                 "The explicit and the implicit part of `{}` cancel, which hides its error from the estimate, and the result may be far off. \
                  Split the equation in another way, or take a method that does not split, such as radau5",

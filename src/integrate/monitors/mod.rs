@@ -1,6 +1,7 @@
 //! The monitors, and which of them a run gets.
 
 mod cancellation;
+mod chatter;
 mod divergence;
 mod jumps;
 mod perturbation;
@@ -19,6 +20,7 @@ use crate::method::Method;
 use crate::problem::Problem;
 use crate::step::Run;
 use cancellation::Cancellation;
+use chatter::{Chatter, HOPELESS_STEPS};
 use divergence::Divergence;
 use jumps::JumpWarning;
 use perturbation::Perturbation;
@@ -56,6 +58,11 @@ pub fn for_plan<'a>(
         StepPlan::Controlled(control) => {
             if !problem.model.switches().is_empty() {
                 monitors.push(Box::new(Events::new(problem, control.tolerance(problem))));
+            }
+            let may_chatter = problem.has_state_jumps()
+                || (problem.definition.is_some() && problem.model.unsearched().is_some());
+            if may_chatter && problem.span() < HOPELESS_STEPS * control.max_step {
+                monitors.push(Box::new(Chatter::new(control.tolerance(problem))));
             }
             if !problem.stepping.nonnegative.is_empty() {
                 monitors.push(Box::new(Positivity::new(control.tolerance(problem))));

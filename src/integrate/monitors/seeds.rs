@@ -8,13 +8,16 @@
 //! r = sum of sign(d) (F(u + d) - F(u)) / atol, over the sum of |d| / atol.
 //! ```
 //!
-//! `d` is added to every cell, so that transport drops out. Turning one small species into another gives `r = 0`.
+//! Every cell is given that cell's state for this, so that transport drops out. Turning one small
+//! species into another gives `r = 0`. A species that is small everywhere can also grow through its
+//! derivatives. Its rate is then `d . (F(u + d) - F(u)) / d . d`, with `d` a multiple of itself.
 
 use super::{CLEAR_OF_ATOL, limited_to_a_few};
 use crate::base::error::{FailureCause, RunFailure};
 use crate::base::simd::vectorized;
 use crate::integrate::monitor::{Monitor, SMALL_STATE, StepView};
 use crate::integrate::solution::Solution;
+use crate::linear::combine::add_scaled;
 use crate::problem::Problem;
 use crate::step::{Run, StageTime};
 
@@ -88,44 +91,64 @@ impl<'a> Seeds<'a> {
         })
     }
 
-    /// Tests the unknowns, each with the time for which it has been growing.
+    /// `F(u + d) - F(u)`.
+    fn response(run: &mut Run, t: f64, u: &[f64], d: &[f64]) -> Result<Vec<f64>, RunFailure> {
+        let [mut moved, mut slope, mut response] = [0; 3].map(|_| u.to_vec());
+        add_scaled(&mut moved, 1.0, d);
+        run.slope(t, u, &mut slope)?;
+        run.slope(t, &moved, &mut response)?;
+        add_scaled(&mut response, -1.0, &slope);
+        Ok(response)
+    }
+
+    /// Whether one of some unknowns of a species has grown by a factor of e on its own. Each comes
+    /// with the time for which it has been growing.
+    fn grows_by_itself(
+        &self,
+        run: &mut Run,
+        t: f64,
+        u: &[f64],
+        suspects: &[(usize, f64)],
+    ) -> Result<bool, RunFailure> {
+        let (len, (first, duration)) = (self.problem.field_len(), suspects[0]);
+        let factor = NUDGE.max(1.0 / self.size(u, first));
+        let nudge = |i: usize| if self.last_below[i] <= t { factor * u[i] } else { 0.0 };
+        let like_first = || (0..u.len()).map(|i| i - i % len + first % len);
+        let d: Vec<f64> = like_first().map(nudge).collect();
+        let response = Self::response(run, t, &Vec::from_iter(like_first().map(|i| u[i])), &d)?;
+        let in_its_cell = |&(unknown, duration): &(usize, f64)| {
+            let small = (unknown % len..).step_by(len).zip(self.atols).filter(|it| d[it.0] != 0.0);
+            small.map(|(i, atol)| (d[i].signum() * response[i] * duration - d[i].abs()) / atol).sum::<f64>()
+                > 0.0
+        };
+        let field = first - first % len..first - first % len + len;
+        if suspects.iter().any(in_its_cell) {
+            return Ok(true);
+        } else if len == 1 || field.clone().any(|i| self.last_below[i] > t) {
+            return Ok(false);
+        }
+        let d = Vec::from_iter((0..u.len()).map(|i| if field.contains(&i) { nudge(i) } else { 0.0 }));
+        let response = Self::response(run, t, u, &d)?;
+        Ok(field.map(|i| d[i] * (response[i] * duration - d[i])).sum::<f64>() > 0.0)
+    }
+
     fn test(
         &mut self,
         run: &mut Run,
         t: f64,
         u: &[f64],
-        suspects: &[(usize, f64)],
+        mut suspects: Vec<(usize, f64)>,
     ) -> Result<(), RunFailure> {
         let len = self.problem.field_len();
-        let Some(&(first, _)) = suspects.first() else { return Ok(()) };
-        let cell = (first % len..u.len()).step_by(len);
-        let small = |i: usize| if self.last_below[i] <= t { u[i] } else { 0.0 };
-        let factor = NUDGE.max(1.0 / self.size(u, first));
-        // A suspect of another species, in another cell, must be moved too.
-        let mut d: Vec<f64> = cell.map(|i| factor * small(i)).collect();
-        for &(i, _) in suspects.iter().filter(|suspect| suspect.0 % len != first % len) {
-            let d = &mut d[i / len];
-            *d = if *d == 0.0 { u[i] * NUDGE.max(1.0 / self.size(u, i)) } else { *d };
-        }
-        let moved: Vec<f64> = u.iter().enumerate().map(|(i, u)| u + d[i / len]).collect();
-        let [mut slope, mut moved_slope] = [u.to_vec(), u.to_vec()];
-        run.slope(t, u, &mut slope)?;
-        run.slope(t, &moved, &mut moved_slope)?;
-        for &(unknown, duration) in suspects {
-            let (mut growth, mut size) = (0.0, 0.0);
-            for (i, (d, atol)) in (unknown % len..).step_by(len).zip(d.iter().zip(self.atols)) {
-                if *d != 0.0 && self.last_below[i] <= t {
-                    growth += d.signum() * (moved_slope[i] - slope[i]) / atol;
-                    size += d.abs() / atol;
-                }
-            }
-            // It has grown by a factor of e on its own.
-            if growth * duration > size {
-                self.found[unknown / len].get_or_insert(t);
+        suspects.sort_by_key(|suspect| suspect.0 / len);
+        for suspects in suspects.chunk_by(|a, b| a.0 / len == b.0 / len) {
+            let field = suspects[0].0 / len;
+            if self.grows_by_itself(run, t, u, suspects)? {
+                self.found[field] = Some(t);
                 if self.stops_at_regrowth {
                     let failure =
                         run.failure(FailureCause::Interrupted, StageTime { time: t, step: 0, stage: 0 });
-                    return Err(RunFailure { regrown: Some((unknown / len) as u32), ..failure });
+                    return Err(RunFailure { regrown: Some(field as u16), ..failure });
                 }
             }
         }
@@ -152,7 +175,7 @@ impl Monitor<'_> for Seeds<'_> {
             suspects.retain(|&(i, _)| {
                 self.has_been_above.get(i).copied().unwrap_or(self.found[i / len].is_none())
             });
-            self.test(run, t, u, &suspects)?;
+            self.test(run, t, u, suspects)?;
             self.next_test = step.number + STEPS_BETWEEN_TESTS;
         }
         emerged.iter().for_each(|&i| self.last_below[i] = f64::INFINITY);

@@ -40,6 +40,8 @@ pub struct SpeciesWatch<'a> {
     lowest: Vec<f64>,
     signs: Vec<SignHistory>,
     last_time: f64,
+    /// Whether the solution then slid along a jump, where a zero is exact.
+    was_sliding: bool,
 }
 
 impl<'a> SpeciesWatch<'a> {
@@ -58,6 +60,7 @@ impl<'a> SpeciesWatch<'a> {
             late_peaks: sizes.clone(),
             sizes,
             last_time: problem.t_start,
+            was_sliding: false,
         }
     }
 
@@ -83,7 +86,7 @@ impl<'a> SpeciesWatch<'a> {
                     if is_free { SignHistory::Free } else { SignHistory::Wrong { since, depth: low } };
             }
         }
-        self.last_time = t;
+        (self.last_time, self.was_sliding) = (t, !std::sync::Arc::ptr_eq(&run.model, &self.problem.model));
         Ok(())
     }
 
@@ -126,7 +129,8 @@ impl<'a> SpeciesWatch<'a> {
             ))
         });
         let lost = self.sizes.iter().zip(atols).enumerate().filter(|(field, (size, atol))| {
-            self.peaks[*field] > 0.0 && (size < atol || self.peaks[*field] < CLEAR_OF_ATOL * **atol)
+            let is_lost = size < atol && !(self.was_sliding && **size == 0.0);
+            self.peaks[*field] > 0.0 && (is_lost || self.peaks[*field] < CLEAR_OF_ATOL * **atol)
         });
         let lost = lost.map(|(field, (size, atol))| {
             format!(

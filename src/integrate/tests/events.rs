@@ -176,3 +176,14 @@ fn a_flash_that_sweeps_along_a_wall_delivers_its_heat() {
         1000.0,
     );
 }
+
+#[test]
+fn all_spellings_of_one_jump_change_together() {
+    // All that is supplied is used, however the meter asks whether something is left.
+    for meter in ["a/2 > 0", "-a < 0", "heaviside(3*a)", "a + 273.15 > 273.15"] {
+        let species = format!(
+            "species.a = {{ initial = 1, implicit = '0.2 - (a > 0)' }}\nspecies.c = {{ initial = 0, implicit = '{meter}' }}"
+        );
+        assert_ends(&format!("t_end = 3\n{species}"), 1, 1.6, 10.0);
+    }
+}

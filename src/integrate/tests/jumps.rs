@@ -95,10 +95,12 @@ fn every_family_sets_out_from_the_initial_time() {
 }
 
 #[test]
-fn constant_steps_warn_of_a_jump_that_they_do_not_land_on() {
+fn constant_steps_warn_of_a_jump_wherever_it_lies() {
     let warnings =
         |steps| solve(&case("pulse", &[]), &bundled("ark4"), &RunOptions::steps(steps)).unwrap().warnings;
-    assert!(warnings(10)[0].contains("jump or bend at t = 1.05") && warnings(40).is_empty());
+    assert!(
+        warnings(10)[0].contains("jump or bend at t = 1.05") && warnings(40)[0].contains("between two steps")
+    );
 }
 
 #[test]

@@ -7,6 +7,8 @@ use crate::study::reference::{Reference, ReferenceInfo};
 
 /// The most by which any species may differ, on its own scale. Coarser agreement can be chance.
 pub const CERTIFIABLE: f64 = 1e-4;
+/// A run contradicts a state that lies this many times further from it than its method's run before.
+pub const CONTRADICTION: f64 = 10.0;
 /// The least factor by which refinement must improve the agreement,
 const IMPROVEMENT: f64 = 2.0;
 /// unless that is at round-off: this share of each species' peak,
@@ -51,8 +53,10 @@ impl<'a> Agreement<'a> {
         let doubts = [better.own_error(problem), tightest.damped_mode(problem), Some(floor)];
         let veto = |one: &Refinement| {
             let apart = between(&one.latest.as_ref()?.solution.state, &taken.solution.state);
-            let own = one.change(problem).map_or(0.0, |change| change.relative());
-            (one.rtol() <= tightest.rtol() && apart.relative() > CERTIFIABLE.max(own)).then_some(apart)
+            let change = one.change(problem).map(|change| change.relative());
+            let explained =
+                change.map_or(CERTIFIABLE, |change| (CONTRADICTION * change).min(CERTIFIABLE).max(change));
+            (one.rtol() <= tightest.rtol() && apart.relative() > explained).then_some(apart)
         };
         let doubts = doubts.into_iter().chain(all.iter().map(veto)).flatten();
         let estimate = doubts.fold(distance, |estimate, doubt| estimate.at_least(&doubt));

@@ -32,7 +32,7 @@ pub enum SearchEnd {
 impl ReferenceSearch<'_> {
     /// The end of a search that more work cannot help.
     pub(super) fn hopeless(&self) -> Option<SearchEnd> {
-        if let Some(field) = self.underflow {
+        if let Some(field) = self.underflow() {
             return Some(SearchEnd::Underflow(field));
         }
         if self.sensitivity.as_ref().is_some_and(|it| it.is_confirmed && it.distance.relative() > CERTIFIABLE)
@@ -89,7 +89,7 @@ impl ReferenceSearch<'_> {
             }
             end => end,
         };
-        let holds = is_resolved && self.underflow.is_none() && self.finer_failure().is_none();
+        let holds = is_resolved && self.underflow().is_none() && self.finer_failure().is_none();
         let cause = self.cause(&end);
         let certified = self.certified.take().filter(|_| holds);
         let is_certified = certified.is_some();

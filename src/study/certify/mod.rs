@@ -20,7 +20,7 @@ use crate::base::error::{Error, FailureCause, Result, RunFailure};
 use crate::integrate::RunOptions;
 use crate::linear::combine::field_sizes;
 use crate::problem::Problem;
-use certificate::{Agreement, CERTIFIABLE};
+use certificate::{Agreement, CERTIFIABLE, CONTRADICTION};
 use ending::SearchEnd;
 use measure::{ByNorm, Distance};
 use refinement::{Level, ReferenceRun, Refinement, RefinementStatus};
@@ -45,8 +45,6 @@ const CHEAP_WORK: f64 = 5e7;
 const CHEAP_GROWTH: f64 = 30.0;
 /// The overhead of a solve or an evaluation, in unknowns.
 const OVERHEAD: usize = 20;
-/// A finer run contradicts a certificate if it lies this many times further from it than the run before, and than its estimate.
-const CONTRADICTION: f64 = 10.0;
 /// A perturbed run may attempt so many times the steps of the run that it repeats, and of one that samples time finely.
 const PERTURBED_STEPS: u64 = 10;
 /// A tolerance for a smaller species than this would underflow.
@@ -99,10 +97,8 @@ struct ReferenceSearch<'a> {
     sensitivity: Option<Sensitivity>,
     /// The tolerance of the last run that was perturbed.
     perturbed_rtol: f64,
-    /// The species that fall below their `atol` and grow back. They go without one.
-    regrowing: Vec<usize>,
-    /// One that does so even then.
-    underflow: Option<usize>,
+    /// By species, how often it has fallen below its `atol` and grown back.
+    regrowths: Vec<usize>,
     /// The solves and evaluations of the last round, times the unknowns.
     work: f64,
     began: Instant,
@@ -125,8 +121,7 @@ pub fn search(problem: &Problem, goal: &Goal, observer: &dyn Observer) -> Result
         failures: Vec::new(),
         sensitivity: None,
         perturbed_rtol: f64::INFINITY,
-        regrowing: Vec::new(),
-        underflow: None,
+        regrowths: vec![0; problem.size() / problem.field_len()],
         work: 0.0,
         began: Instant::now(),
         shortage: None,
@@ -252,12 +247,12 @@ impl ReferenceSearch<'_> {
     fn measure_sensitivity(&mut self, target: &Distance) -> Result<()> {
         while let Some(refinement) = self.leader().map(|index| &self.refinements[index])
             && let Some(run) = refinement.latest.as_ref().filter(|_| refinement.rtol() < self.perturbed_rtol)
-            && self.underflow.is_none()
+            && self.underflow().is_none()
             && !self.sensitivity.as_ref().is_some_and(|it| {
                 it.holds_for(self.problem, run) && (it.is_confirmed || it.distance.over(target) <= 1.0)
             })
         {
-            let mut problem = self.with_atol(run.atol.clone());
+            let mut problem = self.with_atol(run.atol.clone(), refinement.rtol());
             problem.model = problem.model.with_rounded_terms().unwrap_or(problem.model);
             let mut options = RunOptions { perturbed: true, ..self.options(refinement, run.level) };
             options.budget.attempts =
@@ -288,24 +283,28 @@ impl ReferenceSearch<'_> {
 
     fn follow_regrowth(&mut self, field: usize) {
         tracing::debug!("`{}` has fallen below its atol and grown back", self.problem.field_name(field));
-        if self.regrowing.contains(&field) {
-            self.underflow = Some(field);
-        }
-        self.regrowing.push(field);
+        self.regrowths[field] += 1;
     }
 
-    /// The problem with these absolute tolerances, but for the species that go without.
-    fn with_atol(&self, atol: Vec<(usize, f64)>) -> Problem {
+    /// A species that grows back from below the least `atol` that there is.
+    fn underflow(&self) -> Option<usize> {
+        self.regrowths.iter().position(|&count| count > 2)
+    }
+
+    /// The problem with these absolute tolerances. A species that has grown back once gets that of
+    /// the tightest run, which rounding still allows. After that it goes without.
+    fn with_atol(&self, atol: Vec<(usize, f64)>, rtol: f64) -> Problem {
+        let lowered = |(field, atol): (usize, f64)| {
+            (field, [atol, atol * refinement::LEAST_RTOL / rtol, VANISHED][self.regrowths[field].min(2)])
+        };
         let mut problem = self.problem.clone();
-        problem.stepping.atol =
-            atol.into_iter().chain(self.regrowing.iter().map(|&field| (field, VANISHED))).collect();
+        problem.stepping.atol = atol.into_iter().map(lowered).collect();
         problem
     }
 
     fn options(&self, refinement: &Refinement, level: Level) -> RunOptions {
         let mut options = refinement.options(self.problem, level);
-        // A small problem can afford to follow each value on its own.
-        options.normwise = self.regrowing.is_empty() || self.problem.size() > FEW_UNKNOWNS;
+        options.normwise = self.regrowths.iter().all(|&count| count == 0);
         let budget = Duration::try_from_secs_f64(self.goal.budget).ok();
         options.budget.deadline = budget.and_then(|budget| self.began.checked_add(budget));
         options
@@ -352,7 +351,8 @@ impl ReferenceSearch<'_> {
         let initial_sizes = field_sizes(&initial, self.problem.field_len());
         let scales: Vec<f64> = known.iter().zip(&guessed).zip(initial_sizes).map(scale).collect();
         let with_tolerances = |&(_, level): &(usize, Level)| {
-            self.with_atol(scales.iter().map(|scale| scale * level.rtol.unwrap_or(1.0)).enumerate().collect())
+            let rtol = level.rtol.unwrap_or(1.0);
+            self.with_atol(scales.iter().map(|scale| scale * rtol).enumerate().collect(), rtol)
         };
         let problems: Vec<Problem> = runs.iter().map(with_tolerances).collect();
         let (mut jobs, pass) = (Vec::new(), (self.problem.size() + OVERHEAD) as f64);
@@ -376,7 +376,7 @@ impl ReferenceSearch<'_> {
         let failures = || outcomes.iter().filter_map(|outcome| outcome.as_ref().err());
         self.work = if failures().any(is_cut_short) { f64::INFINITY } else { passes as f64 * pass };
         // Such a run is made again in the next round.
-        let regrown: BTreeSet<u32> = failures().filter_map(|failure| failure.regrown).collect();
+        let regrown: BTreeSet<u16> = failures().filter_map(|failure| failure.regrown).collect();
         regrown.into_iter().for_each(|field| self.follow_regrowth(field as usize));
         for ((&(index, level), problem), outcome) in runs.iter().zip(&problems).zip(outcomes) {
             if outcome.as_ref().is_err_and(|failure| failure.regrown.is_some()) {

@@ -3,7 +3,7 @@
 use super::measure::{self, Distance};
 use crate::base::error::{FailureCause, RunFailure};
 use crate::base::limits;
-use crate::formula::SwitchKind;
+
 use crate::integrate::{RunOptions, RunPlan, Solution, unsplit_factor_len};
 use crate::method::{Method, catalogue};
 use crate::operator::Part;
@@ -14,7 +14,7 @@ use crate::study::job::Outcome;
 /// A cheap first run, yet a hundred times below the coarsest agreement that is certified.
 const FIRST_RTOL: f64 = 1e-6;
 /// Below this the error estimates are round-off.
-const LEAST_RTOL: f64 = 1e-13;
+pub const LEAST_RTOL: f64 = 1e-13;
 /// Below this they are near it.
 pub const TIGHT_RTOL: f64 = 1e-12;
 /// The least number of steps of a method that is not meant to sample time finely.
@@ -124,7 +124,7 @@ impl Refinement {
         let margin = 1e-9 * problem.span();
         let jumps = problem.model.time_features().map(|features| &features.jumps);
         let has_jumps = !problem.stepping.stops.is_empty()
-            || problem.model.switches().iter().any(|switch| matches!(switch.kind, SwitchKind::Jump(_)))
+            || problem.has_state_jumps()
             || jumps.is_some_and(|it| {
                 it.first(problem.t_start + margin, problem.t_end - margin, problem.span()).is_some()
             });
