@@ -20,6 +20,7 @@ mod rounding;
 mod scalar;
 mod segment;
 mod structure;
+mod surfaces;
 mod switches;
 #[cfg(test)]
 mod tests;
@@ -36,7 +37,8 @@ pub use program::{BLOCK, Program};
 pub use reduction::SIDES;
 pub use rounding::TermRounding;
 pub use structure::Scaled;
-pub use switches::{Surface, Switch, SwitchKind, switches};
+pub use surfaces::Surface;
+pub use switches::{Switch, SwitchKind, switches};
 
 /// The value of a formula that has no variables.
 pub fn constant(text: &str, scope: &Names) -> Result<f64, FormulaError> {
