@@ -15,7 +15,7 @@ const MANTISSA: u64 = (1 << 52) - 1;
 
 #[derive(Default)]
 pub struct TermRounding {
-    /// By the mantissa of a term at an arbitrary point, which is the same for terms that round alike.
+    /// By [`Self::key`], which is the same for terms that round alike. Each number gets a factor of its own.
     factors: HashMap<u64, f64>,
     handed_out: usize,
     /// The parts that have been met, each with the terms inside it changed.
@@ -27,9 +27,41 @@ pub struct TermRounding {
 }
 
 impl TermRounding {
+    /// The explicit and the implicit part of one equation.
+    ///
+    /// A term that is added and taken away again would cancel exactly, and yet it rounds all that is
+    /// added in between. So that rounding becomes a term of its own.
+    pub fn equation(&mut self, graph: &mut Graph, parts: [Expr; 2]) -> [Expr; 2] {
+        let mut seen = HashSet::new();
+        parts.map(|part| {
+            let (mut changed, mut pending, mut opened) =
+                (self.apply(graph, part), vec![part], HashSet::new());
+            while let Some(term) = pending.pop() {
+                if self.sums.contains(&term) {
+                    pending.extend(graph.node(term).operands().filter(|_| !opened.contains(&term)));
+                    opened.insert(term);
+                } else if let Some(key) = self.key(graph, term)
+                    && key != 0
+                    && !seen.insert(key)
+                {
+                    let rounding = graph.scaled(2.0 * f64::EPSILON, term);
+                    changed = graph.add(changed, rounding);
+                }
+            }
+            changed
+        })
+    }
+
+    /// A term's mantissa at an arbitrary point. `None` for a number, and for a term with a derivative.
+    fn key(&self, graph: &Graph, term: Expr) -> Option<u64> {
+        let arbitrary = |variable: usize| Interval::point(0.6 + 0.3 * (variable as f64 + 1.0).sin());
+        (graph.value(term).is_none() && !self.with_derivatives.contains(&term))
+            .then(|| Bounds::new(graph, term).over(arbitrary, &mut Vec::new()).low.to_bits() & MANTISSA)
+    }
+
     /// The formula as a term of the right-hand side. The arguments of jumps and of roots stay as they
     /// are, so that no switch moves and no root becomes imaginary.
-    pub fn apply(&mut self, graph: &mut Graph, formula: Expr) -> Expr {
+    fn apply(&mut self, graph: &mut Graph, formula: Expr) -> Expr {
         use {Binary::*, Unary::*};
         self.with_derivatives.extend(graph.dependents(formula, |part| graph.as_derivative(part).is_some()));
         for part in graph.reachable(&[formula]) {
@@ -71,17 +103,14 @@ impl TermRounding {
         if self.sums.contains(&term) || self.with_derivatives.contains(&term) {
             return self.changed[&term];
         }
+        let key = self.key(graph, term);
         let mut next = || {
             self.handed_out += 1;
             1.0 + f64::EPSILON * ROUNDINGS[(self.handed_out - 1) % ROUNDINGS.len()]
         };
-        // A number that is added and later taken away again leaves the rounding of the sum between.
-        let factor = if graph.value(term).is_some() {
-            next()
-        } else {
-            let arbitrary = |variable: usize| Interval::point(0.6 + 0.3 * (variable as f64 + 1.0).sin());
-            let value = Bounds::new(graph, term).over(arbitrary, &mut Vec::new()).low;
-            *self.factors.entry(value.to_bits() & MANTISSA).or_insert_with(next)
+        let factor = match key {
+            Some(key) => *self.factors.entry(key).or_insert_with(next),
+            None => next(),
         };
         graph.scaled(factor, self.changed[&term])
     }

@@ -6,7 +6,7 @@ use crate::base::aligned::Aligned;
 use crate::base::memory::doubles;
 use crate::linear::sizes::list_bytes;
 use crate::method::Method;
-use crate::method::family::{Means, Needs};
+use crate::method::family::{Needs, Technique};
 use crate::operator::{Blocks, Part};
 use crate::problem::Problem;
 use crate::problem::memory::Factors;
@@ -51,7 +51,7 @@ fn stepper(problem: &Problem, needs: &Needs, may_repeat: bool) -> f64 {
     const CONSTANT_STEP_LISTS: usize = 5;
     let vectors = if may_repeat { needs.vectors_to_repeat } else { needs.vectors };
     // Only the block recurrences keep their vectors on huge pages.
-    let padded = match needs.means == Means::StageEquations && !needs.couples_stages {
+    let padded = match needs.technique == Technique::StageEquations && !needs.couples_stages {
         true if may_repeat => vectors,
         true => vectors.min(CONSTANT_STEP_LISTS),
         false => 0,
@@ -82,11 +82,11 @@ fn solvers(problem: &Problem, needs: &Needs, setting: RunSetting, has_start: boo
         Splitting::Imex => 0.0,
         _ => problem.stored_matrix_bytes(part, Factors::Real(shifts)),
     };
-    match needs.means {
-        Means::Evaluations => 0.0,
-        Means::Exponentials => linearized(0) + exponentials(problem, needs, setting),
+    match needs.technique {
+        Technique::Evaluations => 0.0,
+        Technique::Exponentials => linearized(0) + exponentials(problem, needs, setting),
         _ if needs.couples_stages => problem.stage_matrix_bytes(part, Factors::Coupled(needs.solves)),
-        Means::Jacobian => {
+        Technique::Jacobian => {
             let matrix = match setting.splitting {
                 Splitting::FrozenJacobian => linearized(needs.shifts),
                 _ if !setting.is_unsplit && problem.model.abilities(part).affine => {
@@ -96,10 +96,10 @@ fn solvers(problem: &Problem, needs: &Needs, setting: RunSetting, has_start: boo
             };
             matrix + problem.model.footprint(part).time_slope
         }
-        Means::StageEquations if setting.splitting == Splitting::Imex => {
+        Technique::StageEquations if setting.splitting == Splitting::Imex => {
             stage_solver(problem, setting, needs.shifts)
         }
-        Means::StageEquations => {
+        Technique::StageEquations => {
             linearized(needs.shifts) + if has_start { stage_solver(problem, setting, 1) } else { 0.0 }
         }
     }

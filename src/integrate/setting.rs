@@ -1,7 +1,7 @@
 //! How a problem is presented to a method, from what the one can do and the other needs.
 
 use crate::method::Method;
-use crate::method::family::Means;
+use crate::method::family::Technique;
 use crate::operator::Part;
 use crate::problem::Problem;
 use crate::step::{RunSetting, Splitting};
@@ -19,17 +19,20 @@ pub fn run_setting(
     // A linearly implicit splitting gives a W-method the Jacobian of `F1` alone.
     let is_unsplit = unsplit || (needs.is_unsplit && !(is_linearized && method.verification.is_w_method()));
     // A linear `F1` is its own linearisation. A method that needs only its matrix lets a forcing stay too.
-    let stays = if needs.means == Means::StageEquations { implicit.linear } else { implicit.affine };
+    let stays = if needs.technique == Technique::StageEquations { implicit.linear } else { implicit.affine };
     let splitting = if stays || is_unsplit { Splitting::Imex } else { asked };
-    let lacks_matrix = !implicit.jacobian && (implicit.matrix_free || needs.means != Means::StageEquations);
-    match needs.means {
-        Means::Evaluations if is_linearized => Err("it is explicit, so it has no linearly implicit variant"),
-        Means::Evaluations => Ok(()),
-        Means::Exponentials if !implicit.affine && asked != Splitting::FrozenJacobian => {
+    let lacks_matrix =
+        !implicit.jacobian && (implicit.matrix_free || needs.technique != Technique::StageEquations);
+    match needs.technique {
+        Technique::Evaluations if is_linearized => {
+            Err("it is explicit, so it has no linearly implicit variant")
+        }
+        Technique::Evaluations => Ok(()),
+        Technique::Exponentials if !implicit.affine && asked != Splitting::FrozenJacobian => {
             Err("it needs an implicit part that is known to be linear, with coefficients that do not change \
              in time; the frozen-jacobian splitting makes one")
         }
-        Means::Jacobian if is_unsplit && is_linearized => {
+        Technique::Jacobian if is_unsplit && is_linearized => {
             Err("it is no W-method: it would lose order with the Jacobian of the implicit part alone")
         }
         _ if is_unsplit && !whole.can_iterate() => {

@@ -17,7 +17,7 @@ pub struct FamilyReader {
 
 /// How a step deals with stiffness.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Means {
+pub enum Technique {
     /// It solves equations `w - g F(t, w) = b`.
     StageEquations,
     /// It solves linear systems with a Jacobian.
@@ -31,7 +31,7 @@ pub enum Means {
 /// What a step takes.
 #[derive(Debug, Clone, Copy)]
 pub struct Needs {
-    pub means: Means,
+    pub technique: Technique,
     /// The stages as the method's file counts them.
     pub stages: usize,
     /// The stage values that one step computes.
@@ -71,9 +71,9 @@ pub struct MatrixFunctions {
 
 impl Needs {
     /// Those of a one-step method that solves nothing, to be amended.
-    pub fn one_step(means: Means, stages: usize, vectors: usize) -> Self {
+    pub fn one_step(technique: Technique, stages: usize, vectors: usize) -> Self {
         Self {
-            means,
+            technique,
             stages,
             computed_stages: stages,
             solves: 0,
@@ -100,7 +100,7 @@ impl Needs {
 
     /// Whether the method treats `F0` and `F1` differently.
     pub fn splits(&self) -> bool {
-        !self.is_unsplit && self.means != Means::Evaluations
+        !self.is_unsplit && self.technique != Technique::Evaluations
     }
 }
 

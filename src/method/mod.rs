@@ -26,7 +26,7 @@ pub use condition::STRICT_TOLERANCE;
 
 use crate::base::error::Result;
 use crate::base::sha256;
-use family::{Family, Means, Needs};
+use family::{Family, Needs, Technique};
 use file::Definition;
 use verify::Verification;
 
@@ -111,8 +111,8 @@ impl Method {
 
     /// What a step is divided by to compare its size with other methods': its solves, or else its stages.
     pub(crate) fn cost_of_step(&self, is_controlled: bool) -> usize {
-        match self.needs.means {
-            Means::Exponentials => self.needs.stages,
+        match self.needs.technique {
+            Technique::Exponentials => self.needs.stages,
             _ if is_controlled => self.needs.controlled_solves.max(1),
             _ => self.needs.solves.max(1),
         }

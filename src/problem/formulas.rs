@@ -426,8 +426,8 @@ impl Model for FormulaModel {
     fn with_rounded_terms(&self) -> Option<Arc<dyn Model>> {
         let (mut graph, mut pde, mut rounding) =
             (self.graph.clone(), self.pde.clone(), TermRounding::default());
-        for formula in pde.species.iter_mut().flat_map(|one| [&mut one.explicit, &mut one.implicit]) {
-            *formula = rounding.apply(&mut graph, *formula);
+        for one in &mut pde.species {
+            [one.explicit, one.implicit] = rounding.equation(&mut graph, [one.explicit, one.implicit]);
         }
         Some(Arc::new(Self::new(graph, pde, self.setting).ok()?))
     }

@@ -3,7 +3,7 @@
 use crate::base::error::Counts;
 use crate::integrate::Prices;
 use crate::method::Method;
-use crate::method::family::Means;
+use crate::method::family::Technique;
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
 
@@ -21,13 +21,13 @@ pub enum PriceClass {
 
 impl PriceClass {
     pub fn of(method: &Method) -> Self {
-        match method.needs.means {
-            Means::StageEquations if method.needs.couples_stages => Self::Radau,
-            Means::StageEquations if method.needs.is_unsplit => Self::Dirk,
-            Means::StageEquations => Self::Split,
-            Means::Jacobian => Self::Rosenbrock,
-            Means::Exponentials => Self::Exponential,
-            Means::Evaluations => Self::Explicit,
+        match method.needs.technique {
+            Technique::StageEquations if method.needs.couples_stages => Self::Radau,
+            Technique::StageEquations if method.needs.is_unsplit => Self::Dirk,
+            Technique::StageEquations => Self::Split,
+            Technique::Jacobian => Self::Rosenbrock,
+            Technique::Exponentials => Self::Exponential,
+            Technique::Evaluations => Self::Explicit,
         }
     }
 }
@@ -65,8 +65,11 @@ impl Work {
         let per_step =
             if takes_single_steps { needs.controlled_solves } else { needs.computed_stages } as u64;
         // A stabilised method chooses its number of stages.
-        let stages =
-            if needs.means == Means::Evaluations { counts.implicit_evaluations } else { attempts * per_step };
+        let stages = if needs.technique == Technique::Evaluations {
+            counts.implicit_evaluations
+        } else {
+            attempts * per_step
+        };
         let mut work = [0; ITEMS];
         for (item, count) in [
             (WorkItem::ExplicitEvaluation, counts.explicit_evaluations + counts.starting_solves),

@@ -218,6 +218,8 @@ fn the_estimate_covers_rounding_that_all_methods_share() {
     let late = "t_start = 2460000.5\nt_end = 2460000.50839
                 species.u = { initial = 2, implicit = '566*(cos(395*(t - 2460000.5)) - u)' }";
     let cancelling = "t_end = 2\nspecies.u = { initial = 1, explicit = '1e9 + 0.3', implicit = '-1e9 - u' }";
+    let twice =
+        "t_end = 2\nspecies.u = { initial = 1, explicit = '1e9*cos(t) + 0.3', implicit = '-u - 1e9*cos(t)' }";
     let short = "t_end = 1\nspecies.u = { initial = 1, explicit = '(abs(t - 0.7) < 5e-11)/1e-10' }";
     let inside = "t_end = 1\nspecies.v = { initial = 0.3, explicit = 0 }
                   species.u = { initial = 0, explicit = '1e8*log(1 + 1e-8*v)' }";
@@ -225,6 +227,7 @@ fn the_estimate_covers_rounding_that_all_methods_share() {
     for (problem, exact) in [
         (late, -0.731538478752397),
         (cancelling, 0.3 + 0.7 * (-2f64).exp()),
+        (twice, 0.3 + 0.7 * (-2f64).exp()),
         (short, 2.0),
         (inside, 1e8 * 3e-9f64.ln_1p()),
     ] {
@@ -242,6 +245,7 @@ fn switches_in_the_state_get_their_closed_forms() {
     for (species, exact, allowed) in [
         (melting, 300.0 + 800.0 * (2e4 * (633.01f64 / 632.99).ln() - 2.0).exp(), 1e-6),
         ("initial = 1, implicit = '-u^2/(1e-18 + u^2)'", 1e-18, 1e-28),
+        ("initial = 0.4, implicit = '-3*u^0.5', nonnegative = true", 0.0, 0.0),
         ("initial = 0.4, implicit = '-0.3*(u > 0)'", 0.0, 0.0),
     ] {
         let sandbox = Sandbox::new();

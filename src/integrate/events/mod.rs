@@ -287,8 +287,8 @@ impl<'a> Monitor<'a> for Events<'a> {
             let moment = 2.0 * ROUNDINGS * f64::EPSILON * t.abs();
             let room = |k: usize| self.allowed(k, u[k]) + moment * self.candidates.last_slope(k).abs();
             let room: Vec<f64> = (0..u.len()).map(room).chain([moment]).collect();
-            let model = self.sliding.model(self.problem, t, u, &room);
-            // A solution that has reached a surface is put exactly onto it.
+            let mut model = self.sliding.model(self.problem, t, u, &room);
+            // A solution that has reached a surface is put exactly onto it, where it may not be held after all.
             if !Arc::ptr_eq(model, &run.model)
                 && let Some(mut rule) =
                     self.problem.model.sliding_rule(&self.sliding.surfaces, self.tolerance)
@@ -298,6 +298,7 @@ impl<'a> Monitor<'a> for Events<'a> {
                 let falls =
                     Vec::from_iter(rule.contacts(t, u, &slope).last().map(|contact| (0, contact.gap)));
                 rule.lower(t, u, &slope, &falls);
+                model = self.sliding.model(self.problem, t, u, &room);
             }
             run.follow(model.clone(), t, u)?;
         }

@@ -27,7 +27,7 @@ const CANCELLING: f64 = 0.5;
 /// An error of fewer tolerances than this is usual for any method.
 const TOLERANCES: f64 = 100.0;
 
-/// One test can meet a passing transient. The error must be found for at least this share of the run.
+/// One test can meet a passing transient. The error must be found for at least this share of the run, or at its end.
 const LASTING: f64 = 0.25;
 
 pub struct Cancellation<'a> {
@@ -73,7 +73,8 @@ impl<'a> Cancellation<'a> {
 
 impl Monitor<'_> for Cancellation<'_> {
     fn needs_start(&self, step: Step) -> bool {
-        !step.is_start() && step.end >= self.last_test + SHARE_BETWEEN_TESTS * self.problem.span()
+        !step.is_start()
+            && step.end >= self.problem.t_end.min(self.last_test + SHARE_BETWEEN_TESTS * self.problem.span())
     }
 
     fn observe(&mut self, run: &mut Run, view: &mut StepView) -> Result<(), RunFailure> {
@@ -106,7 +107,8 @@ impl Monitor<'_> for Cancellation<'_> {
             let rate = response / lengths[field] + 1.0 / self.problem.span();
             let error = (along[field] / lengths[field]).abs() / dt / rate;
             if error > TOLERANCES * (self.atols[field] + self.rtol * sizes[field]) {
-                self.durations[field] += duration;
+                self.durations[field] +=
+                    if step.end == self.problem.t_end { f64::INFINITY } else { duration };
             }
         }
         Ok(())

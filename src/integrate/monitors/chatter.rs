@@ -6,7 +6,7 @@ use crate::operator::Tolerance;
 use crate::step::{Run, StageTime};
 
 /// The pace is judged over so many steps,
-const WINDOW: usize = 50_000;
+const WINDOW: usize = 10_000;
 /// and is hopeless if the rest of the run would take so many more: minutes, even on a small grid.
 pub const HOPELESS_STEPS: f64 = 1e7;
 /// Steps that are short for the sake of accuracy move the solution by far more than this share of the tolerance.

@@ -43,6 +43,9 @@ impl Monitor<'_> for Positivity<'_> {
         if let Some(end) = view.end_mut() {
             self.margin *= (-undershoot).exp();
             guarded(run.problem).for_each(|i| end[i] = end[i].max(0.0));
+            if run.model.has_kinks() {
+                self.use_up_traces(run, step, end)?;
+            }
         }
         Ok(Decision::Accept)
     }
@@ -51,6 +54,26 @@ impl Monitor<'_> for Positivity<'_> {
 impl<'a> Positivity<'a> {
     pub fn new(tolerance: Tolerance<'a>) -> Self {
         Self { tolerance, margin: 1.0 }
+    }
+
+    /// Sets a value below `atol` to zero if its slope would use it up within a step. Under a root, as
+    /// in `-a^0.5`, such a trace has no bounded derivative, and every later stage would struggle with it.
+    fn use_up_traces(&mut self, run: &mut Run, step: Step, u: &mut [f64]) -> Result<(), RunFailure> {
+        let traces = Vec::from_iter(
+            guarded(run.problem).filter(|&i| u[i] > 0.0 && u[i] < self.margin * self.tolerance.atol_at(i)),
+        );
+        if traces.is_empty() {
+            return Ok(());
+        }
+        let (mut slope, mut largest) = (u.to_vec(), 0f64);
+        run.slope(step.end, u, &mut slope)?;
+        for i in traces {
+            if u[i] + step.dt * slope[i] < 0.0 {
+                largest = largest.max(std::mem::take(&mut u[i]) / self.tolerance.atol_at(i));
+            }
+        }
+        self.margin *= (-largest).exp();
+        Ok(())
     }
 
     /// Fails if the equations themselves, not the step from `u`, take the candidate below zero.

@@ -12,7 +12,7 @@ mod products;
 mod stepper;
 
 use super::condition::Condition;
-use super::family::{Amplification, Aspect, Family, FamilyReader, Growth, MatrixFunctions, Means, Needs};
+use super::family::{Amplification, Aspect, Family, FamilyReader, Growth, MatrixFunctions, Needs, Technique};
 use crate::base::error::{Result, RunFailure, StageError};
 use crate::step::{Run, StageTime, StartMode, Started};
 use coefficients::Exponential;
@@ -33,7 +33,10 @@ impl Family for Exponential {
             krylov_vectors: krylov::VECTORS,
         };
         // Two sources for each row, a state and its slope, their spectra, and a forcing.
-        Needs { functions, ..Needs::one_step(Means::Exponentials, self.rows.len(), 2 * self.rows.len() + 8) }
+        Needs {
+            functions,
+            ..Needs::one_step(Technique::Exponentials, self.rows.len(), 2 * self.rows.len() + 8)
+        }
     }
 
     /// The linear part by itself is exact, and so has no order.

@@ -10,7 +10,7 @@ mod stepper;
 mod tableau;
 
 use super::condition::{Condition, error_scale};
-use super::family::{Aspect, Characteristic, Family, FamilyReader, Growth, Means, Needs, Structure};
+use super::family::{Aspect, Characteristic, Family, FamilyReader, Growth, Needs, Structure, Technique};
 use super::{monotonicity, trees};
 use crate::base::error::RunFailure;
 use crate::base::simd::LANES;
@@ -72,7 +72,7 @@ impl Family for RadauTableau {
     fn needs(&self) -> Needs {
         let stages = self.c.len();
         // Ten vectors with a lane for each stage, and some plain ones.
-        let needs = Needs::one_step(Means::StageEquations, stages, 10 * LANES + 6);
+        let needs = Needs::one_step(Technique::StageEquations, stages, 10 * LANES + 6);
         Needs { is_unsplit: true, couples_stages: true, ..needs.with_solves(vec![self.real_shift(); stages]) }
     }
 

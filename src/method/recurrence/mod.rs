@@ -25,7 +25,7 @@ mod variable_bdf;
 pub use form::Recurrence;
 
 use super::condition::Condition;
-use super::family::{Aspect, Family, FamilyReader, Growth, Means, Needs, Structure};
+use super::family::{Aspect, Family, FamilyReader, Growth, Needs, Structure, Technique};
 use super::{monotonicity, trees};
 use crate::base::error::{Result, RunFailure};
 use crate::base::limits;
@@ -210,7 +210,7 @@ impl Family for BlockMethod {
             start_steps: recurrence.start_steps,
             start_span: recurrence.start_span(),
             vectors_to_repeat: recurrence.start_stages + 4 * remembered,
-            ..Needs::one_step(Means::StageEquations, stages, recurrence.start_stages + sums + 3)
+            ..Needs::one_step(Technique::StageEquations, stages, recurrence.start_stages + sums + 3)
                 .with_solves(recurrence.implicit_diagonal())
         };
         let Some(order) = self.bdf_steps() else { return needs };

@@ -7,7 +7,7 @@ mod radius;
 mod stepper;
 
 use super::condition::Condition;
-use super::family::{Amplification, Aspect, Family, FamilyReader, Growth, Means, Needs};
+use super::family::{Amplification, Aspect, Family, FamilyReader, Growth, Needs, Technique};
 use super::trees;
 use crate::base::error::RunFailure;
 use crate::linear::dense::{Matrix, Vector};
@@ -47,7 +47,7 @@ impl Chebyshev {
 
 impl Family for Chebyshev {
     fn needs(&self) -> Needs {
-        Needs::one_step(Means::Evaluations, 2, 10)
+        Needs::one_step(Technique::Evaluations, 2, 10)
     }
 
     fn conditions(&self, aspect: Aspect, order: usize) -> Option<Vec<Condition>> {

@@ -12,7 +12,7 @@ mod time_slope;
 mod transformed;
 
 use super::condition::Condition;
-use super::family::{Amplification, Aspect, Family, FamilyReader, Growth, Means, Needs, Structure};
+use super::family::{Amplification, Aspect, Family, FamilyReader, Growth, Needs, Structure, Technique};
 use super::json::{Fields, Shape};
 use super::trees::{self, StageWeights, TreeEdge};
 use crate::base::error::{Result, RunFailure};
@@ -97,7 +97,7 @@ impl Rosenbrock {
 impl Family for Rosenbrock {
     fn needs(&self) -> Needs {
         let stages = self.b.len();
-        let needs = Needs::one_step(Means::Jacobian, stages, stages + 10);
+        let needs = Needs::one_step(Technique::Jacobian, stages, stages + 10);
         Needs { is_unsplit: true, ..needs.with_solves(self.gamma.diag().to_vec()) }
     }
 
