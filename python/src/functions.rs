@@ -2,7 +2,9 @@
 
 use crate::arrays::{self, Entries};
 use crate::calls::{calling_python, catching};
+use crate::errors::OrRaise;
 use crate::problem::Problem;
+use imexbench::unstable::require_memory;
 use imexbench::{SplitSystem, StageError, StageSolver};
 use numpy::PyArray1;
 use pyo3::prelude::*;
@@ -104,7 +106,11 @@ impl StageSolver for System {
 }
 
 #[pyfunction]
-pub fn problem_from_functions(name: &str, system: Functions, is_complex: bool) -> PyResult<Problem> {
+pub fn problem_from_functions(name: &str, system: &Bound<PyAny>, is_complex: bool) -> PyResult<Problem> {
+    /// The initial state is read into a list that grows, and is copied for the problem and for its first calls.
+    const COPIES: usize = 6;
+    require_memory((COPIES * size_of::<f64>() * system.getattr("u0")?.len()?) as f64).or_raise()?;
+    let system: Functions = system.extract()?;
     let problem = catching(|| imexbench::Problem::from_system(name, System(Arc::new(system))))?;
     Ok(Problem::wrap(if is_complex { imexbench::unstable::as_complex(problem) } else { problem }, true))
 }

@@ -122,6 +122,8 @@ except KeyboardInterrupt:
         "ib.solve(ib.Problem('broadwell', grid=30000, parameters=brief), 'rodas4', steps=2)",
         "p = ib.Problem('kdv', grid=1000); p.jacobian(0, p.u0)",
         "p = ib.Problem('schnakenberg', grid=300, linear_solver='sparse'); p.solve_stage(0, 1, p.rhs(0, p.u0))",
+        "ib.solve(ib.Problem.from_functions(implicit=lambda t, u: -u - u.mean(),"
+        " u0=[1.0] * 900, t_span=(0, 1e-3)), 'ars111', steps=1)",
     ],
 )
 def test_under_a_cap_work_succeeds_or_raises(work):

@@ -135,3 +135,24 @@ def test_two_mpi_ranks_give_the_results_of_one_process():
     assert messages.count("Computing a reference") == 1
     merged, whole = imexbench("merge shards"), imexbench(f"{study} --out whole")
     assert [run["error"] for run in merged["runs"]] == [run["error"] for run in whole["runs"]]
+
+
+@pytest.mark.parametrize("is_listed_by_cell", [False, True])
+def test_auxiliary_coordinates_tell_the_order_of_the_cells(is_listed_by_cell):
+    species = 'species.u = { initial = "x + 2*y", explicit = 0 }'
+    Path("p.toml").write_text(f'name = "p"\nt_end = 1\ndomain = {{ x = [0, 1], y = [0, 1], cells = 4 }}\n{species}')
+    centres = (np.arange(4) + 0.5) / 4
+    x, y = np.meshgrid(centres, centres, indexing="ij")
+    with h5py.File("s.nc", "w") as file:
+        file["u"], file["i"], file["j"] = x + 2 * y, np.arange(4), np.arange(4)
+        file["x"], file["y"] = (x, y) if is_listed_by_cell else (centres, centres)
+        file["u"].attrs["coordinates"] = "x y"
+        for axis, (scale, positions) in enumerate(["ix", "jy"]):
+            file[scale].make_scale(scale)
+            file["u"].dims[axis].attach_scale(file[scale])
+            file[positions].dims[axis if is_listed_by_cell else 0].attach_scale(file[scale])
+    if is_listed_by_cell:
+        with pytest.raises(subprocess.CalledProcessError) as refusal:
+            imexbench("score p.toml s.nc")
+        assert "--transpose" in refusal.value.stderr
+    assert imexbench("score p.toml s.nc" + is_listed_by_cell * " --transpose")["runs"][0]["error"] < 1e-14

@@ -3,7 +3,7 @@
 use super::console::{Console, Passed};
 use super::options::{CoefficientTolerance, ProblemArguments, count, number, steps_of};
 use super::step_limits::StepLimits;
-use crate::base::error::Result;
+use crate::base::error::{Error, Result};
 use crate::base::{memory, names};
 use crate::integrate::{Control, RunOptions, Solution, Splitting};
 use crate::linear::combine::extremes;
@@ -90,10 +90,16 @@ impl Solve {
         };
         save(&job, self.splitting, &solution, &output).map(|()| console.wrote(&output))?;
         let is_picture = output.extension().is_some_and(|extension| extension == "png" || extension == "svg");
-        console.write_figure(
+        let drawn = console.write_figure(
             &if is_picture { output.clone() } else { output.with_extension("") },
             &view::solution_figure(&problem, &label, &solution),
-        )?;
+        );
+        match drawn {
+            Err(error @ (Error::LimitExceeded { .. } | Error::OutOfMemory)) => {
+                console.note(&format!("warning: there is no picture: {error}"))
+            }
+            other => other?,
+        }
         let counts = solution.counts;
         let mut text = format!(
             "{}: {} steps ({} rejected), {} evaluations of F0, {} implicit solves, {} factorisations, {:.3} s\n",

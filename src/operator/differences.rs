@@ -65,6 +65,8 @@ impl Differences {
                 step = tries.find(is_smooth).unwrap_or(step);
             }
             differentiate(step);
+            // How many entries there are shows only here.
+            entries.try_reserve(u.len()).map_err(|_| StageError::OutOfMemory)?;
             let present = moved.iter().enumerate().filter(|entry| *entry.1 != 0.0);
             entries.extend(present.map(|(row, &slope)| (row, column, slope)));
         }

@@ -3,6 +3,7 @@
 //! A factorisation is sized from the symbolic analysis of its matrix, which is made once for a problem.
 
 use super::Problem;
+use crate::base::error::StageError;
 use crate::base::memory::{self, doubles};
 use crate::linear::modal::ModalOperator;
 use crate::linear::modes::Ends;
@@ -63,17 +64,20 @@ impl Problem {
         if size <= SMALL {
             return JacobianSize::assuming(size, own.entries, (size * size) as f64);
         }
+        let mut listed = own.entries;
         let analyse = || {
-            let entries = jacobian(&mut *self.operator(part), self.t_start, &self.initial_state()).ok()?;
-            memory::require(assembly_bytes(size as f64, entries.len() as f64)).ok()?;
-            JacobianSize::analyse(size, entries).ok()
+            let entries = jacobian(&mut *self.operator(part), self.t_start, &self.initial_state());
+            listed = match &entries {
+                Ok(entries) => entries.len() as f64,
+                Err(StageError::OutOfMemory) => size as f64 * size as f64,
+                Err(_) => return None,
+            };
+            memory::require(assembly_bytes(size as f64, listed)).ok()?;
+            JacobianSize::analyse(size, entries.ok()?).ok()
         };
         let needs = own.evaluation + own.unused_solver + self.assembly_bytes(own) + self.states_bytes(1);
-        analysed(&self.analyses.jacobians[part as usize], needs, analyse).unwrap_or(JacobianSize::assuming(
-            size,
-            own.entries,
-            own.entries,
-        ))
+        let found = analysed(&self.analyses.jacobians[part as usize], needs, analyse);
+        found.unwrap_or(JacobianSize::assuming(size, listed, listed))
     }
 
     /// For all the species that have one.

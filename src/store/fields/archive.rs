@@ -113,6 +113,11 @@ pub trait Archive {
         Vec::new()
     }
 
+    /// The arrays that an entry names as its positions, each with `x`, `y` or `z`.
+    fn positions(&self, _entry: usize) -> Vec<(String, usize)> {
+        Vec::new()
+    }
+
     /// The values of an entry, if they are `len` texts.
     fn texts(&self, _entry: usize, _len: usize) -> Vec<String> {
         Vec::new()

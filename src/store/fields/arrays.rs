@@ -114,6 +114,7 @@ impl<'a> ArrayReader<'a> {
                 descending.iter().for_each(|&axis| self.request.reverse(&mut field, axis));
                 field
             };
+            self.metadata.check_cell_positions(&view, arranged)?;
             found.state.extend(arranged(&field));
             found.imaginary.push(imaginary.as_ref().map_or(Vec::new(), |all| arranged(&own(all))));
             found.read_from.push(part.label());

@@ -4,6 +4,7 @@ use super::archive::{Archive, Entry, Notation, count, squeezed};
 use super::columns::is_index;
 use super::request::{Reading, Request, TIME_NAMES};
 use super::view::View;
+use crate::space::grid::Axis;
 use std::collections::HashMap;
 
 /// What the list of a history's times may be called.
@@ -33,6 +34,10 @@ pub struct Metadata<'a> {
 
 fn is_vector(view: &View) -> bool {
     squeezed(&view.shape()).len() <= 1
+}
+
+fn is_off(axis: &Axis, (found, expected): (f64, f64)) -> bool {
+    (axis.unstretched(found) - axis.unstretched(expected)).abs() > POSITION_TOLERANCE * axis.width()
 }
 
 fn last_value(view: &View) -> Reading<f64> {
@@ -162,6 +167,39 @@ impl<'a> Metadata<'a> {
         Some(about.attached_list(dimension)?.narrowed(0, about.ranges[dimension].clone()))
     }
 
+    /// Refuses an array whose own position for each cell is not the grid's. `arranged` puts a field in the grid's order.
+    pub fn check_cell_positions(
+        &self,
+        about: &View<'a>,
+        arranged: impl Fn(&[f64]) -> Vec<f64>,
+    ) -> Reading<()> {
+        let axes = self.request.axes;
+        for (name, index) in self.archive.positions(about.index) {
+            let stored = View::whole(self.archive, index);
+            let Some(direction) = self.request.coordinates().iter().position(|known| *known == name) else {
+                continue;
+            };
+            if count(&stored.shape()) != self.request.cells() || axes[direction].cells == self.request.cells()
+            {
+                continue;
+            }
+            let (axis, stride) =
+                (&axes[direction], axes[..direction].iter().map(|axis| axis.cells).product::<usize>());
+            let expected =
+                axis.points().into_iter().flat_map(|point| std::iter::repeat_n(point, stride)).cycle();
+            if let Some((found, expected)) =
+                arranged(&stored.read()?).into_iter().zip(expected).find(|it| is_off(axis, *it))
+            {
+                let advice = self.request.advice("if y runs fastest, pass --transpose");
+                return Err(format!(
+                    "{} has {found} where the grid, with x running fastest, has {expected}{advice}",
+                    stored.label()
+                ));
+            }
+        }
+        Ok(())
+    }
+
     /// Checks the stored positions against the grid, and returns the axes along which they descend.
     pub fn descending_axes(&self, about: &View<'a>) -> Reading<Vec<usize>> {
         let (times, mut descending) = (self.time_lists(about), Vec::new());
@@ -183,11 +221,9 @@ impl<'a> Metadata<'a> {
                 positions.reverse();
                 descending.push(index);
             }
-            let is_off = |&(found, expected): &(f64, f64)| {
-                (axis.unstretched(found) - axis.unstretched(expected)).abs()
-                    > POSITION_TOLERANCE * axis.width()
-            };
-            if let Some((found, expected)) = positions.into_iter().zip(axis.points()).find(is_off) {
+            if let Some((found, expected)) =
+                positions.into_iter().zip(axis.points()).find(|it| is_off(axis, *it))
+            {
                 return Err(format!("{} has {found} where the grid has {expected}", stored.label()));
             }
         }

@@ -1,6 +1,7 @@
 //! One dataset, which is read in parts.
 
 use super::{container::BLOCK, guard::guarded};
+use crate::base::memory;
 use crate::store::count;
 use rust_hdf5::format::messages::filter;
 use rust_hdf5::{
@@ -11,6 +12,9 @@ use std::ops::Range;
 
 /// A chunk is unpacked whole, however little of it is wanted. In values.
 const LARGEST_CHUNK: usize = 1 << 25;
+
+/// As it is stored, and before and after each filter.
+const CHUNK_COPIES: f64 = 4.0;
 
 /// The filters that the library can undo.
 const KNOWN_FILTERS: [u16; 15] = [
@@ -180,9 +184,17 @@ impl Dataset {
                 "its data are kept in another dataset or file; save them in the dataset itself".into()
             );
         }
-        if count(&to_lengths(self.handle.chunk_dims().unwrap_or_default())) > LARGEST_CHUNK.max(wanted) {
+        let chunk = count(&to_lengths(self.handle.chunk_dims().unwrap_or_default()));
+        if chunk > LARGEST_CHUNK.max(wanted) {
             return Err("its chunks are too large; save the final state alone".into());
         }
+        memory::require(CHUNK_COPIES * chunk as f64 * self.handle.element_size() as f64).map_err(
+            |error| {
+                format!(
+                    "unpacking one of its chunks takes too much memory ({error}); save the final state alone"
+                )
+            },
+        )?;
         let filters = guarded(|| self.handle.filters())?;
         let Some(unknown) = filters.iter().find(|filter| !KNOWN_FILTERS.contains(&filter.id)) else {
             return Ok(());

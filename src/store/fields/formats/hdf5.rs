@@ -162,13 +162,41 @@ impl Archive for Hdf5 {
 
     fn dimensions(&self, entry: usize) -> Vec<Dimension> {
         let StoredDataset { scales, labels, .. } = &self.stored[entry];
+        let positions = self.positions(entry);
         let dimension = |index: usize| {
-            let scale = scales.get(index).and_then(|address| self.scales.get(&(*address)?));
-            let scale = scale.cloned().unwrap_or_default();
+            let address = scales.get(index).copied().flatten();
+            let mut scale =
+                address.and_then(|address| self.scales.get(&address)).cloned().unwrap_or_default();
+            // One list of positions along a dimension is as good as its own coordinates.
+            let along =
+                positions.iter().filter(|list| address.is_some() && self.stored[list.1].scales == [address]);
+            if let [(name, list)] = Vec::from_iter(along)[..]
+                && !["x", "y", "z", "time"].contains(&&scale.name[..])
+            {
+                scale = Dimension { name: name.clone(), coordinates: Some(*list) };
+            }
             let label = labels.get(index).filter(|label| !label.is_empty()).cloned();
             Dimension { name: label.unwrap_or(scale.name), ..scale }
         };
         (0..self.entries[entry].shape.len()).map(dimension).collect()
+    }
+
+    /// These are the auxiliary coordinates of the CF conventions, Section 5.
+    fn positions(&self, entry: usize) -> Vec<(String, usize)> {
+        let path = &self.stored[entry].path;
+        let listed = self
+            .reader
+            .dataset(path)
+            .ok()
+            .and_then(|dataset| dataset.text("coordinates"))
+            .unwrap_or_default();
+        let group = &path[..path.rfind('/').map_or(0, |slash| slash + 1)];
+        let find = |name: &str| {
+            let index = self.stored.iter().position(|other| other.path.strip_prefix(group) == Some(name))?;
+            let axis = netcdf::dimension_name(name, &self.reader.dataset(&self.stored[index].path).ok()?);
+            ["x", "y", "z"].contains(&&axis[..]).then_some((axis, index))
+        };
+        listed.split_whitespace().filter_map(find).collect()
     }
 
     fn texts(&self, entry: usize, len: usize) -> Vec<String> {

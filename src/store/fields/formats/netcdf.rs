@@ -31,6 +31,8 @@ pub fn dimension_name(own: &str, scale: &Dataset) -> String {
     let meaning = |name: String| match name.trim().to_lowercase().as_str() {
         "t" | "time" => Some("time".into()),
         axis @ ("x" | "y" | "z") => Some(axis.into()),
+        "projection_x_coordinate" => Some("x".into()),
+        "projection_y_coordinate" => Some("y".into()),
         _ => None,
     };
     names.find_map(meaning).unwrap_or(own.into())
