@@ -2,15 +2,18 @@
 //!
 //! Below `atol` the relative error of a value is not controlled. If a source then raises it, that
 //! error stays small. If it raises itself, the error grows with it. So when a value emerges, the
-//! small species of its cell are all scaled up a little, by `d`, and its own rate of growth is
+//! small species of its cell are all scaled up a little, by `d`, and each gets the rate of growth
 //!
 //! ```text
-//! r = sum of sign(d) (F(u + d) - F(u)) / atol, over the sum of |d| / atol.
+//! r = (F(u + d) - F(u)) / d.
 //! ```
 //!
-//! Every cell is given that cell's state for this, so that transport drops out. Turning one small
-//! species into another gives `r = 0`. A species that is small everywhere can also grow through its
-//! derivatives. Its rate is then `d . (F(u + d) - F(u)) / d . d`, with `d` a multiple of itself.
+//! Those that do not grow are left out of `d`, until the rest feed each other or none is left. Their
+//! least rate is then a lower bound on the growth of an error .
+//!
+//! Every cell is given that cell's state for this, so that transport drops out. A species that is small
+//! everywhere can also grow through its derivatives. Its rate is then
+//! `d . (F(u + d) - F(u)) / d . d`, with `d` a multiple of itself.
 
 use super::{CLEAR_OF_ATOL, limited_to_a_few};
 use crate::base::error::{FailureCause, RunFailure};
@@ -114,17 +117,25 @@ impl<'a> Seeds<'a> {
         let factor = NUDGE.max(1.0 / self.size(u, first));
         let nudge = |i: usize| if self.last_below[i] <= t { factor * u[i] } else { 0.0 };
         let like_first = || (0..u.len()).map(|i| i - i % len + first % len);
-        let d: Vec<f64> = like_first().map(nudge).collect();
-        let response = Self::response(run, t, &Vec::from_iter(like_first().map(|i| u[i])), &d)?;
-        let in_its_cell = |&(unknown, duration): &(usize, f64)| {
-            let small = (unknown % len..).step_by(len).zip(self.atols).filter(|it| d[it.0] != 0.0);
-            small.map(|(i, atol)| (d[i].signum() * response[i] * duration - d[i].abs()) / atol).sum::<f64>()
-                > 0.0
-        };
+        let (uniform, mut d) =
+            (Vec::from_iter(like_first().map(|i| u[i])), Vec::from_iter(like_first().map(nudge)));
+        while d[first] != 0.0 {
+            let (response, mut is_closed) = (Self::response(run, t, &uniform, &d)?, true);
+            for (d, response) in d.chunks_mut(len).zip(response.chunks(len)).filter(|it| it.0[0] != 0.0) {
+                if !suspects
+                    .iter()
+                    .any(|&(unknown, duration)| response[unknown % len] / d[0] * duration > 1.0)
+                {
+                    d.fill(0.0);
+                    is_closed = false;
+                }
+            }
+            if is_closed {
+                return Ok(true);
+            }
+        }
         let field = first - first % len..first - first % len + len;
-        if suspects.iter().any(in_its_cell) {
-            return Ok(true);
-        } else if len == 1 || field.clone().any(|i| self.last_below[i] > t) {
+        if len == 1 || field.clone().any(|i| self.last_below[i] > t) {
             return Ok(false);
         }
         let d = Vec::from_iter((0..u.len()).map(|i| if field.contains(&i) { nudge(i) } else { 0.0 }));
