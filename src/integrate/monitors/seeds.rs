@@ -9,7 +9,7 @@
 //! ```
 //!
 //! Those that do not grow are left out of `d`, until the rest feed each other or none is left. Their
-//! least rate is then a lower bound on the growth of an error .
+//! least rate is then a lower bound on the growth of an error.
 //!
 //! Every cell is given that cell's state for this, so that transport drops out. A species that is small
 //! everywhere can also grow through its derivatives. Its rate is then
