@@ -76,11 +76,12 @@ def norms(values: Vector) -> dict[str, float]:
     return {"l1": values.sum() / cells, "l2": np.sqrt((values**2).sum() / cells), "max": values.max()}
 
 
-def judge(kind: str, trial: Trial, folder: Path) -> Outcome:
+def judge(kind: str, trial: Trial, folder: Path, budget: float = 120.0) -> Outcome:
     outside = outside_value(trial)
     is_well_posed = trial.is_well_posed and bool(np.all(outside.error <= WELL_POSED * outside.scale + 1e-17))
     (folder / "trial.toml").write_text(trial.toml())
     command = ["imexbench", "reference", "trial.toml", "--output", "trial.h5", "--json", "--threads", "1"]
+    command += ["--reference-budget", str(budget)]
     environment = {**os.environ, "IMEXBENCH_CACHE_DIR": str(folder)}
     run = subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True, check=False)
     if run.returncode == 1:
@@ -104,10 +105,10 @@ def judge(kind: str, trial: Trial, folder: Path) -> Outcome:
     return Outcome(kind, is_well_posed, info["certified"], excess)
 
 
-def draw(seed: int, index: int) -> Outcome:
+def draw(seed: int, budget: float, index: int) -> Outcome:
     kind = TURNS[index % len(TURNS)]
     with tempfile.TemporaryDirectory() as folder:
-        return judge(kind.__name__, kind(np.random.default_rng([seed, index])), Path(folder))
+        return judge(kind.__name__, kind(np.random.default_rng([seed, index])), Path(folder), budget)
 
 
 def table_row(title: str, outcomes: list[Outcome]) -> str:
@@ -120,9 +121,10 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--count", type=int, default=3000)
     parser.add_argument("--seed", type=int, default=1)
+    parser.add_argument("--budget", type=float, default=120.0, help="seconds for each reference")
     arguments = parser.parse_args()
     with ProcessPoolExecutor() as pool:
-        outcomes = list(pool.map(partial(draw, arguments.seed), range(arguments.count)))
+        outcomes = list(pool.map(partial(draw, arguments.seed, arguments.budget), range(arguments.count)))
     print("| Kind | Drawn | Well posed | Of those, certified | Too far off |\n" + "| --- " * 5 + "|")
     for kind in KINDS:
         print(table_row(kind.__name__, [it for it in outcomes if it.kind == kind.__name__]))

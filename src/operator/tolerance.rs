@@ -15,11 +15,6 @@ pub struct Tolerance<'a> {
 }
 
 impl Tolerance<'_> {
-    #[inline]
-    pub fn atol_at(&self, index: usize) -> f64 {
-        self.atol[if self.field_len == 1 { index } else { index / self.field_len }]
-    }
-
     /// The root mean square of `values / (atol + rtol |u|)` in the species where it is largest.
     /// A species that does nothing thus cannot dilute the others.
     pub fn norm(&self, values: &[f64], u: &[f64]) -> f64 {

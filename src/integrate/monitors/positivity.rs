@@ -6,6 +6,7 @@
 
 use crate::base::error::{FailureCause, RunFailure};
 use crate::integrate::monitor::{Decision, Monitor, StepView};
+use crate::linear::combine::field_sizes;
 use crate::operator::Tolerance;
 use crate::problem::Problem;
 use crate::step::{Run, StageTime, Step};
@@ -23,7 +24,9 @@ fn guarded(problem: &Problem) -> impl Iterator<Item = usize> {
 
 pub struct Positivity<'a> {
     tolerance: Tolerance<'a>,
-    /// The share of its `atol` by which a species may still undershoot.
+    /// By species, the error that the tolerance allows in a value near zero: as a rule, its `atol`.
+    allowed: Vec<f64>,
+    /// The share of that by which a species may still undershoot.
     margin: f64,
 }
 
@@ -34,7 +37,11 @@ impl Monitor<'_> for Positivity<'_> {
 
     fn check(&mut self, run: &mut Run, view: &mut StepView) -> Result<Decision, RunFailure> {
         let (step, start, end) = (view.step, view.start, view.end());
-        let undershoots = guarded(run.problem).map(|i| -end[i] / self.tolerance.atol_at(i));
+        if self.tolerance.is_normwise {
+            let sizes = field_sizes(end, self.tolerance.field_len).zip(self.tolerance.atol);
+            self.allowed = sizes.map(|(size, atol)| atol + self.tolerance.rtol * size).collect();
+        }
+        let undershoots = guarded(run.problem).map(|i| -end[i] / self.allowed_at(i));
         let undershoot = undershoots.fold(0.0, f64::max);
         if undershoot > self.margin {
             self.check_declaration(run, step, start, end)?;
@@ -53,14 +60,18 @@ impl Monitor<'_> for Positivity<'_> {
 
 impl<'a> Positivity<'a> {
     pub fn new(tolerance: Tolerance<'a>) -> Self {
-        Self { tolerance, margin: 1.0 }
+        Self { tolerance, allowed: tolerance.atol.into(), margin: 1.0 }
+    }
+
+    fn allowed_at(&self, index: usize) -> f64 {
+        self.allowed[index / self.tolerance.field_len]
     }
 
     /// Sets a value below `atol` to zero if its slope would use it up within a step. Under a root, as
     /// in `-a^0.5`, such a trace has no bounded derivative, and every later stage would struggle with it.
     fn use_up_traces(&mut self, run: &mut Run, step: Step, u: &mut [f64]) -> Result<(), RunFailure> {
         let traces = Vec::from_iter(
-            guarded(run.problem).filter(|&i| u[i] > 0.0 && u[i] < self.margin * self.tolerance.atol_at(i)),
+            guarded(run.problem).filter(|&i| u[i] > 0.0 && u[i] < self.margin * self.allowed_at(i)),
         );
         if traces.is_empty() {
             return Ok(());
@@ -69,7 +80,7 @@ impl<'a> Positivity<'a> {
         run.slope(step.end, u, &mut slope)?;
         for i in traces {
             if u[i] + step.dt * slope[i] < 0.0 {
-                largest = largest.max(std::mem::take(&mut u[i]) / self.tolerance.atol_at(i));
+                largest = largest.max(std::mem::take(&mut u[i]) / self.allowed_at(i));
             }
         }
         self.margin *= (-largest).exp();
@@ -85,10 +96,9 @@ impl<'a> Positivity<'a> {
         u: &[f64],
         candidate: &[f64],
     ) -> Result<(), RunFailure> {
-        let Self { tolerance, margin } = *self;
-        let problem = run.problem;
+        let (margin, problem) = (self.margin, run.problem);
         let at_zero: Vec<usize> = guarded(problem)
-            .filter(|&i| candidate[i] < -margin * tolerance.atol_at(i) && u[i] <= tolerance.atol_at(i))
+            .filter(|&i| candidate[i] < -margin * self.allowed_at(i) && u[i] <= self.allowed_at(i))
             .collect();
         if at_zero.is_empty() {
             return Ok(());
@@ -99,7 +109,7 @@ impl<'a> Positivity<'a> {
 
         let is_driven = |&&i: &&usize| {
             let fall = u[i].min(0.0) - candidate[i];
-            (0.0..SMALL_FALL * tolerance.atol_at(i)).contains(&fall) && -step.dt * slope[i] > DRIVEN * fall
+            (0.0..SMALL_FALL * self.allowed_at(i)).contains(&fall) && -step.dt * slope[i] > DRIVEN * fall
         };
         let Some(&index) = at_zero.iter().find(is_driven) else { return Ok(()) };
         let name = problem.field_name(index / problem.field_len());
